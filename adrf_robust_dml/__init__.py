@@ -1,0 +1,51 @@
+"""Dose-response curves that resist outliers, and a reproduction of the SHIFT paper.
+
+The names in ``__all__`` and the command line are the public surface. They load on first use, so
+that ``adrf --help`` does not wait for scikit-learn.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from adrf_robust_dml.core.errors import DataWarning, InputError
+
+if TYPE_CHECKING:
+    from adrf_robust_dml.dgps import Dataset, simulate
+    from adrf_robust_dml.estimators import (
+        SHIFT,
+        GNCFixed,
+        HuberDML,
+        NaiveLL,
+        QuantileDML,
+        StandardDML,
+        WinsorDML,
+        make_estimator,
+    )
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SHIFT",
+    "DataWarning",
+    "Dataset",
+    "GNCFixed",
+    "HuberDML",
+    "InputError",
+    "NaiveLL",
+    "QuantileDML",
+    "StandardDML",
+    "WinsorDML",
+    "make_estimator",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    package = "dgps" if name in ("Dataset", "simulate") else "estimators"
+    return getattr(import_module(f"{__name__}.{package}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

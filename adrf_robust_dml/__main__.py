@@ -1,0 +1,4 @@
+from adrf_robust_dml.cli import main
+
+if __name__ == "__main__":
+    main()

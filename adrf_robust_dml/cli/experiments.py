@@ -1,0 +1,194 @@
+"""The commands that run, list and show experiments."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adrf_robust_dml.cli.output import (
+    FOUND_A_PROBLEM,
+    INTERRUPTED,
+    complain,
+    print_table,
+    progress_bar,
+    say,
+)
+from adrf_robust_dml.core.errors import InputError, MissingExtraError, unknown
+from adrf_robust_dml.harness import bundled
+
+if TYPE_CHECKING:
+    from adrf_robust_dml.harness.executors import Executor
+    from adrf_robust_dml.harness.plan import Plan
+
+Out = Annotated[Path, typer.Option(help="Results go to a folder inside this one.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=4096, help="Workers. Default: one for each core.")
+]
+Seeds = Annotated[int | None, typer.Option(min=1, help="Run this many seeds instead.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as in n=400. Repeatable."),
+]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Ignore the cache.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check and count the fits; run none.")]
+Timeout = Annotated[
+    float | None, typer.Option(min=0.001, max=1e6, help="Fail a fit after this many seconds.")
+]
+
+
+@dataclass(frozen=True)
+class _Options:
+    out: Path
+    jobs: int | None
+    seeds: int | None
+    assignments: list[str]
+    fresh: bool
+    dry_run: bool
+    timeout: float | None
+
+
+def _load(path: Path, options: _Options) -> "Plan":
+    from adrf_robust_dml.harness.config import parse_experiment
+    from adrf_robust_dml.intake.documents import read_yaml
+
+    document = read_yaml(path)
+    # Plug-ins are looked for beside the config and in the working directory.
+    sys.path += [p for p in (str(path.resolve().parent), str(Path.cwd())) if p not in sys.path]
+    try:
+        experiment = parse_experiment(document)
+        from adrf_robust_dml.harness.overrides import with_overrides
+        from adrf_robust_dml.harness.plan import Plan
+        from adrf_robust_dml.reporting.report import check_views
+
+        seeds = [f"seeds={options.seeds}"] if options.seeds else []
+        experiment = with_overrides(experiment, options.assignments + seeds)
+        check_views(experiment)
+        return Plan(experiment)
+    except MissingExtraError:
+        raise
+    except InputError as error:
+        raise InputError(
+            f"{path.name if path.parent == bundled.FOLDER else path}: {error}"
+        ) from None
+
+
+@contextmanager
+def _executor(options: _Options) -> Iterator["Executor"]:
+    from adrf_robust_dml.harness.executors import LocalExecutor
+
+    try:
+        with closing(LocalExecutor(options.jobs, options.timeout)) as executor:
+            yield executor
+    except KeyboardInterrupt:
+        complain("Interrupted. Finished fits are kept: run the same command to go on.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_table: bool) -> bool:
+    """Run one experiment and report on it; return whether every fit succeeded."""
+    from adrf_robust_dml.harness.run import exclusive, run_experiment
+    from adrf_robust_dml.reporting.report import main_pivot, refresh_report
+    from adrf_robust_dml.reporting.results import Results
+
+    name = plan.experiment.name
+    folder = options.out / name
+    if options.dry_run:
+        say(
+            f"{name}: {plan.size} fits ({len(plan.data)} data settings x {len(plan.seeds)} seeds x "
+            f"{len(plan.methods) * len(plan.measure_sets)} method settings) would go to {folder}"
+        )
+        return True
+    with exclusive(folder, lambda: complain(f"Waiting for another run that is using {folder}")):
+        with progress_bar(name) as advance:
+            run = run_experiment(plan, folder, executor, fresh=options.fresh, on_progress=advance)
+        tally = run.tally
+        counts = f"{run.computed} computed, {plan.size - run.computed} from the cache"
+        counts += f", {tally.unconverged} did not converge" if tally.unconverged else ""
+        counts += f", {tally.failed} failed" if tally.failed else ""
+        say(f"{name}: {plan.size} fits ({counts}) in {folder / plan.experiment.csv_name}")
+        for failure in tally.first_failures:
+            complain(f"  failed: {failure}")
+        results = Results(folder)
+        try:
+            refresh_report(results)
+        except InputError as error:
+            if not tally.failed:
+                raise
+            complain(f"  no tables or figures: {error}")
+            return False
+        if show_table:
+            pivot = main_pivot(results)
+            for sheet in pivot.sheets():
+                say(f"\n{sheet.title}")
+                print_table(sheet.header, sheet.body, sheet.labels)
+            say(pivot.note)
+    return not tally.failed
+
+
+def run(
+    config: Annotated[str, typer.Argument(help="A YAML file, or a bundled experiment's name.")],
+    out: Out = Path("results"),
+    jobs: Jobs = None,
+    seeds: Seeds = None,
+    assignments: Set = None,
+    fresh: Fresh = False,
+    dry_run: DryRun = False,
+    timeout: Timeout = None,
+) -> None:
+    """Run one experiment. A config that names module:Name runs that code."""
+    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout)
+    path = Path(config)
+    is_file = bool(path.suffix) or len(path.parts) > 1 or path.is_file() or config == "-"
+    plan = _load(path if is_file else bundled.find(config).path, options)
+    with _executor(options) as executor:
+        succeeded = _execute(plan, executor, options, show_table=True)
+    if not succeeded:
+        raise typer.Exit(FOUND_A_PROBLEM)
+
+
+def run_all(
+    suite: Annotated[
+        str | None, typer.Option(help="Only the experiments of this suite; see list.")
+    ] = None,
+    out: Out = Path("results"),
+    jobs: Jobs = None,
+    seeds: Seeds = None,
+    assignments: Set = None,
+    fresh: Fresh = False,
+    dry_run: DryRun = False,
+    timeout: Timeout = None,
+) -> None:
+    """Run every bundled experiment, skipping those whose extra is not installed."""
+    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout)
+    suites = dict.fromkeys(each.suite for each in bundled.experiments())
+    if suite is not None and suite not in suites:
+        raise InputError(unknown("suite", suite, suites))
+    plans, skipped = [], []
+    for each in bundled.experiments():
+        try:
+            plans += [_load(each.path, options)] if suite in (None, each.suite) else []
+        except MissingExtraError as error:
+            skipped.append(f"{each.name}: skipped. {error}")
+    with _executor(options) as executor:
+        succeeded = [_execute(plan, executor, options, show_table=False) for plan in plans]
+    for line in skipped:
+        say(line)
+    if not all(succeeded):
+        raise typer.Exit(FOUND_A_PROBLEM)
+
+
+def list_experiments() -> None:
+    """List the bundled experiments."""
+    body = [[each.number, each.name, each.suite, each.title] for each in bundled.experiments()]
+    print_table(["", "name", "suite", "what it shows"], body, labels=4)
+
+
+def show(
+    name: Annotated[str, typer.Argument(help="A bundled experiment's number or name.")],
+) -> None:
+    """Print a bundled experiment's config, to copy and change."""
+    sys.stdout.write(bundled.find(name).path.read_text(encoding="utf-8"))

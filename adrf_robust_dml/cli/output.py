@@ -1,0 +1,66 @@
+"""Printing. No text is ever read as markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+
+from adrf_robust_dml.core.escaping import for_terminal
+
+FOUND_A_PROBLEM, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_LOG_WIDTH = 240
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
+    return console
+
+
+def _printable(text: str, console: Console) -> str:
+    return for_terminal(text).encode(console.encoding, "replace").decode(console.encoding)
+
+
+def say(text: str = "") -> None:
+    console = _console()
+    console.print(_printable(text, console), soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    console = _console(stderr=True)
+    console.print(_printable(text, console), soft_wrap=True)
+
+
+def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
+    """The first ``labels`` columns are text and the rest are numbers."""
+    console, table = _console(), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for k, name in enumerate(header):
+        justify = "left" if k < labels else "right"
+        table.add_column(_printable(name, console), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for row in body:
+        table.add_row(*(_printable(cell, console) for cell in row))
+    console.print(table)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total). The bar shows on a terminal only, never in a log."""
+    console = _console(stderr=True)
+    columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()]
+    columns += [MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")]
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(for_terminal(title), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

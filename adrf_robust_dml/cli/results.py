@@ -1,0 +1,69 @@
+"""The commands that read result folders."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adrf_robust_dml.cli.output import FOUND_A_PROBLEM, say
+from adrf_robust_dml.core.errors import InputError
+
+Folder = Annotated[Path, typer.Argument(help="One experiment's folder, or a folder of them.")]
+
+
+class ImageFormat(StrEnum):
+    png = "png"
+    pdf = "pdf"
+    svg = "svg"
+
+
+def report(
+    folder: Folder,
+    image_format: Annotated[ImageFormat, typer.Option("--format")] = ImageFormat.png,
+) -> None:
+    """Redraw tables and figures from the CSVs alone."""
+    from adrf_robust_dml.harness.manifest import result_folders
+    from adrf_robust_dml.reporting.report import write_report
+    from adrf_robust_dml.reporting.results import Results
+
+    for each in result_folders(folder):
+        say(f"{each}: wrote {len(write_report(Results(each), image_format))} files")
+
+
+def _parse_seeds(text: str) -> list[int]:
+    if re.fullmatch(r"[1-9]\d{0,6}", text):
+        return list(range(int(text)))
+    if re.fullmatch(r"0|\d+,( ?\d+,?)*", text):
+        return [int(seed) for seed in text.split(",") if seed]
+    raise InputError(f"--seeds takes a count such as 3, or a list such as 0,4 or 7, (not {text!r})")
+
+
+def diff(
+    old: Annotated[Path, typer.Argument(help="A CSV or a result folder.")],
+    new: Annotated[Path, typer.Argument(help="Another of the same kind.")],
+    rtol: Annotated[float, typer.Option(min=0, help="Relative tolerance.")] = 1e-4,
+    atol: Annotated[float, typer.Option(min=0, help="Absolute tolerance.")] = 1e-5,
+    seeds: Annotated[
+        str | None, typer.Option(help="Only the first N seeds, or those of a list such as 0,4.")
+    ] = None,
+    keys: Annotated[
+        str | None, typer.Option(help="The columns that identify a row. Default: the factors.")
+    ] = None,
+    only_shared: Annotated[
+        bool, typer.Option("--only-shared", help="Pass over experiments that one folder lacks.")
+    ] = False,
+) -> None:
+    """Compare two CSVs or two result folders, matching rows by their factors. Ignores timings."""
+    from adrf_robust_dml.reporting.diff import Rules, compare
+
+    chosen = None if seeds is None else _parse_seeds(seeds)
+    columns = [key.strip() for key in keys.split(",")] if keys else None
+    comparisons = compare(old, new, Rules(rtol, atol, chosen, columns, only_shared))
+    for each in comparisons:
+        say(f"{each.name}: {'DIFFERS' if each.problems else f'{each.rows} rows agree'}")
+        for problem in each.problems:
+            say(f"  {problem}")
+    if any(each.problems for each in comparisons):
+        raise typer.Exit(FOUND_A_PROBLEM)

@@ -1,0 +1,23 @@
+"""Simulated data with its truth. A DGP is a function of keywords that returns a Dataset."""
+
+from collections.abc import Callable
+from typing import Any
+
+from adrf_robust_dml.core.arguments import checked
+from adrf_robust_dml.core.names import resolve
+from adrf_robust_dml.dgps import main_sweep
+from adrf_robust_dml.dgps.dataset import Dataset
+
+DGPS: dict[str, Callable[..., Dataset]] = {
+    "parabola": main_sweep.parabola,
+    "sinusoidal": main_sweep.sinusoidal,
+    "sinusoidal_region": main_sweep.sinusoidal_region,
+    "sinusoidal_asymmetric": main_sweep.sinusoidal_asymmetric,
+    "sinusoidal_heavytail": main_sweep.sinusoidal_heavytail,
+}
+
+
+def simulate(dgp: str, *, seed: int = 0, **settings: Any) -> Dataset:
+    """Draw one data set from a DGP that is named as in a config."""
+    generate = resolve("DGP", dgp, DGPS)
+    return generate(seed=seed, **checked(generate, settings))

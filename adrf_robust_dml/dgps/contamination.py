@@ -1,0 +1,48 @@
+"""Which rows are corrupted, and by how much."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.dgps.dataset import Dataset
+
+Jumps = Callable[[np.random.Generator, int], Floats]
+
+
+def gaussian_jumps(mean: float = 12.0, sd: float = 3.0, *, signed: bool = True) -> Jumps:
+    """|N(mean, sd^2)|, with a random sign if ``signed``."""
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        sizes = np.abs(rng.normal(mean, sd, count))
+        return sizes * rng.choice([-1.0, 1.0], count) if signed else sizes
+
+    return draw
+
+
+def student_jumps(nu: float) -> Jumps:
+    """6 times a Student t with ``nu`` degrees of freedom."""
+    return lambda rng, count: 6 * rng.standard_t(nu, count)
+
+
+def outlier_count(n: int, p: float) -> int:
+    """floor(p n), safe from products such as 0.29 * 100 = 28.999..."""
+    return int(p * n + 1e-9)
+
+
+def contaminate(
+    clean: Dataset, p: float, jumps: Jumps, seed: int, eligible: Bools | None = None
+) -> Dataset:
+    """Add jumps to floor(p n) of the eligible outcomes, or to all of them if there are fewer.
+
+    The draws have a stream of their own, so a seed has the same clean data at every p.
+    """
+    rng, n = stream(seed, "contamination"), len(clean.y)
+    pool = np.arange(n) if eligible is None else np.flatnonzero(eligible)
+    rows = rng.permutation(pool)[: outlier_count(n, p)]
+    y, outliers = clean.y.copy(), np.zeros(n, dtype=bool)
+    y[rows] += jumps(rng, len(rows))
+    outliers[rows] = True
+    return replace(clean, y=y, outliers=outliers)

@@ -1,0 +1,104 @@
+"""The five designs of the paper's main sweep.
+
+    X ~ N(0, I),  T ~ U(-2, 2),  Y = theta(T) + X1 + X2^2 / 2 - 0.3 X3 + N(0, 0.5^2)
+
+The covariate term has mean 1/2, so E[Y(t)] = theta(t) + 1/2.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge
+
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Count, Floats, Positive, Share
+from adrf_robust_dml.dgps.contamination import (
+    contaminate,
+    gaussian_jumps,
+    outlier_count,
+    student_jumps,
+)
+from adrf_robust_dml.dgps.dataset import Curve, Dataset
+
+Covariates = Annotated[int, Ge(3)]
+NOISE_SD = 0.5
+
+
+def sine(t: Floats) -> Floats:
+    return np.sin(np.pi * t / 2) + t / 2
+
+
+def sine_slope(t: Floats) -> Floats:
+    return np.pi / 2 * np.cos(np.pi * t / 2) + 0.5
+
+
+def additive_design(
+    seed: int,
+    n: int,
+    n_covariates: int = 5,
+    theta: Curve = sine,
+    slope: Curve | None = sine_slope,
+    dose: Curve | None = None,
+) -> Dataset:
+    """Clean data. ``dose`` maps X to T; without it T is uniform and independent of X."""
+    X = stream(seed, "covariates").standard_normal((n_covariates, n)).T.copy()
+    t = uniform_doses(seed, n) if dose is None else dose(X)
+    covariate_term = X[:, 0] + (X[:, 1] ** 2 - 1) / 2 - 0.3 * X[:, 2]
+    noise = stream(seed, "noise").normal(0, NOISE_SD, n)
+    return Dataset(
+        X=X,
+        treatment=t,
+        y=theta(t) + 0.5 + covariate_term + noise,
+        curve=lambda doses: theta(doses) + 0.5,
+        slope=slope,
+        covariate_term=covariate_term,
+    )
+
+
+def uniform_doses(seed: int, shape: int | tuple[int, int]) -> Floats:
+    return stream(seed, "doses").uniform(-2, 2, shape)
+
+
+def parabola(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5) -> Dataset:
+    """theta(t) = t^2 / 2, with jumps of +-|N(12, 3^2)|."""
+    clean = additive_design(seed, n, n_covariates, lambda t: t**2 / 2, lambda t: t)
+    return contaminate(clean, p, gaussian_jumps(), seed)
+
+
+def sinusoidal(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5) -> Dataset:
+    """theta(t) = sin(pi t / 2) + t / 2, with jumps of +-|N(12, 3^2)|."""
+    return contaminate(additive_design(seed, n, n_covariates), p, gaussian_jumps(), seed)
+
+
+def sinusoidal_region(
+    *,
+    seed: int,
+    n: Count = 800,
+    p: Share = 0,
+    n_covariates: Covariates = 5,
+    shortfall: Literal["uniform", "cap"] = "uniform",
+) -> Dataset:
+    """As ``sinusoidal``, with the outliers among the doses in [0, 1].
+
+    When that interval holds fewer than p n rows, ``uniform`` draws the outliers from the whole
+    sample instead, and ``cap`` corrupts the whole interval and nothing else.
+    """
+    clean = additive_design(seed, n, n_covariates)
+    inside = (clean.treatment >= 0) & (clean.treatment <= 1)
+    spills = shortfall == "uniform" and inside.sum() < outlier_count(n, p)
+    return contaminate(clean, p, gaussian_jumps(), seed, None if spills else inside)
+
+
+def sinusoidal_asymmetric(
+    *, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5
+) -> Dataset:
+    """As ``sinusoidal``, with every jump upward."""
+    clean = additive_design(seed, n, n_covariates)
+    return contaminate(clean, p, gaussian_jumps(signed=False), seed)
+
+
+def sinusoidal_heavytail(
+    *, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5, nu: Positive = 3
+) -> Dataset:
+    """As ``sinusoidal``, with jumps of 6 times a Student t."""
+    return contaminate(additive_design(seed, n, n_covariates), p, student_jumps(nu), seed)

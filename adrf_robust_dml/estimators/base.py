@@ -1,0 +1,189 @@
+"""The interface that every curve estimator shares."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from adrf_robust_dml.core.arguments import checked
+from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.seeds import as_seed
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.grids import as_points, check_doses, make_grid
+from adrf_robust_dml.estimators.sample import Sample, prepare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+T = TypeVar("T")
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(field,))
+def settings(cls: type[T]) -> type[T]:
+    """Give a class a constructor that only stores its keywords, as scikit-learn asks."""
+    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+
+@settings
+class Estimator(BaseEstimator, ABC):
+    """What curve and effect estimators both do with their input."""
+
+    random_state: Any = None
+
+    def fit(
+        self, X: Any, y: Any, *, treatment: Any, sample_weight: Any = None, groups: Any = None
+    ) -> Self:
+        """Fit to one sample. Rows are paired by position.
+
+        Parameters
+        ----------
+        X : (n, covariates) array, data frame, series or None
+            May hold text, categories and blanks.
+        y : (n,) outcomes. A row with a blank outcome or dose is left out.
+        treatment : (n,) doses; (n, 2) or (n, 3) for the estimators that fit surfaces.
+        sample_weight : (n,), optional
+            Sampling weights. Only their ratios matter.
+        groups : (n,), optional
+            Cluster labels. A cluster stays within a fold, and intervals allow for it.
+        """
+        for fitted in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, fitted)  # A refit that fails must not leave the old results in place.
+        given = self.get_params(deep=False)
+        for name, value in checked(type(self), given).items():
+            if isinstance(given[name], str) and not isinstance(value, str):
+                raise InputError(f"{name}={given[name]!r}: it should not be text")
+            if isinstance(given[name], float) and isinstance(value, int):
+                raise InputError(f"{name}={given[name]!r}: it should be an integer")
+        self._seed = as_seed(self.random_state)
+        self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
+        self._fit(sample)
+        self.rows_used_ = sample.used
+        self.n_dropped_ = int((~sample.used).sum())
+        return self
+
+    @abstractmethod
+    def _fit(self, sample: Sample) -> None: ...
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "rows_used_")
+
+
+@dataclass(frozen=True)
+class FittedCurve:
+    """What a method hands back: values on the grid, and a verdict on each usable row."""
+
+    curve: Floats
+    slopes: Floats
+    supported: Bools
+    inlier_weights: Floats
+    outliers: Bools
+
+
+@settings
+class CurveEstimator(Estimator):
+    """An estimator of the average dose-response function, E[Y(t)].
+
+    Parameters
+    ----------
+    grid : int or array of doses, optional
+        A count spans the 5th to 95th percentile of each treatment. The default is 40 points, or
+        15 by 15, or 9 by 9 by 9.
+    random_state : int, optional
+        Seeds the folds, the bootstrap and any learner that has no seed of its own.
+
+    Attributes
+    ----------
+    grid_, slope_ : (points,), or (points, treatments) for a surface.
+    curve_ : (points,) on the outcome's own scale.
+    supported_ : (points,) False where too few rows lie nearby to trust the curve.
+    inlier_weights_ : (n,) in [0, 1] for each input row; 0 for a row that was left out.
+    outliers_ : (n,) which input rows the method treats as outliers.
+    rows_used_ : (n,) which input rows took part; ``n_dropped_`` counts the others.
+    """
+
+    grid: Any = None
+
+    _most_treatments: ClassVar[int] = 1
+
+    def _fit(self, sample: Sample) -> None:
+        check_doses(sample.doses, sample.dose_names, self._most_treatments)
+        self._points = points = make_grid(self.grid, sample.doses)
+        fitted = self._fit_curve(sample, points)
+        is_curve = points.shape[1] == 1
+        self.grid_ = points[:, 0] if is_curve else points
+        self.slope_ = fitted.slopes[:, 0] if is_curve else fitted.slopes
+        self.curve_ = fitted.curve
+        self.supported_ = fitted.supported & self._within_data(points)
+        self.inlier_weights_ = sample.to_input_rows(fitted.inlier_weights, 0.0)
+        self.outliers_ = sample.to_input_rows(fitted.outliers, False)
+        if not self.supported_.all():
+            warn(
+                f"The data do not support the curve at {(~self.supported_).sum()} of "
+                f"{len(points)} grid points: they lie beyond the doses, in a gap, or among "
+                "outliers. The values there are bridged from other doses."
+            )
+
+    @abstractmethod
+    def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve: ...
+
+    @abstractmethod
+    def _predict(self, points: Floats) -> Floats: ...
+
+    @abstractmethod
+    def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
+        """Intervals on ``grid_``: columns dose, estimate, lower and upper."""
+
+    def _within_data(self, points: Floats) -> Bools:
+        doses = self._sample.doses
+        return ((points >= doses.min(axis=0)) & (points <= doses.max(axis=0))).all(axis=1)
+
+    def predict(self, doses: Any) -> Any:
+        """The curve at any doses: an array, or a float for a single dose."""
+        check_is_fitted(self)
+        d = self._points.shape[1]
+        points = as_points(doses, d, "doses")
+        if not self._within_data(points).all():
+            warn("Some doses lie beyond the data, where the curve is an extrapolation.")
+        values = self._predict(points) if len(points) else np.empty(0)
+        return float(values[0]) if np.ndim(doses) == (d > 1) else values
+
+    def _check_interval(self, level: float) -> None:
+        check_is_fitted(self)
+        if not (isinstance(level, float | np.floating) and 0 < level < 1):
+            raise InputError(f"level={level!r}: it should lie between 0 and 1, such as 0.95")
+
+    def _interval_table(self, estimate: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+        d = self._points.shape[1]
+        names = ["dose"] if d == 1 else [f"dose_{j + 1}" for j in range(d)]
+        table = pd.DataFrame(self._points, columns=names)
+        return table.assign(estimate=estimate, lower=lower, upper=upper)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curve, or the surface of the first two treatments, and return the Axes."""
+        import matplotlib.pyplot as plt
+
+        check_is_fitted(self)
+        axes = ax or plt.subplots(layout="constrained")[1]
+        labels = [for_figure(name) for name in self._sample.dose_names]
+        outcome = for_figure(f"mean {self._sample.outcome_name}")
+        if self.grid_.ndim == 1:
+            self._draw(axes, np.argsort(self.grid_))
+            axes.set(xlabel=labels[0], ylabel=outcome)
+        else:
+            surface = pd.Series(self.curve_).groupby(list(self.grid_.T[1::-1])).mean().unstack()
+            filled = axes.contourf(surface.columns, surface.index, surface, levels=12)
+            axes.figure.colorbar(filled, ax=axes, label=outcome)
+            axes.set(xlabel=labels[0], ylabel=labels[1])
+        return axes
+
+    def _draw(self, axes: "Axes", order: np.ndarray) -> None:
+        """A solid line where the data support the curve, and a dotted one elsewhere."""
+        doses, curve = self.grid_[order], self.curve_[order]
+        solid = np.where(self.supported_[order], curve, np.nan)
+        (line,) = axes.plot(doses, solid, label=type(self).__name__)
+        axes.plot(doses, curve, ":", color=line.get_color())

@@ -1,0 +1,101 @@
+"""Covariates of any type, with blanks, as a numeric matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats
+
+MAX_LEVELS = 1_000
+MAX_FEATURES = 2_000
+
+
+def _as_numbers(column: pd.Series) -> Floats:
+    if column.dtype.kind in "mM":
+        return np.where(column.isna(), np.nan, column.dt.as_unit("ms").array.asi8 / 1e3)
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+@dataclass(frozen=True)
+class _Numeric:
+    """A blank becomes the median, beside a column that marks the blanks."""
+
+    median: float
+    has_blanks: bool
+
+    def names(self, name: str) -> list[str]:
+        return [name, f"{name} (blank)"][: 1 + self.has_blanks]
+
+    def encode(self, column: pd.Series) -> list[np.ndarray]:
+        values = _as_numbers(column)
+        blank = np.isnan(values)
+        return [np.where(blank, self.median, values), blank][: 1 + self.has_blanks]
+
+
+@dataclass(frozen=True)
+class _Categorical:
+    """An indicator for each level but the commonest. Blank is a level."""
+
+    levels: list[str]
+
+    def names(self, name: str) -> list[str]:
+        return [f"{name} = {level}" for level in self.levels]
+
+    def encode(self, column: pd.Series) -> list[np.ndarray]:
+        codes = pd.Index(self.levels, dtype=object).get_indexer(_as_text(column))
+        return [codes == k for k in range(len(self.levels))]
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    return column.astype(object).where(column.notna(), "(blank)").astype(str)
+
+
+def _plan(name: str, column: pd.Series) -> _Numeric | _Categorical:
+    numeric_kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+    if column.dtype.kind in "biufmM" or pd.api.types.infer_dtype(column) in numeric_kinds:
+        values = _as_numbers(column)
+        if np.isinf(values).any():
+            raise InputError(f"the covariate {name!r} holds an infinite value")
+        known = values[~np.isnan(values)]
+        return _Numeric(float(np.median(known)) if len(known) else 0.0, len(known) < len(values))
+    counts = _as_text(column).value_counts(sort=False)
+    if len(counts) > MAX_LEVELS:
+        raise InputError(
+            f"the covariate {name!r} has {len(counts):,} categories, and the limit is "
+            f"{MAX_LEVELS:,}. Leave it out if it is an identifier."
+        )
+    # Levels go by first appearance, so that renaming them cannot change a fit.
+    return _Categorical(list(counts.drop(counts.idxmax()).index))
+
+
+class Encoder:
+    """Learns an encoding from one table and applies it to any with the same columns."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.columns = [
+            name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(table.columns)
+        ]
+        self._plans = [_plan(name, table.iloc[:, j]) for j, name in enumerate(self.columns)]
+        self.names = [
+            feature
+            for name, plan in zip(self.columns, self._plans, strict=True)
+            for feature in plan.names(name)
+        ]
+        if len(self.names) > MAX_FEATURES:
+            raise InputError(
+                f"the covariates make {len(self.names):,} columns once categories are spread "
+                f"out, and the limit is {MAX_FEATURES:,}"
+            )
+
+    def transform(self, table: pd.DataFrame) -> Floats:
+        if table.shape[1] != len(self.columns):
+            raise InputError(f"X has {table.shape[1]} columns, but the fit had {len(self.columns)}")
+        if list(table.columns) != self.columns and set(table.columns) == set(self.columns):
+            table = table[self.columns]
+        matrix = np.empty((len(table), len(self.names)))
+        features = (f for j, plan in enumerate(self._plans) for f in plan.encode(table.iloc[:, j]))
+        for j, feature in enumerate(features):
+            matrix[:, j] = feature
+        return matrix

@@ -1,0 +1,71 @@
+"""The doses at which a curve is reported, and checks that the observed doses can carry one."""
+
+from typing import Any
+
+import numpy as np
+
+from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.types import Floats
+
+MAX_GRID_POINTS = 10_000
+_DEFAULT_POINTS = {1: 40, 2: 15, 3: 9}
+_MIN_DISTINCT_DOSES = 5
+_MASS_POINT_SHARE = 0.2
+
+
+def check_doses(doses: Floats, names: list[str], most_treatments: int) -> None:
+    if doses.shape[1] > most_treatments:
+        raise InputError(
+            f"treatment has {doses.shape[1]} columns, and this method takes {most_treatments}. "
+            "SHIFT fits a surface of two or three."
+        )
+    for column, name in zip(doses.T, names, strict=True):
+        levels, counts = np.unique(column, return_counts=True)
+        if len(levels) == 1:
+            raise InputError(f"the dose is constant: {name!r} is {levels[0]:g} in every row")
+        if len(levels) < _MIN_DISTINCT_DOSES:
+            advice = " For two values, use RXLearner (rx_learner)." if len(levels) == 2 else ""
+            raise InputError(
+                f"the dose is discrete: {name!r} takes {len(levels)} values, and a curve needs "
+                f"{_MIN_DISTINCT_DOSES}.{advice}"
+            )
+        share = counts.max() / len(column)
+        if share > max(_MASS_POINT_SHARE, 2 / len(levels)):
+            warn(
+                f"The dose has a mass point: {share:.0%} of {name!r} is exactly "
+                f"{levels[counts.argmax()]:g}. A smooth curve would hide a jump there."
+            )
+
+
+def _central_range(column: Floats) -> tuple[float, float]:
+    """The 5th to 95th percentile; of the distinct doses, if a mass point fills that range."""
+    low, high = np.quantile(column, [0.05, 0.95])
+    return (low, high) if low < high else tuple(np.quantile(np.unique(column), [0, 0.95]))
+
+
+def make_grid(grid: Any, doses: Floats) -> Floats:
+    """The points, shaped (points, treatments), for a count along each axis or for given doses."""
+    d = doses.shape[1]
+    grid = _DEFAULT_POINTS[d] if grid is None else grid
+    is_count = isinstance(grid, int | np.integer)
+    if np.ndim(grid) == 0 and not (is_count and grid >= 2):
+        raise InputError(f"grid={grid!r}: it should be a count from 2, or an array of doses")
+    size = int(grid) ** d if is_count else len(grid)
+    if not 0 < size <= MAX_GRID_POINTS:
+        raise InputError(f"the grid has {size:,} points; it may have 1 to {MAX_GRID_POINTS:,}")
+    if not is_count:
+        return as_points(grid, d, "grid")
+    axes = [np.linspace(*_central_range(column), grid) for column in doses.T]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d)
+
+
+def as_points(values: Any, d: int, argument: str) -> Floats:
+    try:
+        points = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} should hold numbers") from None
+    if (d > 1 or points.ndim > 1) and points.shape[-1:] != (d,):
+        raise InputError(f"{argument} should have {d} column(s), but its shape is {points.shape}")
+    if not np.isfinite(points).all():
+        raise InputError(f"{argument} should hold no blank or infinite values")
+    return points.reshape(-1, d)

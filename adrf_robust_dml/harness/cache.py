@@ -1,0 +1,96 @@
+"""Finished fits, in one SQLite file for each experiment."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Lock
+from zlib import crc32
+
+from adrf_robust_dml.core.files import replacing
+from adrf_robust_dml.harness.fits import Outcome
+
+CACHE_FOLDER = ".cache"
+_STORE = "INSERT OR REPLACE INTO fits VALUES (?, ?, ?)"
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        # The run holds a lock of its own, and this mode lets the log work on network disks.
+        database.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
+            "PRAGMA synchronous = NORMAL;"
+            "CREATE TABLE IF NOT EXISTS fits (key TEXT PRIMARY KEY, outcome BLOB, checksum INTEGER)"
+        )
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def _is_sound(path: Path) -> bool:
+    try:
+        database = _connect(path)
+        try:
+            return database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+        finally:
+            database.close()
+    except sqlite3.OperationalError as error:  # A full or locked disk is no reason to rebuild.
+        if error.sqlite_errorname != "SQLITE_ERROR":
+            raise
+    except (sqlite3.DatabaseError, UnicodeError):
+        pass
+    return False
+
+
+def _salvage(path: Path) -> None:
+    """Replace a damaged file with the entries that can still be read from it."""
+    with replacing(path) as scratch:
+        rebuilt = _connect(scratch)
+        with suppress(sqlite3.DatabaseError, UnicodeError):
+            damaged = sqlite3.connect(path)
+            try:
+                rebuilt.executemany(_STORE, damaged.execute("SELECT * FROM fits"))
+            finally:
+                damaged.close()
+        rebuilt.close()
+        path.with_name(f"{path.name}-wal").unlink(missing_ok=True)
+
+
+class Cache:
+    """Each entry is committed alone and carries a checksum. Threads may share one instance."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._lock = path, Lock()
+        with self._guarded():
+            if not _is_sound(path):
+                _salvage(path)
+            self._database = _connect(path)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except sqlite3.OperationalError as error:
+                raise OSError(0, str(error), str(self._path)) from error
+
+    def get(self, key: str) -> Outcome | None:
+        """The stored outcome, or None if there is none or it is damaged."""
+        with self._guarded():
+            query = "SELECT CAST(outcome AS BLOB), checksum FROM fits WHERE key = ?"
+            stored, checksum = self._database.execute(query, (key,)).fetchone() or (None, None)
+        if stored is None or crc32(key.encode() + stored) != checksum:
+            return None
+        return Outcome(**json.loads(stored))
+
+    def put(self, key: str, outcome: Outcome) -> None:
+        stored = json.dumps(vars(outcome)).encode()
+        with self._guarded():
+            self._database.execute(_STORE, (key, stored, crc32(key.encode() + stored)))
+
+    def close(self) -> None:
+        with self._guarded():
+            self._database.close()

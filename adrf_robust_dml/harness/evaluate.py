@@ -1,0 +1,74 @@
+"""Run one fit: draw the data, fit the estimator, and measure it."""
+
+import warnings
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from adrf_robust_dml.core.arguments import checked, parameters
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.names import resolve
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.dgps import Dataset, simulate
+from adrf_robust_dml.estimators import METHODS, make_estimator
+from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
+from adrf_robust_dml.measures import MEASURES
+from adrf_robust_dml.measures.trial import Trial
+from adrf_robust_dml.nuisance.crossfit import sharing
+
+_LONGEST_MESSAGE = 500
+
+
+class Evaluator:
+    """Keeps the latest data set and its nuisance fits, for the methods that follow."""
+
+    def __init__(self) -> None:
+        self._drawn: tuple[Choice, int] | None = None
+        self._nuisance_fits: dict[str, Floats] = {}
+
+    def __call__(self, fit: Fit) -> Outcome:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self._evaluate(fit)
+        except (Exception, SystemExit) as error:
+            message = " ".join(f"{type(error).__name__}: {error}".split())
+            return Outcome(error=message[:_LONGEST_MESSAGE])
+
+    def _evaluate(self, fit: Fit) -> Outcome:
+        if self._drawn != (fit.data, fit.seed):
+            self._drawn, self._nuisance_fits = None, {}
+            self._data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)
+            if not isinstance(self._data, Dataset):
+                raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
+            self._drawn = (fit.data, fit.seed)
+        with sharing({} if fit.timed else self._nuisance_fits):
+            estimator = self._fitted(fit)
+        values: dict[str, Any] = {}
+        if fit.timed:  # The fit above loaded the compiled code, which is not the method's cost.
+            start = perf_counter()
+            self._fitted(fit)
+            values["seconds"] = perf_counter() - start
+
+        details = {}
+        for choice in fit.measures:
+            function = resolve("measure", choice.name, MEASURES)
+            trial = Trial(estimator, self._data, fit.seed)
+            for name, value in function(trial, **checked(function, choice.settings)).items():
+                if isinstance(value, Mapping):
+                    columns = np.broadcast_arrays(*map(np.atleast_1d, value.values()))
+                    details[name] = {k: c.tolist() for k, c in zip(value, columns, strict=True)}
+                else:
+                    values[name] = value if isinstance(value, str) else float(value)
+        converged = getattr(estimator, "converged_", None)
+        return Outcome(values, details, None if converged is None else bool(np.all(converged)))
+
+    def _fitted(self, fit: Fit) -> Any:
+        settings, data = dict(fit.method.settings), self._data
+        if "random_state" in parameters(resolve("method", fit.method.name, METHODS)):
+            settings["random_state"] = fit.seed
+        estimator = make_estimator(fit.method.name, **settings)
+        # Copies, so that no method can alter the data that the next one sees.
+        estimator.fit(data.X.copy(), data.y.copy(), treatment=data.treatment.copy())
+        return estimator

@@ -1,0 +1,41 @@
+"""One unit of work and its outcome, as plain data that can cross to another machine."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A DGP, method or measure, with one value for each of its settings."""
+
+    name: str
+    settings: dict[str, Any]
+    label: str
+
+
+@dataclass(frozen=True)
+class Fit:
+    data: Choice
+    method: Choice
+    measures: tuple[Choice, ...]
+    seed: int
+    timed: bool = False
+
+    @property
+    def choices(self) -> tuple[Choice, ...]:
+        return (self.data, self.method, *self.measures)
+
+    @property
+    def factors(self) -> dict[str, Any]:
+        settings = {key: value for each in self.choices for key, value in each.settings.items()}
+        return settings | {"dgp": self.data.label, "method": self.method.label, "seed": self.seed}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Numbers for the main CSV and columns for each detail CSV, or why there are none."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    converged: bool | None = None
+    error: str | None = None

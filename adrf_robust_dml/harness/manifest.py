@@ -1,0 +1,76 @@
+"""The record of how a result folder was made."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.files import write_text
+from adrf_robust_dml.harness.config import Experiment, parse_experiment
+from adrf_robust_dml.harness.fingerprint import PACKAGE, source_hash, versions
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    experiment: Experiment
+    factors: list[str]
+    details: list[str]
+
+
+def _commit() -> str | None:
+    if not (PACKAGE.parent / ".git").exists():
+        return None
+    with suppress(OSError, subprocess.SubprocessError):
+        command = ["git", "-C", str(PACKAGE), "rev-parse", "HEAD"]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    return None
+
+
+def cpu_name() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "config": manifest.experiment.model_dump(mode="json"),
+        "factors": manifest.factors,
+        "details": manifest.details,
+        "rows": rows,
+        "failed": failed,
+        "versions": versions(),
+        "source_hash": source_hash(),
+        "commit": _commit(),
+        "cpu": cpu_name(),
+    }
+    write_text(folder / MANIFEST, json.dumps(record, indent=1) + "\n")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError("a newer release wrote it. Upgrade adrf-robust-dml")
+        return Manifest(parse_experiment(record["config"]), record["factors"], record["details"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"cannot use {path}: {error}") from None
+
+
+def result_folders(folder: Path) -> list[Path]:
+    """``folder`` if it is one experiment's, or else those directly inside it."""
+    if (folder / MANIFEST).is_file():
+        return [folder]
+    if not (found := sorted(path.parent for path in folder.glob(f"*/{MANIFEST}"))):
+        raise InputError(f"{folder} holds no results: found no {MANIFEST} in it or just below")
+    return found

@@ -1,0 +1,50 @@
+"""Apply ``--set key=value`` to an experiment."""
+
+from typing import Any
+
+from adrf_robust_dml.core.arguments import parameters
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.names import resolve
+from adrf_robust_dml.harness.config import Experiment, as_list, parse_experiment
+from adrf_robust_dml.harness.plan import DATA, MEASURE, METHOD
+from adrf_robust_dml.intake.documents import parse_yaml
+
+_SECTIONS = {"data": DATA, "methods": METHOD, "measures": MEASURE}
+
+
+def _set_where_taken(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set ``key`` for every DGP, method or measure that has such a setting."""
+    chosen, _, setting = key.rpartition(".")
+    valid, was_set = list(Experiment.model_fields), False
+    for section, kind in _SECTIONS.items():
+        blocks = []
+        for block in document[section]:
+            for name in as_list(block[kind.name_key]):
+                declared = ["dgp"] * (kind is DATA)
+                declared += parameters(resolve(kind.noun, name, kind.table))
+                valid += [
+                    f"{chosen}.{each}" if chosen in (section, name) else each for each in declared
+                ]
+                takes = setting in declared and chosen in ("", section, name)
+                changed = block | {kind.name_key: name} | ({setting: value} if takes else {})
+                was_set |= takes
+                if changed not in blocks:
+                    blocks.append(changed)
+        document[section] = blocks
+    if not was_set:
+        raise InputError(f"--set: {unknown('key', key, valid)}")
+
+
+def with_overrides(experiment: Experiment, assignments: list[str]) -> Experiment:
+    """A key is a top-level key, a setting, or a setting after ``data.`` or a method's name."""
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--set takes key=value, such as n=400, not {assignment!r}")
+        document, value = experiment.model_dump(), parse_yaml(text, f"--set {key}")
+        if key in Experiment.model_fields:
+            document[key] = value
+        else:
+            _set_where_taken(document, key, value)
+        experiment = parse_experiment(document)
+    return experiment

@@ -1,0 +1,126 @@
+"""Expand an experiment into its fits, checking every name and setting before any work."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+from adrf_robust_dml.core.arguments import checked, parameters, unwrap
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.names import require, resolve
+from adrf_robust_dml.dgps import DGPS
+from adrf_robust_dml.estimators import METHODS
+from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
+from adrf_robust_dml.harness.fits import Choice, Fit
+from adrf_robust_dml.measures import MEASURES
+from adrf_robust_dml.measures.trial import COLUMNS
+
+_MAX_SETTINGS = 200_000
+_OUTCOME_COLUMNS = ("converged", "status", "error")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One of the three things that a config chooses."""
+
+    noun: str
+    table: Mapping[str, Callable[..., Any]]
+    name_key: str
+    supplied: tuple[str, ...]  # The arguments that the harness fills in.
+
+
+DATA = Kind("DGP", DGPS, "dgp", ("seed",))
+METHOD = Kind("method", METHODS, "name", ("random_state",))
+MEASURE = Kind("measure", MEASURES, "name", ("trial",))
+
+
+def _choose(kind: Kind, cell: dict[str, Any]) -> Choice:
+    name, label = cell.pop(kind.name_key), cell.pop("label", None)
+    function = resolve(kind.noun, name, kind.table)
+    for module, extra in getattr(unwrap(function), "requires", {}).items():
+        require(module, extra)
+    try:
+        if taken := set(cell) & set(kind.supplied):
+            raise InputError(f"{taken.pop()} is set by the harness; use seeds and first_seed")
+        settings = checked(function, cell)
+        for argument, declared in parameters(function).items():
+            is_named = declared.kind not in (declared.VAR_KEYWORD, declared.VAR_POSITIONAL)
+            is_given = argument in settings or argument in kind.supplied
+            if is_named and declared.default is declared.empty and not is_given:
+                raise InputError(f"the setting {argument!r} is required")
+    except InputError as error:
+        raise InputError(f"{kind.noun} {name}: {error}") from None
+    # Settings travel as JSON, so one that converts to a richer type is converted again on use.
+    plain = {k: v if isinstance(v, int | float) else cell[k] for k, v in settings.items()}
+    return Choice(name, plain, name if label is None else str(label))
+
+
+def _expand(kind: Kind, blocks: list[Block]) -> list[Choice]:
+    """Every combination of the lists in each block."""
+    choices: list[Choice] = []
+    for block in blocks:
+        levels = {key: as_list(block[key]) for key in (kind.name_key, *block)}
+        if prod(map(len, levels.values())) + len(choices) > _MAX_SETTINGS:
+            raise InputError(f"the {kind.noun} settings exceed {_MAX_SETTINGS:,} combinations")
+        for values in product(*levels.values()):
+            choices.append(_choose(kind, dict(zip(levels, values, strict=True))))
+    seen = set()
+    for choice in choices:
+        described = f"{choice.label} {json.dumps(choice.settings, sort_keys=True)}"
+        if described in seen:
+            raise InputError(f"the {kind.noun} {described.removesuffix(' {}')} is listed twice")
+        seen.add(described)
+    return choices
+
+
+class Plan:
+    """An experiment's grid. The fits are produced lazily, in the order of the CSV's rows."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.data = _expand(DATA, experiment.data)
+        self.methods = _expand(METHOD, experiment.methods)
+        measures = [_expand(MEASURE, [block]) for block in experiment.measures]
+        self.seeds = range(experiment.first_seed, experiment.first_seed + experiment.seeds)
+        self.size = len(self.data) * len(self.methods) * prod(map(len, measures)) * experiment.seeds
+        if self.size > MAX_FITS:
+            raise InputError(f"the grid has {self.size:,} fits, and the limit is {MAX_FITS:,}")
+        self.measure_sets = list(product(*measures))
+        self.measures = [choice for choices in measures for choice in choices]
+
+        def settings(choices: list[Choice]) -> list[str]:
+            return list(dict.fromkeys(key for choice in choices for key in choice.settings))
+
+        self.factors = ["dgp", *settings(self.data), "method", *settings(self.methods)]
+        self.factors += [*settings(self.measures), "seed"]
+        declared = [COLUMNS.get(resolve("measure", m.name, MEASURES)) for m in self.measures]
+        self.values = list(dict.fromkeys(name for names in declared for name in names or ()))
+        self.values += ["seconds"] * experiment.timed
+        columns = [*self.factors, *self.values, *_OUTCOME_COLUMNS]
+        if clash := [name for name in columns if columns.count(name) > 1]:
+            raise InputError(f"two different things would share the column {clash[0]!r}")
+        if None not in declared:
+            self._check_views(columns)
+
+    def _check_views(self, columns: list[str]) -> None:
+        experiment = self.experiment
+        for view in (*experiment.summaries, *experiment.tables, *experiment.figures):
+            for column in view.columns_used() if view.source is None else ():
+                if column not in columns:
+                    raise InputError(f"{view.name}: {unknown('column', column, columns)}")
+
+    def _fit(self, data: Choice, method: Choice, measures: tuple[Choice, ...], seed: int) -> Fit:
+        return Fit(data, method, measures, seed, self.experiment.timed)
+
+    def fits(self) -> Iterator[Fit]:
+        for data, method, measures in product(self.data, self.methods, self.measure_sets):
+            yield from (self._fit(data, method, measures, seed) for seed in self.seeds)
+
+    def by_data_set(self) -> Iterator[list[Fit]]:
+        """The same fits, grouped so that each group can share a data set and its nuisance fits."""
+        for data in self.data:
+            for seed in self.seeds:
+                pairs = product(self.methods, self.measure_sets)
+                yield [self._fit(data, method, measures, seed) for method, measures in pairs]

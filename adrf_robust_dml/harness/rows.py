@@ -1,0 +1,78 @@
+"""Write outcomes as CSV rows, in the plan's order, without holding them all in memory."""
+
+import csv
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from adrf_robust_dml.core.escaping import for_spreadsheet
+from adrf_robust_dml.core.files import replacing
+from adrf_robust_dml.harness.fits import Fit, Outcome
+from adrf_robust_dml.harness.plan import Plan
+
+_FAILURES_KEPT = 3
+
+
+@dataclass
+class Tally:
+    failed: int = 0
+    unconverged: int = 0
+    first_failures: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return for_spreadsheet(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
+    """Each row that one fit adds, with the name of its detail table or None for the main one."""
+    status = "ok" if outcome.error is None else "failed"
+    ending = {"converged": outcome.converged, "status": status, "error": outcome.error}
+    yield None, outcome.values | ending
+    for detail, columns in outcome.details.items():
+        for values in zip(*columns.values(), strict=True):
+            yield detail, dict(zip(columns, values, strict=True))
+
+
+def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> Tally:
+    tally = Tally()
+    columns: dict[str | None, dict[str, None]] = {None: dict.fromkeys(plan.values)}
+    for fit in plan.fits():  # A plug-in measure's columns are known only from its rows.
+        outcome = outcome_of(fit)
+        columns[None] |= dict.fromkeys(outcome.values)
+        for name, table in outcome.details.items():
+            columns.setdefault(name, {}).update(dict.fromkeys(table))
+        tally.unconverged += outcome.converged is False
+        tally.failed += outcome.error is not None
+        if outcome.error is not None and len(tally.first_failures) < _FAILURES_KEPT:
+            where = f"{fit.method.label} on {fit.data.label}, seed {fit.seed}"
+            tally.first_failures.append(f"{where}: {outcome.error}")
+    columns[None] |= dict.fromkeys(["converged", "status", "error"])
+    tally.details = [detail for detail in columns if detail is not None]
+
+    experiment = plan.experiment
+    with ExitStack() as renames, ExitStack() as files:  # All are written before any is renamed.
+        writers = {}
+        for detail, names in columns.items():
+            name = experiment.csv_name if detail is None else experiment.detail_name(detail)
+            scratch = renames.enter_context(replacing(folder / name))
+            file = files.enter_context(scratch.open("w", encoding="utf-8", newline=""))
+            writers[detail] = csv.writer(file, lineterminator="\n")
+            writers[detail].writerow(map(for_spreadsheet, [*plan.factors, *names]))
+        for fit in plan.fits():
+            levels = fit.factors
+            factors = [_cell(levels.get(name), 15) for name in plan.factors]
+            for detail, row in _rows(outcome_of(fit)):
+                digits = 8 if detail is None else 6
+                values = [_cell(row.get(name), digits) for name in columns[detail]]
+                writers[detail].writerow(factors + values)
+    return tally

@@ -1,0 +1,1 @@
+"""Folds, named learners and cross-fitting."""

@@ -1,0 +1,30 @@
+"""Ways to split rows into pairs of training and held-out indices."""
+
+import numpy as np
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Ints
+
+Folds = list[tuple[Ints, Ints]]
+
+
+def random_folds(units: Ints, n_folds: int, seed: int) -> Folds:
+    """Deal the units out at random. ``units`` numbers each row's cluster from 0."""
+    n_units = int(units.max()) + 1
+    if n_units < n_folds:
+        raise InputError(f"{n_folds} folds need {n_folds} rows or groups, but there are {n_units}")
+    fold_of = (stream(seed, "folds").permutation(n_units) % n_folds)[units]
+    return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(n_folds)]
+
+
+def block_folds(n: int, n_folds: int, buffer: int) -> Folds:
+    """Hold out blocks of time, and train on no row within ``buffer`` steps of the block."""
+    time = np.arange(n)
+    folds = [
+        (time[(time < block[0] - buffer) | (time > block[-1] + buffer)], block)
+        for block in np.array_split(time, min(n_folds, n))
+    ]
+    if any(len(train) == 0 for train, _ in folds):
+        raise InputError(f"buffer={buffer} leaves none of the {n} rows to train on")
+    return folds

@@ -1,0 +1,1 @@
+"""From result CSVs to tables, figures and comparisons. Nothing here fits anything."""

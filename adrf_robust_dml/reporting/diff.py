@@ -1,0 +1,166 @@
+"""Compare two sets of results row by row."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
+from adrf_robust_dml.reporting.results import Results, level_text
+
+_IGNORED = ("seconds", "error")
+_ALWAYS_FACTORS = ("dgp", "p", "n", "method", "seed")
+_NEVER_FACTORS = ("status", "converged", "advice", *_IGNORED)
+_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Two numbers agree if |new - old| <= atol + rtol |old|."""
+
+    rtol: float
+    atol: float
+    seeds: list[int] | None = None
+    keys: list[str] | None = None
+    only_shared: bool = False
+
+
+@dataclass
+class Comparison:
+    name: str
+    rows: int = 0
+    problems: list[str] = field(default_factory=list)
+
+    def note(self, heading: str, items: list[str], total: int | None = None) -> None:
+        if total := total or len(items):
+            shown = items[:_SHOWN] + [f"... and {total - _SHOWN} more"] * (total > _SHOWN)
+            self.problems.append("\n    ".join([f"{total} {heading}:", *shown]))
+
+
+def _read(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+
+
+def _factors(old: pd.DataFrame, new: pd.DataFrame, rules: Rules) -> list[str]:
+    """The columns up to ``seed``, which is how the harness writes them, and any text column."""
+    shared = [column for column in old.columns if column in new]
+    for key in rules.keys or ():
+        if key not in shared:
+            raise InputError(f"--keys: {unknown('column', key, shared)}")
+    if rules.keys:
+        return rules.keys
+    leading: set[str] = set()
+    # A file whose columns were moved about no longer shows its factors, so the other one must.
+    intact = [list(t.columns) for t in (old, new) if "seed" in t and t.columns[0] == "dgp"]
+    if intact:
+        leading = set.intersection(*(set(names[: names.index("seed")]) for names in intact))
+    factors = [
+        column
+        for column in shared
+        if column in leading
+        or column in _ALWAYS_FACTORS
+        or (_is_text(old[column]) and _is_text(new[column]) and column not in _NEVER_FACTORS)
+    ]
+    if not factors:
+        raise InputError("cannot tell which columns identify a row. Name them with --keys")
+    return factors
+
+
+def _is_text(column: pd.Series) -> bool:
+    return bool(column.notna().any() and pd.to_numeric(column, errors="coerce").isna().all())
+
+
+def _keyed(rows: pd.DataFrame, factors: list[str], rules: Rules) -> pd.DataFrame:
+    if rules.seeds is not None:
+        if "seed" not in rows:
+            raise InputError("--seeds needs a column named seed")
+        rows = rows[rows["seed"].isin(rules.seeds)]
+    levels = rows[factors].map(level_text).itertuples(index=False)
+    keys = pd.Series(
+        [" ".join(f"{f}={v}" for f, v in zip(factors, row, strict=True) if v) for row in levels],
+        dtype=object,
+    )
+    # A detail CSV has many rows for one fit; those are matched in order.
+    repeat = keys.groupby(keys).cumcount()
+    return rows.set_axis([f"{k} #{r + 1}" if r else k for k, r in zip(keys, repeat, strict=True)])
+
+
+def _excess(old: pd.Series, new: pd.Series, rules: Rules) -> np.ndarray:
+    """Each difference in tolerances; infinite where text differs or one side is blank."""
+    a, b = (pd.to_numeric(side, errors="coerce").to_numpy(dtype=float) for side in (old, new))
+    with np.errstate(all="ignore"):
+        excess = np.abs(b - a) / (rules.atol + rules.rtol * np.abs(a))
+    for i in np.flatnonzero(np.isnan(excess)):
+        same = level_text(old.iloc[i]).casefold() == level_text(new.iloc[i]).casefold()
+        excess[i] = 0 if same else np.inf
+    return excess
+
+
+def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Comparison:
+    old, new = _read(old_path), _read(new_path)
+    factors, result = _factors(old, new, rules), Comparison(name)
+    old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
+    if old.empty and new.empty:
+        raise InputError(f"{name}: there are no rows to compare")
+    old, new = (
+        t.drop(columns=[c for c in t if c.endswith("_seconds") or c in _IGNORED])
+        for t in (old, new)
+    )
+    for side, here, there in (("NEW", old, new), ("OLD", new, old)):
+        result.note(f"columns missing from {side}", [c for c in here.columns if c not in there])
+        result.note(f"rows missing from {side}", list(here.index[~here.index.isin(there.index)]))
+    shared = old.index[old.index.isin(new.index)]
+    old, new, result.rows = old.loc[shared], new.loc[shared], len(shared)
+
+    largest, total = [], 0
+    for column in (c for c in old.columns if c in new and c not in factors):
+        excess = _excess(old[column], new[column], rules)
+        total += int((excess > 1).sum())
+        for i in np.argsort(-excess, kind="stable")[:_SHOWN]:
+            if excess[i] > 1:
+                a, b = (level_text(side[column].iloc[i]) or "blank" for side in (old, new))
+                largest.append((-excess[i], f"{shared[i]}: {column} {a} -> {b}"))
+    result.note("values differ, the largest first", [text for _, text in sorted(largest)], total)
+    return result
+
+
+def _per_seed_files(folder: Path, by_experiment: bool) -> dict[str, Path]:
+    if not (folder / MANIFEST).is_file() and not any(folder.glob(f"*/{MANIFEST}")):
+        found = [p for p in folder.rglob("*.csv") if p.parent.name not in ("tables", "summaries")]
+        if found:  # CSVs that were copied without their manifests.
+            return {path.relative_to(folder).as_posix(): path for path in found}
+    files: dict[str, Path] = {}
+    for results in map(Results, result_folders(folder)):
+        prefix = f"{results.folder.resolve().name}/" if by_experiment else ""
+        files |= {f"{prefix}{path.name}": path for path in results.paths.values() if path.exists()}
+    return files
+
+
+def compare(old: Path, new: Path, rules: Rules) -> list[Comparison]:
+    """Compare two CSVs, or the per-seed CSVs of two result folders."""
+    for path in (old, new):
+        if not path.exists():
+            raise InputError(f"{path} does not exist")
+    if old.is_dir() != new.is_dir():
+        raise InputError("give two CSV files or two result folders, not one of each")
+    if not old.is_dir():
+        return [compare_files(old, new, rules, new.name)]
+    by_experiment = any(
+        any(folder.glob("*/*.csv")) and not (folder / MANIFEST).exists() for folder in (old, new)
+    )
+    before, after = _per_seed_files(old, by_experiment), _per_seed_files(new, by_experiment)
+    comparisons = []
+    for name in sorted(before | after):
+        if name in before and name in after:
+            comparisons.append(compare_files(before[name], after[name], rules, name))
+        elif not rules.only_shared:
+            side = "NEW" if name in before else "OLD"
+            comparisons.append(Comparison(name, problems=[f"the file is missing from {side}"]))
+    if not comparisons:
+        raise InputError(f"{old} and {new} have no experiment in common")
+    return comparisons

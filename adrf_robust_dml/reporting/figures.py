@@ -1,0 +1,114 @@
+"""Lay a figure's panels out, and save it."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.files import replacing
+from adrf_robust_dml.harness.config import Figure
+from adrf_robust_dml.reporting import charts
+from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
+from adrf_robust_dml.reporting.style import GREY, axis_label, house_style, series_styles
+
+Chart = Callable[[Axes, charts.Series, Figure], None]
+_NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_SPREAD = {charts.lines: "Bands", charts.bars: "Whiskers"}
+
+
+def _panels(rows: pd.DataFrame, spec: Figure) -> list[tuple[str, str, str, pd.DataFrame]]:
+    """The title, x, y and rows of each panel that has something to show."""
+    found = []
+    for y, x, (levels, part) in product(spec.y or [""], spec.x, groups(rows, spec.panels)):
+        if len(shown := part.dropna(subset=[x, y or x])):
+            found.append((describe(spec.panels, levels), x, y, shown))
+    return found
+
+
+def _add_legend(canvas: Canvas, handles: dict[str, Any], spare: list[Axes]) -> None:
+    labels = [for_figure(label) for label in handles]
+    if spare:
+        spare[0].legend(list(handles.values()), labels, loc="center")
+    else:
+        canvas.legend(list(handles.values()), labels, loc="outside right center")
+
+
+def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
+    if not (panels := _panels(rows, spec)):
+        return None
+    hues = [levels for levels, _ in groups(rows, spec.hue)]
+    styles = series_styles(spec.hue, hues)
+    if not spec.hue and "method" in rows and rows["method"].nunique() == 1:
+        styles = series_styles(["method"], [(rows["method"].iloc[0],)])
+    across = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 10 else 4)
+    down = ceil(len(panels) / across)
+    legend_width = 1.7 if spec.hue and across * down == len(panels) else 0
+    width = (4.4 if across == 1 else 3.3) * across + legend_width
+    canvas = Canvas(figsize=(width, 2.7 * down + 0.6), layout="constrained")
+    grid = list(canvas.subplots(down, across, squeeze=False).flat)
+
+    for axes, (title, x, y, part) in zip(grid, panels, strict=False):
+        axes.set(xscale="log" if spec.log_x else "linear", yscale="log" if spec.log_y else "linear")
+        levels = list(part[x].unique())
+        for index, (hue, style) in enumerate(zip(hues, styles, strict=True)):
+            if len(own := select(part, dict(zip(spec.hue, hue, strict=True)))):
+                chart(axes, charts.Series(own, x, y, levels, index, len(hues), style), spec)
+        if isinstance(spec.reference, float):
+            axes.axhline(spec.reference, color="black", linestyle="--", linewidth=0.8)
+        if spec.mark_x is not None:
+            axes.axvline(spec.mark_x, color="black", linestyle="--", linewidth=0.8)
+        axes.set(title=for_figure(title), xlabel=axis_label(x), ylabel=axis_label(y or "rows"))
+    for axes in grid[len(panels) :]:
+        axes.set_axis_off()
+
+    handles: dict[str, Any] = {}
+    for hue, style in zip(hues, styles, strict=True) if spec.hue else ():
+        mark = Line2D([], [], **style) if chart is charts.lines else Patch(color=style["color"])
+        handles[describe(spec.hue, hue)] = mark
+    if isinstance(spec.reference, str):
+        handles[spec.reference] = Line2D([], [], color="black", linewidth=2)
+    if handles:
+        _add_legend(canvas, handles, grid[len(panels) :])
+    if chart in _SPREAD and "seed" in rows and (seeds := rows["seed"].nunique()) > 1:
+        note = f"Means over {seeds} seeds. {_SPREAD[chart]}: ± one Monte Carlo standard error."
+        canvas.supxlabel(note, fontsize=7.5, color=GREY)
+    return canvas
+
+
+KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
+    "lines": partial(_paneled, charts.lines),
+    "bars": partial(_paneled, charts.bars),
+    "boxes": partial(_paneled, charts.boxes),
+    "histogram": partial(_paneled, charts.histogram),
+}
+
+
+def save(canvas: Canvas, path: Path) -> None:
+    suffix = path.suffix[1:]
+    with replacing(path) as scratch:
+        canvas.savefig(scratch, format=suffix, metadata=_NO_DATES.get(suffix))
+
+
+def draw_figure(results: Results, spec: Figure, folder: Path, suffix: str) -> list[Path]:
+    """Write one file, or one for each level of ``split``."""
+    paths = []
+    for levels, rows in groups(results.view(spec), spec.split):
+        with house_style():
+            if (canvas := KINDS[spec.kind](results, rows, spec)) is None:
+                continue
+            if title := ": ".join(filter(None, [spec.title, describe(spec.split, levels)])):
+                canvas.suptitle(for_figure(title), fontsize=10.5)
+            parts = [re.sub(r"[^a-zA-Z0-9.]+", "-", level_text(level))[:60] for level in levels]
+            paths.append(folder / f"{'-'.join([spec.name, *parts])}.{suffix}")
+            save(canvas, paths[-1])
+    return paths

@@ -1,0 +1,113 @@
+"""Read an experiment's result folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.harness.config import View, as_list
+from adrf_robust_dml.harness.manifest import read_manifest
+
+SUMMARY_FOLDER = "summaries"
+
+
+def level_text(value: Any) -> str:
+    """A factor's level as one spelling, whether it was read as 0, 0.0 or "0"."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if value is None or value != value:
+        return ""
+    try:
+        return f"{float(value):.15g}"
+    except (TypeError, ValueError):
+        return str(value)
+
+
+def select(rows: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
+    """The rows that have, in each named column, the level or one of the levels given."""
+    for column, levels in where.items():
+        wanted = {level_text(level) for level in as_list(levels)}
+        present = [level for level in rows[column].unique() if level_text(level) in wanted]
+        rows = rows[rows[column].isin(present)]
+    return rows
+
+
+def groups(rows: pd.DataFrame, by: list[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
+    """Group in order of appearance, keeping blank levels. With no columns, one group."""
+    return list(rows.groupby(by, sort=False, dropna=False)) if by else [((), rows)]
+
+
+def describe(factors: list[str], levels: tuple[Any, ...]) -> str:
+    """Such as "shift, p = 0.25". A name speaks for itself; a number needs its factor."""
+    return ", ".join(
+        level if isinstance(level, str) else f"{factor} = {level_text(level)}"
+        for factor, level in zip(factors, levels, strict=True)
+        if level_text(level)
+    )
+
+
+def over_seeds(rows: pd.DataFrame, value: str) -> dict[str, float]:
+    """Mean, standard deviation and Monte Carlo standard error across seeds.
+
+    Rows that share a seed are not independent, so they are averaged first.
+    """
+    values = rows[value].to_numpy(dtype=float, na_value=np.nan)
+    known = ~np.isnan(values)
+    values = values[known]
+    if "seed" in rows:
+        seed = np.unique(rows["seed"].to_numpy()[known], return_inverse=True)[1]
+        values = np.bincount(seed, values) / np.bincount(seed)
+    count = len(values)
+    sd = values.std(ddof=1) if count > 1 and np.isfinite(values).all() else np.nan
+    return {
+        "mean": values.mean() if count else np.nan,
+        "sd": sd,
+        "mcse": sd / np.sqrt(max(count, 1)),
+        "seeds": count,
+        "failed": int((rows["status"].to_numpy() == "failed").sum()) if "status" in rows else 0,
+    }
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        manifest = read_manifest(folder)
+        self.folder, self.experiment, self.factors = folder, manifest.experiment, manifest.factors
+        self.paths: dict[str | None, Path] = {None: folder / self.experiment.csv_name}
+        self.paths |= {
+            name: folder / self.experiment.detail_name(name) for name in manifest.details
+        }
+        self._summaries = {
+            summary.name: folder / SUMMARY_FOLDER / f"{summary.name}.csv"
+            for summary in self.experiment.summaries
+        }
+        self._read: dict[str | None, pd.DataFrame] = {}
+
+    def path(self, source: str | None) -> Path:
+        if (path := self.paths.get(source) or self._summaries.get(source or "")) is None:
+            known = [*filter(None, self.paths), *self._summaries]
+            raise InputError(f"{self.experiment.name}: {unknown('source', source, known)}")
+        return path
+
+    def rows(self, source: str | None = None) -> pd.DataFrame:
+        if source not in self._read:
+            path = self.path(source)
+            try:
+                self._read[source] = pd.read_csv(path, keep_default_na=False, na_values=[""])
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot read {path}: {error}") from None
+        return self._read[source]
+
+    def view(self, view: View) -> pd.DataFrame:
+        """The rows that a table, figure or summary asks for."""
+        rows = self.rows(view.source)
+        for column in view.columns_used():
+            if column not in rows:
+                raise InputError(f"{view.name}: {unknown('column', column, rows.columns)}")
+        return select(rows, view.where)
+
+    def varying(self, rows: pd.DataFrame) -> list[str]:
+        """The factors, other than the seed, that take several levels in ``rows``."""
+        present = [factor for factor in self.factors if factor in rows and factor != "seed"]
+        return [factor for factor in present if rows[factor].nunique(dropna=False) > 1]

@@ -1,0 +1,113 @@
+"""One look for every figure, and one colour and marker for each method."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+from zlib import crc32
+
+import matplotlib
+
+from adrf_robust_dml.core.escaping import for_figure
+
+# Okabe and Ito's colour-blind-safe palette, then Paul Tol's muted one.
+ORANGE, SKY, GREEN, BLUE, RED, PINK = (
+    "#E69F00",
+    "#56B4E9",
+    "#009E73",
+    "#0072B2",
+    "#D55E00",
+    "#CC79A7",
+)
+GREY, BLACK = "#777777", "#000000"
+_MUTED = ["#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#CC6677"]
+_MARKERS = "osD^vPX<>h"
+
+_MAIN = {
+    "shift": (BLUE, "o"),
+    "gnc_fixed": (RED, "s"),
+    "huber_dml": (GREEN, "D"),
+    "quantile_dml": (ORANGE, "^"),
+    "winsor_dml": (PINK, "v"),
+    "standard_dml": (GREY, "P"),
+    "naive_ll": (SKY, "X"),
+    "robust_adrf": (BLACK, "o"),
+    "rx_learner": (BLUE, "o"),
+    "x_learner": (GREY, "P"),
+}
+# Methods that share a figure stand together here, which keeps their colours apart.
+_OTHERS = ["mom_dml", "catoni_dml", "trimmed_dml", "conformal_adrf", "manski_bounds", "qte_25", "qte_75", "mm_lpr_tukey", "robust_loess", "trimmed_ll", "hybrid_welsch_l1", "shift_tukey", "dr_kennedy", "overlap_trimmed_dml", "econml_linear_dml", "econml_causal_forest", "econml_dr_learner", "doubleml_irm", "causalml_x", "causalml_r", "causalml_dr", "econml_spline", "econml_spline_huber", "colangelo_lee"]
+
+_AXIS_LABELS = {
+    "p": "Share of outliers, p",
+    "n": "Sample size, n",
+    "rmse": "RMSE",
+    "mae": "Mean absolute error",
+    "mase": "Slope MASE",
+    "f1": "F1 at the matched rate",
+    "h_scale": "Bandwidth / Silverman's",
+    "gamma": "Welsch sharpness, \N{GREEK SMALL LETTER GAMMA}",
+    "nu": "Degrees of freedom, \N{GREEK SMALL LETTER NU}",
+    "rho": "Autocorrelation, \N{GREEK SMALL LETTER RHO}",
+    "mu": "Annealing stage, μ",
+    "tau": "Quantile, τ",
+    "epsilon": "Huber's ε",
+    "cutoff": "Cutoff, in MADs",
+    "n_covariates": "Number of covariates",
+    "roc_auc": "Area under the ROC curve",
+    "pr_auc": "Average precision",
+    "hill_alpha": "Hill index, \N{GREEK SMALL LETTER ALPHA}",
+    "gpd_xi_mle": "GPD shape, ξ",
+    "jaccard_truth": "Jaccard index with the true mask",
+    "dgp": "Design",
+    "ci": "Interval",
+}
+
+_RC: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E8E8E8",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 3.8,
+    "legend.frameon": False,
+    "savefig.dpi": 170,
+    "svg.hashsalt": "adrf",
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_RC):
+        yield
+
+
+def axis_label(column: str) -> str:
+    words = column.replace("_", " ")
+    return for_figure(_AXIS_LABELS.get(column, words[:1].upper() + words[1:]))
+
+
+def _method_style(method: str) -> dict[str, Any]:
+    if main := _MAIN.get(method.removesuffix("_ts")):
+        return {"color": main[0], "marker": main[1], "linestyle": "-"}
+    k = _OTHERS.index(method) if method in _OTHERS else crc32(method.encode())
+    return {"color": _MUTED[k % len(_MUTED)], "marker": _MARKERS[k % 10], "linestyle": "--"}
+
+
+def series_styles(factors: list[str], levels: list[tuple[Any, ...]]) -> list[dict[str, Any]]:
+    """Methods keep their colours. Other factors get colours that the main methods do not use."""
+    if "method" not in factors:
+        looks = zip(cycle(_MUTED), cycle(_MARKERS), levels)
+        return [{"color": color, "marker": mark, "linestyle": "-"} for color, mark, _ in looks]
+    methods = [str(each[factors.index("method")]) for each in levels]
+    styles = [_method_style(method) for method in methods]
+    for k, (method, style) in enumerate(zip(methods, styles, strict=True)):
+        if variant := methods[:k].count(method):
+            style["linestyle"] = ["-", ":", "-.", (0, (5, 3)), (0, (1, 3))][variant % 5]
+            style["marker"] = _MARKERS[(_MARKERS.index(style["marker"]) + variant) % 10]
+    return styles

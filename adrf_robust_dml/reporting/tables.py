@@ -1,0 +1,124 @@
+"""Pivot tables: statistics over seeds, as CSV, Markdown and LaTeX."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.escaping import for_latex, for_markdown, for_spreadsheet
+from adrf_robust_dml.core.files import write_text
+from adrf_robust_dml.harness.config import Table
+from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, over_seeds
+
+LEGEND = "Mean ± standard deviation over seeds (Monte Carlo standard error)."
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One printed table. The first ``labels`` columns name the rows."""
+
+    title: str
+    header: list[str]
+    body: list[list[str]]
+    labels: int = 1
+
+    def markdown(self) -> str:
+        rule = ["---"] * self.labels + ["--:"] * (len(self.header) - self.labels)
+        cells = [list(map(for_markdown, row)) for row in (self.header, *self.body)]
+        lines = [f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:])]
+        title = f"**{for_markdown(self.title)}**\n\n" if self.title else ""
+        return title + "\n".join(lines) + "\n"
+
+    def latex(self) -> str:
+        rows = [" & ".join(map(for_latex, row)) + r" \\" for row in (self.header, *self.body)]
+        alignment = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        lines = [r"\begin{table}", r"\centering", rf"\caption{{{for_latex(self.title)}}}"]
+        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", rows[0], r"\midrule"]
+        lines += [*rows[1:], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        return "\n".join(lines) + "\n"
+
+
+def csv_text(table: pd.DataFrame, digits: int = 8) -> str:
+    """CSV in which no name or cell can run as a spreadsheet formula."""
+
+    def escape(value: object) -> object:
+        return for_spreadsheet(value) if isinstance(value, str) else value
+
+    safe = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(escape))
+    header = [escape(name) for name in table.columns]
+    return safe.to_csv(index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
+
+
+def _cell(statistics: dict[str, float]) -> str:
+    mean, sd, mcse = statistics["mean"], statistics["sd"], statistics["mcse"]
+    size = max(abs(mean), 0 if math.isnan(sd) else sd)
+    form = ".2e" if 0 < size < 1e-3 or size >= 1e6 else ".3f" if size < 100 else ".1f"
+    text = "" if math.isnan(mean) else f"{mean:{form}}"
+    if not math.isnan(sd):
+        text += f" ± {sd:{form}} ({mcse:{form}})"
+    return f"{text} [{statistics['failed']} failed]".strip() if statistics["failed"] else text
+
+
+def default_table(results: Results) -> Table:
+    """The first measure, by every factor that varies."""
+    rows = results.rows()
+    varying = results.varying(rows)
+    columns = ["p"] if "p" in varying else []
+    by = [factor for factor in varying if factor != "p"] or ["method"]
+    value = rows.columns[len(results.factors)]
+    return Table(name="summary", value=[value], rows=by, columns=columns)
+
+
+class Pivot:
+    def __init__(self, results: Results, table: Table) -> None:
+        self._table, rows = table, results.view(table)
+        by = list(dict.fromkeys([*table.split, *table.rows, *table.columns]))
+        for value in table.value:
+            if rows[value].dtype.kind not in "biuf" and value != "converged":
+                raise InputError(f"{table.name}: the column {value!r} does not hold numbers")
+        self.tidy = pd.DataFrame(
+            dict(zip(by, levels, strict=True)) | {"metric": value} | over_seeds(cell, value)
+            for levels, cell in groups(rows, by)
+            for value in table.value
+        )
+        pooled = [
+            factor
+            for factor in results.varying(rows)
+            if factor not in by and (rows.groupby(by, dropna=False)[factor].nunique() > 1).any()
+        ]
+        self.note = LEGEND if "seed" in rows else ""
+        self.note += f" Averaged over {', '.join(pooled)}." if pooled else ""
+
+    def sheets(self) -> list[Sheet]:
+        table = self._table
+        across = table.columns + ["metric"] * (len(table.value) > 1 or not table.columns)
+        sheets = []
+        for split, part in groups(self.tidy, table.split) if len(self.tidy) else ():
+            body: dict[tuple[str, ...], dict[str, str]] = {}
+            for record in part.to_dict("records"):
+                row = tuple(level_text(record[factor]) for factor in table.rows)
+                column = describe(across, tuple(record[factor] for factor in across))
+                body.setdefault(row, {})[column] = _cell(record)
+            header = list(dict.fromkeys(column for cells in body.values() for column in cells))
+            lines = [[*row, *(cells.get(c, "") for c in header)] for row, cells in body.items()]
+            names = [table.title or ", ".join(table.value), describe(table.split, split)]
+            title = ": ".join(filter(None, names))
+            sheets.append(Sheet(title, [*table.rows, *header], lines, len(table.rows)))
+        return sheets
+
+    def markdown(self) -> str:
+        return "\n".join(sheet.markdown() for sheet in self.sheets())
+
+    def write(self, folder: Path) -> list[Path]:
+        latex = "\n".join(sheet.latex() for sheet in self.sheets())
+        texts = {
+            "csv": csv_text(self.tidy),
+            "md": f"{self.markdown()}\n{for_markdown(self.note)}".rstrip() + "\n",
+            "tex": f"% Needs booktabs. {for_latex(self.note)}\n{latex}",
+        }
+        paths = [folder / f"{self._table.name}.{suffix}" for suffix in texts]
+        for path, text in zip(paths, texts.values(), strict=True):
+            write_text(path, text)
+        return paths

@@ -1,0 +1,1 @@
+"""Kernel windows, robust scales, compiled local solvers and penalised splines."""
