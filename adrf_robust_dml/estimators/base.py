@@ -14,7 +14,7 @@ from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.seeds import as_seed
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.grids import as_points, check_doses, make_grid
+from adrf_robust_dml.estimators.grids import as_points, check_doses, in_a_gap, make_grid
 from adrf_robust_dml.estimators.sample import Sample, prepare
 
 if TYPE_CHECKING:
@@ -118,7 +118,8 @@ class CurveEstimator(Estimator):
         self.grid_ = points[:, 0] if is_curve else points
         self.slope_ = fitted.slopes[:, 0] if is_curve else fitted.slopes
         self.curve_ = fitted.curve
-        self.supported_ = fitted.supported & self._within_data(points)
+        has_data = self._within_data(points) & ~in_a_gap(points, sample.doses)
+        self.supported_ = fitted.supported & has_data
         self.inlier_weights_ = sample.to_input_rows(fitted.inlier_weights, 0.0)
         self.outliers_ = sample.to_input_rows(fitted.outliers, False)
         if not self.supported_.all():

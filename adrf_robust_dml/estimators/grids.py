@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError, warn
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats
 
 MAX_GRID_POINTS = 10_000
 _DEFAULT_POINTS = {1: 40, 2: 15, 3: 9}
@@ -57,6 +57,19 @@ def make_grid(grid: Any, doses: Floats) -> Floats:
         return as_points(grid, d, "grid")
     axes = [np.linspace(*_central_range(column), grid) for column in doses.T]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d)
+
+
+def in_a_gap(points: Floats, doses: Floats) -> Bools:
+    """Points between two neighbouring doses that lie far apart, for this sample."""
+    inside = np.zeros(len(points), dtype=bool)
+    for column, wanted in zip(doses.T, points.T, strict=True):
+        levels, (low, high) = np.unique(column), _central_range(column)
+        steps = np.diff(levels)
+        wide = steps > max((high - low) / 10, 10 * np.median(steps))
+        left = np.clip(np.searchsorted(levels, wanted) - 1, 0, len(steps) - 1)
+        margin = np.minimum(wanted - levels[left], levels[left + 1] - wanted)
+        inside |= wide[left] & (margin > steps[left] / 20)
+    return inside
 
 
 def as_points(values: Any, d: int, argument: str) -> Floats:

@@ -4,12 +4,13 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints, Positive
@@ -23,6 +24,7 @@ from adrf_robust_dml.smoothing.local import Planes, median_planes, solve
 from adrf_robust_dml.smoothing.scales import rounding_floor
 from adrf_robust_dml.smoothing.windows import Windows, window_batches
 
+Scale = Literal["outcome", "residual", "centred"]
 MIN_WINDOW_ROWS = 8
 _MIN_KERNEL_MASS = 1.0
 _UNDERSMOOTHING = 0.4
@@ -79,8 +81,9 @@ class LocalEstimator(CurveEstimator):
     def _judge_rows(self, votes: RowVotes) -> tuple[Floats, Bools]:
         return votes.verdicts()
 
-    def _note_windows(self, per_point: dict[str, np.ndarray]) -> None:
-        """Keep what ``_fit_windows`` put in its extras."""
+    def _judge_windows(self, per_point: dict[str, np.ndarray]) -> Bools:
+        """Which grid points to trust. ``per_point`` includes the extras of ``_fit_windows``."""
+        return per_point["usable"]
 
     def _bootstrap_units(self) -> Ints:
         return self._sample.units
@@ -99,7 +102,6 @@ class LocalEstimator(CurveEstimator):
         if points.shape[1] == 1:
             self._on_grid = np.searchsorted(self._nodes[:, 0], points[:, 0])
         per_point = {name: each[self._on_grid] for name, each in smoothed.per_window.items()}
-        self._note_windows(per_point)
         self.bandwidth_ = float(self._bandwidths[0]) if points.shape[1] == 1 else self._bandwidths
         self.offset_ = float(np.average(self._baseline, weights=sample.weights))
         self.converged_ = per_point["converged"]
@@ -109,7 +111,7 @@ class LocalEstimator(CurveEstimator):
         return FittedCurve(
             smoothed.curve[self._on_grid] + self.offset_,
             smoothed.slopes[self._on_grid],
-            per_point["usable"],
+            self._judge_windows(per_point),
             *self._judge_rows(votes),
         )
 
@@ -180,7 +182,7 @@ class LocalEstimator(CurveEstimator):
         *,
         method: Interval = "percentile",
         n_boot: int = 200,
-        centred: bool = False,
+        scale: Scale = "outcome",
     ) -> pd.DataFrame:
         """Bootstrap intervals on ``grid_``: columns dose, estimate, lower and upper.
 
@@ -193,16 +195,20 @@ class LocalEstimator(CurveEstimator):
         uniform : a band for the whole grid at once, from the largest standardised deviation.
         method : "percentile", "basic", "bca", "studentized" or "undersmoothed"
             The last is the percentile interval of a fit at 0.4 times the bandwidth.
-        centred : give intervals for the curve minus its mean over the grid.
+        scale : "outcome", "residual" or "centred"
+            The interval is for ``curve_``, for ``curve_ - offset_`` as in the paper, or for the
+            curve minus its mean over the grid.
         """
         self._check_interval(level)
+        checked(LocalEstimator.confint, {"scale": scale})
         narrowing = _UNDERSMOOTHING if method == "undersmoothed" else 1.0
 
         def curve_from(counts: Ints) -> Floats:
             rows = np.repeat(self._order, counts[self._order])
             curve = self._smooth(self._nodes, rows, narrowing).curve[self._on_grid]
-            offset = np.average(self._baseline, weights=counts * self._sample.weights)
-            return curve - curve.mean() if centred else curve + offset
+            if scale == "outcome":
+                return curve + np.average(self._baseline, weights=counts * self._sample.weights)
+            return curve - curve.mean() if scale == "centred" else curve
 
         bounds = bootstrap_interval(
             curve_from,

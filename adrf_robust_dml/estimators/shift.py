@@ -107,11 +107,12 @@ class SHIFT(StandardDML):
         misfit = windows.kernel_median(np.abs(planes.residuals))
         return WindowFit(planes, weights, ~inliers, extras={"misfit": misfit})
 
-    def _note_windows(self, per_point: dict[str, np.ndarray]) -> None:
+    def _judge_windows(self, per_point: dict[str, np.ndarray]) -> Bools:
         usable = per_point["usable"]
         typical = np.median(per_point["misfit"][usable]) if usable.any() else np.inf
         noise = max(MAD_TO_SD * typical, self._floor)
         self.majority_outlier_ = per_point["misfit"] > self.cutoff * noise
+        return usable & ~self.majority_outlier_
 
     def annealing_steps(self) -> Floats:
         """The length of every solver step, shaped (points, stages, max_iter), then NaN."""

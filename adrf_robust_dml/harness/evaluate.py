@@ -19,10 +19,12 @@ from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import sharing
 
 _LONGEST_MESSAGE = 500
+_MOST_KEPT_FITS = 1_000
+_MOST_KEPT_VALUES = 4_000_000
 
 
 class Evaluator:
-    """Keeps the latest data set and its nuisance fits, for the methods that follow."""
+    """Keeps the latest data set, and recent nuisance fits, which later experiments reuse too."""
 
     def __init__(self) -> None:
         self._drawn: tuple[Choice, int] | None = None
@@ -38,7 +40,9 @@ class Evaluator:
 
     def _evaluate(self, fit: Fit) -> Outcome:
         if self._drawn != (fit.data, fit.seed):
-            self._drawn, self._nuisance_fits = None, {}
+            self._drawn, kept = None, self._nuisance_fits
+            if len(kept) > _MOST_KEPT_FITS or sum(map(len, kept.values())) > _MOST_KEPT_VALUES:
+                kept.clear()
             self._data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)
             if not isinstance(self._data, Dataset):
                 raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")

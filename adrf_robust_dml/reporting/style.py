@@ -36,7 +36,32 @@ _MAIN = {
     "x_learner": (GREY, "P"),
 }
 # Methods that share a figure stand together here, which keeps their colours apart.
-_OTHERS = ["mom_dml", "catoni_dml", "trimmed_dml", "conformal_adrf", "manski_bounds", "qte_25", "qte_75", "mm_lpr_tukey", "robust_loess", "trimmed_ll", "hybrid_welsch_l1", "shift_tukey", "dr_kennedy", "overlap_trimmed_dml", "econml_linear_dml", "econml_causal_forest", "econml_dr_learner", "doubleml_irm", "causalml_x", "causalml_r", "causalml_dr", "econml_spline", "econml_spline_huber", "colangelo_lee"]
+_OTHERS = [
+    "mom_dml",
+    "catoni_dml",
+    "trimmed_dml",
+    "conformal_adrf",
+    "manski_bounds",
+    "qte_25",
+    "qte_75",
+    "mm_lpr_tukey",
+    "robust_loess",
+    "trimmed_ll",
+    "hybrid_welsch_l1",
+    "shift_tukey",
+    "dr_kennedy",
+    "overlap_trimmed_dml",
+    "econml_linear_dml",
+    "econml_causal_forest",
+    "econml_dr_learner",
+    "doubleml_irm",
+    "causalml_x",
+    "causalml_r",
+    "causalml_dr",
+    "econml_spline",
+    "econml_spline_huber",
+    "colangelo_lee",
+]
 
 _AXIS_LABELS = {
     "p": "Share of outliers, p",

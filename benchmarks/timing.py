@@ -1,0 +1,40 @@
+"""Timing helpers. Import this first: it holds the numerical libraries to one thread."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from time import perf_counter
+
+os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least of several timings. With more than one, the first also warms the caches."""
+    timings = []
+    for _ in range(repeats):
+        start = perf_counter()
+        work()
+        timings.append(perf_counter() - start)
+    return min(timings)
+
+
+def command_seconds(*arguments: object, cores: int = 1) -> float:
+    """Time ``adrf`` from start to exit, pinned to ``cores`` cores where the system allows."""
+
+    def pin() -> None:
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+
+    command = [sys.executable, "-m", "adrf_robust_dml", *map(str, arguments), f"--jobs={cores}"]
+    prepare = pin if hasattr(os, "sched_setaffinity") else None
+    return seconds(
+        lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL, preexec_fn=prepare)
+    )
+
+
+def report(work: str, ours: float, baseline: float, target: float | None = None) -> None:
+    ratio = baseline / ours
+    verdict = (
+        "" if target is None else f" (target {target:g}: {'met' if ratio >= target else 'MISSED'})"
+    )
+    print(f"{work}: {ours:.4g} s against {baseline:.4g} s, {ratio:.2f} times{verdict}", flush=True)

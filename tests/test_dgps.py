@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from adrf_robust_dml import simulate
+from adrf_robust_dml.dgps import DGPS
+
+SIMULATED = [name for name in DGPS if name != "diabetes"]
+
+
+@pytest.mark.parametrize("name", SIMULATED)
+def test_only_the_masked_rows_differ_from_the_clean_data(name):
+    clean, dirty = (simulate(name, seed=1000, n=400, p=p) for p in (0, 0.1))
+    assert dirty.outliers.sum() == 40
+    assert_array_equal(clean.y != dirty.y, dirty.outliers)
+
+
+@pytest.mark.parametrize("name", SIMULATED)
+def test_the_truth_describes_the_data(name):
+    data = simulate(name, seed=1000, n=40_000)
+    if data.curve is None:
+        assert data.effect.shape == data.y.shape
+        return
+    noise = data.y - data.curve(data.treatment) - data.covariate_term
+    assert abs(noise.mean()) < 4 * noise.std() / 200
+    if data.slope is not None:
+        t = np.quantile(data.treatment, [0.1, 0.5, 0.9])
+        difference = (data.curve(t + 1e-6) - data.curve(t - 1e-6)) / 2e-6
+        assert_allclose(data.slope(t), difference, atol=1e-6)
+
+
+def test_region_shortfall_rules():
+    capped, spilled = (
+        simulate("sinusoidal_region", seed=1000, p=0.4, shortfall=rule)
+        for rule in ("cap", "uniform")
+    )
+    assert_array_equal(capped.outliers, (capped.treatment >= 0) & (capped.treatment <= 1))
+    assert spilled.outliers.sum() == 320
