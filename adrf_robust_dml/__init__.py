@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from adrf_robust_dml.core.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
+    from adrf_robust_dml import tails
     from adrf_robust_dml.dgps import Dataset, simulate
     from adrf_robust_dml.estimators import (
         SHIFT,
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
         HuberDML,
         NaiveLL,
         QuantileDML,
+        RXLearner,
         StandardDML,
         WinsorDML,
+        XLearner,
         make_estimator,
     )
 
@@ -33,16 +36,21 @@ __all__ = [
     "InputError",
     "NaiveLL",
     "QuantileDML",
+    "RXLearner",
     "StandardDML",
     "WinsorDML",
+    "XLearner",
     "make_estimator",
     "simulate",
+    "tails",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "tails":
+        return import_module(f"{__name__}.tails")
     package = "dgps" if name in ("Dataset", "simulate") else "estimators"
     return getattr(import_module(f"{__name__}.{package}"), name)
 

@@ -9,6 +9,8 @@ data:
 methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml, standard_dml, naive_ll]
 measures: [curve_error, detection]
 output: verification_results.csv
+summaries:
+  - {name: welch, kind: welch, where: {p: [0.15, 0.25]}}
 tables:
   - {name: main-rmse-25, title: RMSE at p = 0.25, value: rmse, columns: dgp, where: {p: 0.25}}
   - {name: per-cell, title: RMSE, value: rmse, columns: p, split: dgp}
@@ -16,6 +18,13 @@ tables:
   - {name: sup-error, title: Largest error, value: sup_error, columns: p, split: dgp}
   - {name: mase, title: Slope MASE, value: mase, columns: p, split: dgp}
   - {name: f1, title: F1, value: f1, columns: p, split: dgp, where: {p: [0.05, 0.15, 0.25]}}
+  - name: significance_tests
+    title: Welch tests of RMSE at p = 0.25, with Benjamini-Hochberg q
+    source: welch
+    where: {p: 0.25}
+    value: [gap, p_value, q_value]
+    rows: [method, versus]
+    split: dgp
 figures:
   - {name: breakdown-rmse, x: p, y: rmse, hue: method, panels: dgp}
   - {name: breakdown-mase, x: p, y: mase, hue: method, panels: dgp}

@@ -22,6 +22,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "show": experiments.show,
     "report": results.report,
     "diff": results.diff,
+    "check-paper": results.check_paper,
 }
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

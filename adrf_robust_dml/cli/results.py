@@ -67,3 +67,24 @@ def diff(
             say(f"  {problem}")
     if any(each.problems for each in comparisons):
         raise typer.Exit(FOUND_A_PROBLEM)
+
+
+def check_paper(
+    folder: Folder,
+    document: Annotated[
+        Path | None, typer.Option(help="Where DETAILED_RESULTS.md goes. Default: into FOLDER.")
+    ] = None,
+) -> None:
+    """Write FOLDER/scorecard.csv: each published number beside ours, with a verdict."""
+    from adrf_robust_dml.core.files import write_text
+    from adrf_robust_dml.harness.manifest import result_folders
+    from adrf_robust_dml.reporting.paper.document import totals, write_document
+    from adrf_robust_dml.reporting.paper.scorecard import scorecard
+    from adrf_robust_dml.reporting.results import Results
+    from adrf_robust_dml.reporting.tables import csv_text
+
+    experiments = {each.experiment.name: each for each in map(Results, result_folders(folder))}
+    card, path = scorecard(experiments), folder / "scorecard.csv"
+    write_text(path, csv_text(card, digits=6))
+    write_document(experiments, card, path, document := document or folder / "DETAILED_RESULTS.md")
+    say(f"{totals(card)}. See {path} and {document}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
-from adrf_robust_dml.dgps import main_sweep
+from adrf_robust_dml.dgps import extensions, main_sweep
 from adrf_robust_dml.dgps.dataset import Dataset
 
 DGPS: dict[str, Callable[..., Dataset]] = {
@@ -14,6 +14,14 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "sinusoidal_region": main_sweep.sinusoidal_region,
     "sinusoidal_asymmetric": main_sweep.sinusoidal_asymmetric,
     "sinusoidal_heavytail": main_sweep.sinusoidal_heavytail,
+    "student_t": main_sweep.sinusoidal_heavytail,
+    "overlap": extensions.overlap,
+    "multi_d2": extensions.multi_d2,
+    "multi_d3": extensions.multi_d3,
+    "time_series": extensions.time_series,
+    "binary_cate": extensions.binary_cate,
+    "ihdp_like": extensions.ihdp_like,
+    "diabetes": extensions.diabetes,
 }
 
 

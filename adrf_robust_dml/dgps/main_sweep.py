@@ -5,6 +5,7 @@
 The covariate term has mean 1/2, so E[Y(t)] = theta(t) + 1/2.
 """
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -65,9 +66,30 @@ def parabola(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariate
     return contaminate(clean, p, gaussian_jumps(), seed)
 
 
-def sinusoidal(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5) -> Dataset:
-    """theta(t) = sin(pi t / 2) + t / 2, with jumps of +-|N(12, 3^2)|."""
-    return contaminate(additive_design(seed, n, n_covariates), p, gaussian_jumps(), seed)
+def sinusoidal(
+    *,
+    seed: int,
+    n: Count = 800,
+    p: Share = 0,
+    n_covariates: Covariates = 5,
+    location: Literal["y", "t", "x", "joint"] = "y",
+) -> Dataset:
+    """theta(t) = sin(pi t / 2) + t / 2, with jumps of +-|N(12, 3^2)|.
+
+    With ``location``, the same rows have their dose redrawn instead, or their covariates replaced
+    by N(0, 5^2), or all three corrupted.
+    """
+    clean = additive_design(seed, n, n_covariates)
+    dirty, rng = contaminate(clean, p, gaussian_jumps(), seed), stream(seed, "corruption")
+    rows = np.asarray(dirty.outliers)
+    t = np.where(rows, rng.uniform(-2, 2, n), clean.treatment)
+    X = np.where(rows[:, None], rng.normal(0, 5, clean.X.shape), clean.X)
+    return replace(
+        dirty,
+        y=dirty.y if location in ("y", "joint") else clean.y,
+        treatment=t if location in ("t", "joint") else clean.treatment,
+        X=X if location in ("x", "joint") else clean.X,
+    )
 
 
 def sinusoidal_region(

@@ -23,6 +23,7 @@ def integration_nodes(grid: Floats, doses: Floats, bandwidth: float) -> Floats:
     pieces = [
         np.linspace(low, high, int(np.ceil((high - low) / step)) + 1)
         for low, high in pairwise(inside)
+        if high - low > step
     ]
     return np.unique(np.concatenate([points, inside, *pieces]))
 

@@ -70,6 +70,14 @@ def _plan(name: str, column: pd.Series) -> _Numeric | _Categorical:
     return _Categorical(list(counts.drop(counts.idxmax()).index))
 
 
+def as_clean_matrix(table: pd.DataFrame) -> Floats | None:
+    """The table as it is, if it holds only finite floats. That spares pandas' cost per column."""
+    if all(dtype == np.float64 for dtype in table.dtypes):
+        matrix = table.to_numpy(dtype=float)
+        return matrix if np.isfinite(matrix).all() else None
+    return None
+
+
 class Encoder:
     """Learns an encoding from one table and applies it to any with the same columns."""
 
@@ -77,7 +85,12 @@ class Encoder:
         self.columns = [
             name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(table.columns)
         ]
-        self._plans = [_plan(name, table.iloc[:, j]) for j, name in enumerate(self.columns)]
+        plans: list[_Numeric | _Categorical]
+        if (matrix := as_clean_matrix(table)) is not None:
+            plans = [_Numeric(median, False) for median in np.median(matrix, axis=0)]
+        else:
+            plans = [_plan(name, table.iloc[:, j]) for j, name in enumerate(self.columns)]
+        self._plans = plans
         self.names = [
             feature
             for name, plan in zip(self.columns, self._plans, strict=True)
@@ -94,6 +107,8 @@ class Encoder:
             raise InputError(f"X has {table.shape[1]} columns, but the fit had {len(self.columns)}")
         if list(table.columns) != self.columns and set(table.columns) == set(self.columns):
             table = table[self.columns]
+        if self.names == self.columns and (matrix := as_clean_matrix(table)) is not None:
+            return np.array(matrix, order="C")
         matrix = np.empty((len(table), len(self.names)))
         features = (f for j, plan in enumerate(self._plans) for f in plan.encode(table.iloc[:, j]))
         for j, feature in enumerate(features):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.types import Bools, Floats, Ints
-from adrf_robust_dml.estimators.encoding import Encoder
+from adrf_robust_dml.estimators.encoding import Encoder, as_clean_matrix
 
 MIN_ROWS = 20
 _MIN_GROUPS = 5
@@ -39,6 +39,10 @@ class Sample:
     dose_names: list[str]
     outcome_name: str
 
+    @property
+    def is_clustered(self) -> bool:
+        return bool(self.units.max() + 1 < len(self.units))
+
     def to_input_rows(self, values: np.ndarray, fill: float | bool) -> np.ndarray:
         """Line ``values`` up with the input, giving ``fill`` to the rows that were left out."""
         full = np.full(len(self.used), fill, dtype=values.dtype)
@@ -56,6 +60,8 @@ def as_frame(values: Any, argument: str) -> pd.DataFrame:
 
 
 def _numbers(frame: pd.DataFrame, argument: str) -> Floats:
+    if (matrix := as_clean_matrix(frame)) is not None:
+        return matrix
     columns = []
     for _, column in frame.items():
         if column.dtype.kind in "mMc":
@@ -129,7 +135,8 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         if units.max() + 1 < _MIN_GROUPS:
             raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {_MIN_GROUPS}")
 
-    covariates = frames["X"][used] if "X" in frames else pd.DataFrame(index=range(used.sum()))
+    covariates = frames["X"] if "X" in frames else pd.DataFrame(index=range(len(used)))
+    covariates = covariates if used.all() else covariates[used]
     encoder = Encoder(covariates)
     return Sample(
         X=encoder.transform(covariates),

@@ -2,10 +2,23 @@
 
 from collections.abc import Callable
 
-from adrf_robust_dml.measures import curves, detection
+from adrf_robust_dml.measures import curves, detection, intervals, residual_tails, solver
 from adrf_robust_dml.measures.trial import Measured
 
 MEASURES: dict[str, Callable[..., Measured]] = {
     "curve_error": curves.curve_error,
+    "level_error": curves.level_error,
+    "curve": curves.curve,
+    "effect_error": curves.effect_error,
     "detection": detection.detection,
+    "ranking": detection.ranking,
+    "flags": detection.flags,
+    "weights": detection.weights,
+    "masks": detection.masks,
+    "bootstrap_coverage": intervals.bootstrap_coverage,
+    "bounds": intervals.bounds,
+    "majority_windows": solver.majority_windows,
+    "contraction": solver.contraction,
+    "tail_shape": residual_tails.tail_shape,
+    "tail_stability": residual_tails.tail_stability,
 }

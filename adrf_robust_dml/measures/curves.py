@@ -23,3 +23,26 @@ def curve_error(trial: Trial) -> Measured:
             mase = np.abs(fitted - true).mean() / change
     rmse = np.sqrt(np.mean(error**2))
     return {"rmse": rmse, "mae": error.mean(), "sup_error": error.max(), "mase": mase}
+
+
+@measure("level_rmse")
+def level_error(trial: Trial) -> Measured:
+    """The RMSE against E[Y(t)] itself, with no centring."""
+    return {"level_rmse": np.sqrt(np.mean((trial.curve - trial.true_curve) ** 2))}
+
+
+@measure("curve_min", "curve_max")
+def curve(trial: Trial) -> Measured:
+    """The range of the curve less ``offset_``, as in the paper, and the detail ``curves``."""
+    fitted = trial.curve
+    detail = {"point": np.arange(len(fitted)), "dose": trial.grid, "estimate": fitted}
+    if trial.data.curve is not None:
+        detail["truth"] = trial.true_curve
+    shifted = fitted - getattr(trial.estimator, "offset_", 0)
+    return {"curve_min": shifted.min(), "curve_max": shifted.max(), "curves": detail}
+
+
+@measure("rmse")
+def effect_error(trial: Trial) -> Measured:
+    """The RMSE of the conditional effects of a binary treatment, over the sample's rows."""
+    return {"rmse": np.sqrt(np.mean((trial.estimator.effect_ - trial.truth("effect")) ** 2))}

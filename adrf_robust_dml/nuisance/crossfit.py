@@ -1,12 +1,12 @@
 """Out-of-fold predictions, which estimators fitted to the same data can share."""
 
+import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pickle import PicklingError
+from hashlib import sha256
 from typing import Any
 
-import joblib
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
@@ -32,8 +32,8 @@ def cross_fit(learner: Any, X: Floats, y: Floats, weights: Floats, folds: Folds)
     if memo is None:
         return _cross_fit(learner, X, y, weights, folds)
     try:
-        key = joblib.hash((learner, X, y, weights, folds))
-    except PicklingError:
+        key = sha256(pickle.dumps((learner, X, y, weights, folds))).hexdigest()
+    except (pickle.PicklingError, AttributeError, TypeError):
         return _cross_fit(learner, X, y, weights, folds)
     if key not in memo:
         memo[key] = _cross_fit(learner, X, y, weights, folds)

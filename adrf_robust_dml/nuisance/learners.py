@@ -58,7 +58,7 @@ Learner = Annotated[Any, AfterValidator(_usable)]
 
 def seeded_learner(learner: Any, seed: int) -> Any:
     """An unfitted copy of ``learner`` in which every unset ``random_state`` follows ``seed``."""
-    copy = clone(_build(learner), safe=False)
+    copy = _build(learner) if isinstance(learner, str) else clone(_build(learner), safe=False)
     settings = copy.get_params() if hasattr(copy, "get_params") else {}
     for name, value in settings.items():
         if name.rpartition("__")[2] == "random_state" and value is None:

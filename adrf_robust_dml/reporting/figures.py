@@ -14,12 +14,14 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.files import replacing
 from adrf_robust_dml.harness.config import Figure
 from adrf_robust_dml.reporting import charts
 from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
 from adrf_robust_dml.reporting.style import GREY, axis_label, house_style, series_styles
+from adrf_robust_dml.reporting.tail_panels import draw_tail_panels
 
 Chart = Callable[[Axes, charts.Series, Figure], None]
 _NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -85,11 +87,19 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
     return canvas
 
 
+def _tails(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
+    """The first fit among the rows of the detail ``tail_panels``."""
+    if "panel" not in rows:
+        raise InputError(f"{spec.name}: a figure of kind tails needs source: tail_panels")
+    return draw_tail_panels(groups(rows, results.factors)[0][1], "Residual") if len(rows) else None
+
+
 KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
     "lines": partial(_paneled, charts.lines),
     "bars": partial(_paneled, charts.bars),
     "boxes": partial(_paneled, charts.boxes),
     "histogram": partial(_paneled, charts.histogram),
+    "tails": _tails,
 }
 
 

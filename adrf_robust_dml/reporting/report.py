@@ -11,13 +11,16 @@ from adrf_robust_dml.harness.cache import CACHE_FOLDER
 from adrf_robust_dml.harness.config import Experiment
 from adrf_robust_dml.harness.fingerprint import hash_files
 from adrf_robust_dml.reporting.results import Results
+from adrf_robust_dml.reporting.summaries import check_summary, write_summary
 from adrf_robust_dml.reporting.tables import Pivot, default_table
 
 # What each kind of figure needs; apart from the drawing, so that checking loads no matplotlib.
-FIGURE_KEYS = {"lines": "xy", "bars": "xy", "boxes": "xy", "histogram": "x"}
+FIGURE_KEYS = {"lines": "xy", "bars": "xy", "boxes": "xy", "histogram": "x", "tails": ""}
 
 
 def check_views(experiment: Experiment) -> None:
+    for summary in experiment.summaries:
+        check_summary(summary)
     for figure in experiment.figures:
         if figure.kind not in FIGURE_KEYS:
             raise InputError(f"{figure.name}: {unknown('figure kind', figure.kind, FIGURE_KEYS)}")
@@ -37,7 +40,8 @@ def main_pivot(results: Results) -> Pivot:
 
 def write_report(results: Results, suffix: str = "png") -> list[Path]:
     check_views(results.experiment)
-    paths = [path for pivot in pivots(results) for path in pivot.write(results.folder / "tables")]
+    paths = [write_summary(results, summary) for summary in results.experiment.summaries]
+    paths += [path for pivot in pivots(results) for path in pivot.write(results.folder / "tables")]
     for spec in results.experiment.figures:
         from adrf_robust_dml.reporting.figures import draw_figure
 

@@ -1,0 +1,110 @@
+"""Conditional effects of a binary treatment: the shared interface, and the X-learners."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import check_is_fitted
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Bools, Floats, Positive
+from adrf_robust_dml.estimators.base import Estimator, settings
+from adrf_robust_dml.estimators.sample import Sample, as_frame
+from adrf_robust_dml.nuisance.learners import Learner, fit_learner, predict_finite, seeded_learner
+from adrf_robust_dml.smoothing.scales import robust_scale
+
+_MIN_ARM_ROWS = 10
+
+
+def propensity_model() -> Any:
+    return make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
+
+
+def with_a_column(X: Floats) -> Floats:
+    """Learners refuse a matrix with no columns."""
+    return X if X.shape[1] else np.zeros((len(X), 1))
+
+
+@settings
+class EffectEstimator(Estimator):
+    """An estimator of E[Y(high) - Y(low) | X], for a treatment with two values.
+
+    Attributes
+    ----------
+    grid_ : (2,) the low and the high value of the treatment.
+    effect_ : (n,) each input row's conditional effect; NaN for a row that was left out.
+    """
+
+    def _fit(self, sample: Sample) -> None:
+        levels, counts = np.unique(sample.doses, return_counts=True)
+        if sample.doses.shape[1] > 1 or len(levels) != 2:
+            raise InputError(f"this method takes one treatment with two values, not {len(levels)}")
+        if counts.min() < _MIN_ARM_ROWS:
+            raise InputError(
+                f"too few rows: {counts.min()} have treatment {levels[counts.argmin()]:g}, and "
+                f"each value needs {_MIN_ARM_ROWS}"
+            )
+        self.grid_, X = levels, with_a_column(sample.X)
+        self._fit_effect(X, sample.y, sample.doses[:, 0] == levels[1], sample.weights)
+        self.effect_ = sample.to_input_rows(self._effect(X), np.nan)
+
+    @abstractmethod
+    def _fit_effect(self, X: Floats, y: Floats, treated: Bools, weights: Floats) -> None: ...
+
+    @abstractmethod
+    def _effect(self, X: Floats) -> Floats: ...
+
+    def effect(self, X: Any) -> Floats:
+        """The conditional effect for new rows of covariates."""
+        check_is_fitted(self)
+        return self._effect(with_a_column(self._sample.encoder.transform(as_frame(X, "X"))))
+
+
+@settings
+class XLearner(EffectEstimator):
+    """The X-learner of Künzel et al. (2019), with a logistic propensity score.
+
+    Parameters
+    ----------
+    outcome_model : scikit-learn regressor, or the name of one
+        Learns the outcome in each arm, and then the imputed effects.
+    """
+
+    outcome_model: Learner = "histgbm"
+
+    def _regress(self, X: Floats, y: Floats, weights: Floats) -> Any:
+        return fit_learner(seeded_learner(self.outcome_model, self._seed), X, y, weights)
+
+    def _fit_effect(self, X: Floats, y: Floats, treated: Bools, weights: Floats) -> None:
+        self._propensity = fit_learner(propensity_model(), X, treated, weights)
+        self._effect_models = []
+        for arm, sign in ((~treated, -1), (treated, 1)):
+            other = self._regress(X[~arm], y[~arm], weights[~arm])
+            imputed = sign * (y[arm] - predict_finite(other, X[arm]))
+            self._effect_models.append(self._regress(X[arm], imputed, weights[arm]))
+
+    def _effect(self, X: Floats) -> Floats:
+        score = self._propensity.predict_proba(X)[:, 1]
+        from_controls, from_treated = (predict_finite(model, X) for model in self._effect_models)
+        return score * from_controls + (1 - score) * from_treated
+
+
+@settings
+class RXLearner(XLearner):
+    """The X-learner with Huber's loss in every regression.
+
+    A regression starts from boosting on the absolute error. ``outcome_model`` then learns the
+    outcomes clipped to within ``epsilon`` MADs of that start, which is one step of Huber's
+    algorithm and works with any learner.
+    """
+
+    epsilon: Positive = 2.0
+
+    def _regress(self, X: Floats, y: Floats, weights: Floats) -> Any:
+        pilot = fit_learner(seeded_learner("histgbm_l1", self._seed), X, y, weights)
+        start = predict_finite(pilot, X)
+        limit = self.epsilon * robust_scale(y - start)
+        return super()._regress(X, np.clip(y, start - limit, start + limit), weights)

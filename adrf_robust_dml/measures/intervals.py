@@ -1,0 +1,46 @@
+"""How often intervals hold the truth, and how wide they are."""
+
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge
+
+from adrf_robust_dml.core.types import Floats, Probability
+from adrf_robust_dml.estimators.bootstrap import Interval
+from adrf_robust_dml.estimators.local import Scale
+from adrf_robust_dml.measures.trial import Measured, Trial, measure
+
+
+def _scored(lower: Floats, upper: Floats, truth: Floats) -> Measured:
+    covered = (lower <= truth) & (truth <= upper)
+    return {"coverage": covered.mean(), "width": np.mean(upper - lower)}
+
+
+@measure("coverage", "width", "level_gap")
+def bootstrap_coverage(
+    trial: Trial,
+    ci: Interval = "percentile",
+    n_boot: Annotated[int, Ge(10)] = 50,
+    scale: Scale = "outcome",
+    level: Probability = 0.95,
+) -> Measured:
+    """The share of grid points at which a bootstrap interval holds the truth.
+
+    ``outcome`` holds the interval against E[Y(t)]. ``centred`` centres both on the grid.
+    ``residual`` holds the curve of the residuals against the centred truth, so that their levels
+    differ by ``level_gap``.
+    """
+    table = trial.estimator.confint(level, method=ci, n_boot=n_boot, scale=scale)
+    truth = trial.true_curve - (scale != "outcome") * trial.true_curve.mean()
+    scores = _scored(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
+    gap = abs(np.mean(table["estimate"] - truth))
+    return scores | {"level_gap": gap}
+
+
+@measure("coverage", "width")
+def bounds(trial: Trial) -> Measured:
+    """The same scores for ``bounds_``; blank for an estimator that has none."""
+    if not hasattr(trial.estimator, "bounds_"):
+        return {}
+    lower, upper = trial.estimator.bounds_.T
+    return _scored(lower, upper, trial.true_curve)

@@ -1,0 +1,128 @@
+# From the paper's tables and figures to our results. links.py explains the keys.
+dgp_groups:
+  gaussian_jump: [parabola, sinusoidal, sinusoidal_region, sinusoidal_asymmetric]
+  uniform: [parabola, sinusoidal, sinusoidal_heavytail]
+
+tables:
+  a5-failure:
+    - {experiment: a5-failure, when: {metric: a5_failure_rate_max}, extreme_over: seeds}
+    - {experiment: a5-failure}
+  refit-cutoff:
+    - {experiment: cutoff-sweep, when: {metric: rmse_lower}, ignore: cutoff}
+    - {experiment: refit-cutoff}
+  rate-slopes: {experiment: sens-n, source: slopes}
+  total-runtime:
+    reason: minutes of the author's code on the author's machine; benchmarks/ gives our ratios
+  main-rmse-25: {experiment: main-sweep}
+  mase: {experiment: main-sweep}
+  huber-weights: {experiment: huber-weights}
+  f1: {experiment: main-sweep}
+  ablation: {experiment: ablation}
+  evt: {experiment: evt}
+  causal-tail: {experiment: evt}
+  evt-stability: {experiment: evt, where: {p: 0.25}}
+  nuisance-main: &nuisance {experiment: nuisance, rename: {nuisance: outcome_model}}
+  multi-main: {experiment: multi}
+  adrf-landscape: {experiment: adrf-landscape}
+  landscape-intervals: {experiment: adrf-landscape}
+  cate-landscape: {experiment: cate-landscape}
+  mad-scope: {experiment: mad-scope, rename: {mad_scope: anchor}}
+  per-cell: {experiment: main-sweep}
+  sens-n: {experiment: sens-n}
+  sens-gamma: {experiment: sens-gamma}
+  sens-bw: {experiment: sens-bw}
+  sens-p: {experiment: sens-p}
+  sens-df: {experiment: sens-df}
+  walltime: {experiment: walltime, relative_to: standard_dml}
+  coverage: {experiment: coverage, where: {scale: residual}}
+  ts: {experiment: ts}
+  rxlearner: {experiment: rxlearner}
+  ihdp: {experiment: ihdp}
+  irls-iterations: {experiment: contraction, source: stages}
+  nuisance-abl-region: *nuisance
+  bca:
+    # With one standard error for all draws, the paper's studentised interval is the basic one.
+    - {experiment: bca, when: {setting: ci=studentized}, where: {ci: basic}}
+    - {experiment: bca}
+  detection-curves: {experiment: detection-curves}
+  cutoff-sweep: {experiment: cutoff-sweep}
+  tukey: {experiment: tukey}
+  dr-kennedy: {experiment: dr-kennedy}
+  overlap-stress: {experiment: overlap-stress}
+  sig-tests:
+    - <<: &reversed {experiment: main-sweep, source: welch, where: {method: shift, versus: gnc_fixed}}
+      when: {method: gnc_fixed, metric: rmse_gap}
+      column: gap
+      transform: negate
+    - {<<: *reversed, when: {metric: log10_p_value_upper}, column: p_value, transform: log10}
+    - {<<: *reversed, when: {metric: q_value_upper}}
+    - {experiment: main-sweep, source: welch, when: {metric: rmse_gap}, column: gap}
+    - {experiment: main-sweep, source: welch, same_side_of: 0.05}
+  contraction: {experiment: contraction, source: stages}
+  evt-comparison: {experiment: evt-comparison}
+  ts-window: {experiment: ts-window}
+  anisotropic: {experiment: anisotropic}
+  lpr-baselines: {experiment: lpr-baselines}
+  anchoring: {experiment: anchoring}
+  ar-strength: {experiment: ar-strength}
+  undersmooth-ci:
+    # Its half-widths equal the widths of the table "coverage", from the same protocol.
+    - {experiment: undersmooth-ci, when: {metric: half_width}, column: width}
+    - {experiment: undersmooth-ci}
+  hp-parity: {experiment: hp-parity}
+  diabetes-curves: {experiment: diabetes, ignore: range, seeds: 1}
+  diabetes-mask: {experiment: diabetes-evt, ignore: [n, weight_threshold], seeds: 1}
+  diabetes-evt: {experiment: diabetes-evt, seeds: 1}
+  contam-tx: {experiment: contamination-tx}
+  mask-stability:
+    - {experiment: mask-stability, when: {metric: rank_rms}, source: rank-distance}
+    - {experiment: mask-stability, when: {metric: jaccard_cross_cutoff}, source: mask_pairs}
+    - {experiment: mask-stability, source: masks}
+  local-anchor: {experiment: local-anchor}
+  huber-boosted: {experiment: huber-boosted, rename: {nuisance: outcome_model}}
+
+# The experiment, then the file's name where it is not the paper's label.
+figures:
+  smearing-cartoon: ablation
+  breakdown-rmse: main-sweep
+  breakdown-mase: main-sweep
+  breakdown-f1: main-sweep
+  evt: evt/evt-sinusoidal-heavytail
+  sens-n: sens-n
+  sens-gamma: sens-gamma
+  sens-bw: sens-bw
+  sens-p: sens-p
+  sens-df: sens-df
+  sens-coverage: coverage
+  adrf-landscape: adrf-landscape
+  cate-landscape: cate-landscape
+  curves-parabola: curves
+  curves-sinusoidal: curves
+  curves-sinusoidal-region: curves
+  curves-sinusoidal-asymmetric: curves
+  curves-sinusoidal-heavytail: curves
+  evt-parabola: evt
+  evt-sinusoidal: evt
+  evt-sinusoidal-region: evt
+  evt-sinusoidal-asymmetric: evt
+  mad-scope-r2: mad-scope
+  mad-scope: ablation/smearing-cartoon
+  subclass-ts: ts
+  subclass-rx: rxlearner
+  subclass-ihdp: ihdp
+  multi: multi
+  nuisance: nuisance
+  coverage-bca: bca
+  detection-curves: detection-curves
+  cutoff-sweep: cutoff-sweep
+  contraction: contraction
+  evt-comparison: evt-comparison
+  lpr-baselines: lpr-baselines
+  ar-strength: ar-strength
+  undersmooth-ci: undersmooth-ci
+  hp-parity: hp-parity
+  real-data-curves: diabetes
+  real-data-evt: diabetes-evt
+  contam-tx: contamination-tx
+  mask-stability: mask-stability
+  huber-boosted: huber-boosted

@@ -1,0 +1,128 @@
+"""Statistics that need several seeds at once. Each writes a CSV that tables can use as a source."""
+
+import warnings
+from collections.abc import Callable
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.files import write_text
+from adrf_robust_dml.harness.config import Summary
+from adrf_robust_dml.reporting.results import Results, groups, level_text
+from adrf_robust_dml.reporting.tables import csv_text
+
+Record = dict[str, object]
+
+
+def _with_jackknife(
+    name: str, statistic: Callable[[np.ndarray], float], by_seed: np.ndarray
+) -> Record:
+    count, error = len(by_seed), np.nan
+    if count > 2:
+        without = [statistic(np.delete(by_seed, seed, axis=0)) for seed in range(count)]
+        error = np.sqrt((count - 1) * np.var(without))
+    return {name: statistic(by_seed), "se": error, "seeds": count}
+
+
+def rate_slope(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
+    """The slope of the logarithm of the mean on the logarithm of ``over``."""
+    levels = np.log(pd.to_numeric(by_seed.columns, errors="coerce").to_numpy(dtype=float))
+
+    def slope(values: np.ndarray) -> float:
+        centred = levels - levels.mean()
+        return centred @ np.log(np.nanmean(values, axis=0)) / (centred @ centred)
+
+    return [_with_jackknife("rate_slope", slope, by_seed.to_numpy())]
+
+
+def rank_distance(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
+    """The root mean square distance between the rank percentiles of two seeds."""
+    ranks = by_seed.rank(axis=1, pct=True).to_numpy()
+    return [_with_jackknife("rank_rms", lambda r: np.sqrt(2 * r.var(axis=0, ddof=1).mean()), ranks)]
+
+
+def welch(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
+    """Welch's test for every pair, with Benjamini and Hochberg's correction within the cell."""
+    from scipy.stats import false_discovery_control, ttest_ind
+
+    records: list[Record] = []
+    for first, second in combinations(by_seed.columns, 2):
+        a, b = by_seed[first].dropna(), by_seed[second].dropna()
+        p_value = ttest_ind(a, b, equal_var=False).pvalue
+        gap = {"gap": a.mean() - b.mean(), "se": np.hypot(a.sem(), b.sem()), "seeds": len(a)}
+        records.append({spec.over: first, "versus": second, **gap, "p_value": p_value})
+    p_values = np.array([each["p_value"] for each in records], dtype=float)
+    q_values = np.where(
+        p_values >= 0, false_discovery_control(np.nan_to_num(p_values, nan=1)), np.nan
+    )
+    return [each | {"q_value": q} for each, q in zip(records, q_values, strict=True)]
+
+
+def paired(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
+    """Each level minus ``versus`` on the same data sets, with a 95% interval, and their ratio."""
+    from scipy.stats import t
+
+    records: list[Record] = []
+    for level in by_seed.columns.drop(spec.versus) if spec.versus in by_seed else ():
+        both = by_seed[[level, spec.versus]].dropna()
+        gaps = both[level] - both[spec.versus]
+        gap, reach = gaps.mean(), t.ppf(0.975, len(gaps) - 1) * gaps.sem()
+        records.append(
+            {spec.over: level, "versus": spec.versus, "gap": gap, "se": gaps.sem()}
+            | {"lower": gap - reach, "upper": gap + reach, "seeds": len(gaps)}
+            | {"ratio": both[level].mean() / both[spec.versus].mean()}
+        )
+    return records
+
+
+KINDS = {"rate_slope": rate_slope, "rank_distance": rank_distance, "welch": welch, "paired": paired}
+
+
+def check_summary(spec: Summary) -> None:
+    if spec.kind not in KINDS:
+        raise InputError(f"{spec.name}: {unknown('summary kind', spec.kind, KINDS)}")
+    if spec.kind == "paired" and spec.versus is None:
+        raise InputError(f"{spec.name}: a summary of kind paired needs 'versus'")
+
+
+def summarise(results: Results, spec: Summary) -> pd.DataFrame:
+    """Apply the summary to each combination of the other factors."""
+    rows = results.view(spec)
+    if rows[spec.value].dtype.kind not in "biuf":
+        raise InputError(f"{spec.name}: the column {spec.value!r} does not hold numbers")
+    cells = [factor for factor in results.factors if factor not in ("seed", spec.over)]
+    records = []
+    for levels, cell in groups(rows, cells):
+        by_seed = cell.pivot_table(spec.value, "seed", spec.over, sort=False, dropna=False)
+        # With one seed or one level there is no spread, and the statistic is rightly blank.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            found = KINDS[spec.kind](by_seed.rename(columns=level_text), spec)
+        records += [dict(zip(cells, levels, strict=True)) | each for each in found]
+    blank = [
+        *cells,
+        spec.over,
+        "versus",
+        "gap",
+        "se",
+        "lower",
+        "upper",
+        "ratio",
+        "p_value",
+        "q_value",
+    ]
+    return pd.DataFrame(records) if records else pd.DataFrame(columns=blank)
+
+
+def current_rows(results: Results, source: str | None) -> pd.DataFrame:
+    """The rows of ``source``. A summary is computed anew, as its file may be out of date."""
+    specs = [spec for spec in results.experiment.summaries if spec.name == source]
+    return summarise(results, specs[0]) if specs else results.rows(source)
+
+
+def write_summary(results: Results, spec: Summary) -> Path:
+    path = results.path(spec.name)
+    write_text(path, csv_text(summarise(results, spec), digits=6))
+    return path

@@ -1,0 +1,71 @@
+"""The samples that tail models are fitted to."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats
+
+MIN_VALUES = 10
+MIN_DISTINCT = 3
+
+
+def as_column(values: Any) -> Floats:
+    """One column of numbers, in which NaN stands for a blank."""
+    try:
+        column = pd.Series(np.squeeze(np.asarray(values))).to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError("the values should be one column of numbers") from None
+    if np.isinf(column).any():
+        raise InputError(f"the value at position {np.isinf(column).argmax()} is infinite")
+    return column
+
+
+def known_values(values: Any) -> Floats:
+    column = as_column(values)
+    return column[~np.isnan(column)]
+
+
+def check_enough(sample: Floats, what: str) -> None:
+    if len(sample) < MIN_VALUES:
+        raise InputError(f"found {len(sample)} {what}, and a fit needs {MIN_VALUES}")
+    if (distinct := len(np.unique(sample))) < MIN_DISTINCT:
+        raise InputError(
+            f"the {len(sample)} {what} are tied: found {distinct} distinct, and a fit needs "
+            f"{MIN_DISTINCT}"
+        )
+
+
+def upper_threshold(values: Floats, tail_share: float) -> float:
+    if not 0 < tail_share < 1:
+        raise InputError(f"tail_share={tail_share!r}: it should lie between 0 and 1")
+    if len(values) == 0:
+        raise InputError(f"found 0 values, and a fit needs {MIN_VALUES}")
+    return float(np.quantile(values, 1 - tail_share))
+
+
+def exceedances(values: Floats, threshold: float) -> Floats:
+    """The values strictly above ``threshold``."""
+    above = values[values > threshold]
+    check_enough(above, f"values above the threshold {threshold:g}")
+    return above
+
+
+def block_maxima(values: Any, blocks: int = 20) -> Floats:
+    """The largest value in each of ``blocks`` consecutive, nearly equal blocks."""
+    values = known_values(values)
+    if not 1 <= blocks <= len(values):
+        raise InputError(f"blocks={blocks}: it should lie between 1 and the {len(values)} values")
+    return np.array([block.max() for block in np.array_split(values, blocks)])
+
+
+def decluster(values: Any, threshold: float, run: int = 1) -> Floats:
+    """The peak of each cluster of exceedances. ``run`` other values in a row end a cluster."""
+    if run < 1:
+        raise InputError(f"run={run}: it should be at least 1")
+    values = as_column(values)
+    where = np.flatnonzero(values > threshold)
+    starts = np.flatnonzero(np.diff(where, prepend=-run - 1) > run)
+    return np.maximum.reduceat(values[where], starts)
