@@ -14,7 +14,7 @@ DATA = simulate("sinusoidal", seed=1001, n=400)
 X, Y, T = DATA.X, DATA.y, DATA.treatment
 
 
-@pytest.fixture(params=["shift"])
+@pytest.fixture(params=["shift", "robust_adrf"])
 def fit(request):
     def run(X, y, t, **settings):
         return make_estimator(request.param, random_state=0, **settings).fit(X, y, treatment=t)

@@ -36,3 +36,22 @@ def test_region_shortfall_rules():
     )
     assert_array_equal(capped.outliers, (capped.treatment >= 0) & (capped.treatment <= 1))
     assert spilled.outliers.sum() == 320
+
+
+@pytest.mark.parametrize(
+    ("name", "response"),
+    [
+        ("hirano_imbens", lambda X, t: t + X.sum(1) * np.exp(-X.sum(1) * t)),
+        (
+            "vcnet",
+            lambda X, t: (
+                np.cos(2 * np.pi * (t - 0.5))
+                * (t**2 + 4 * X[:, [0, 5]].max(1) ** 3 * np.sin(X[:, 3]) / (1 + 2 * X[:, 2] ** 2))
+            ),
+        ),
+    ],
+)
+def test_a_derived_curve_is_the_mean_response(name, response):
+    data = simulate(name, seed=1000, n=200_000)
+    for t in (0.1, 0.5, 0.9):
+        assert data.curve(t) == pytest.approx(response(data.X, t).mean(), abs=0.01)

@@ -5,7 +5,7 @@ from typing import Any
 
 from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
-from adrf_robust_dml.dgps import extensions, main_sweep
+from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
 
 DGPS: dict[str, Callable[..., Dataset]] = {
@@ -22,6 +22,15 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "binary_cate": extensions.binary_cate,
     "ihdp_like": extensions.ihdp_like,
     "diabetes": extensions.diabetes,
+    "confounded": outside.confounded,
+    "colangelo_lee": outside.colangelo_lee,
+    "hirano_imbens": outside.hirano_imbens,
+    "vcnet": outside.vcnet,
+    "product_confounding": stress.product_confounding,
+    "skewed_dose": stress.skewed_dose,
+    "unequal_noise": stress.unequal_noise,
+    "thresholds": stress.thresholds,
+    "dose_spread": stress.dose_spread,
 }
 
 

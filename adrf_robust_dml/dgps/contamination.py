@@ -7,7 +7,7 @@ import numpy as np
 
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.dgps.dataset import Dataset
+from adrf_robust_dml.dgps.dataset import Curve, Dataset
 
 Jumps = Callable[[np.random.Generator, int], Floats]
 
@@ -46,3 +46,16 @@ def contaminate(
     y[rows] += jumps(rng, len(rows))
     outliers[rows] = True
     return replace(clean, y=y, outliers=outliers)
+
+
+def with_raised_outcomes(
+    seed: int, p: float, X: Floats, t: Floats, mean: Floats, noise_sd: Floats | float, curve: Curve
+) -> Dataset:
+    """Outcomes that are normal around ``mean``, a share ``p`` of them raised by |N(12, 3^2)|."""
+    y = mean + noise_sd * stream(seed, "noise").standard_normal(len(t))
+
+    def slope(doses: Floats) -> Floats:
+        return (curve(doses + 1e-6) - curve(doses - 1e-6)) / 2e-6
+
+    clean = Dataset(X=X, treatment=t, y=y, curve=curve, slope=slope, covariate_term=mean - curve(t))
+    return contaminate(clean, p, gaussian_jumps(signed=False), seed)

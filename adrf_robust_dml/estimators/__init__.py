@@ -7,12 +7,16 @@ from typing import Any
 from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.estimators import alternatives, bounds, peers, propensity, time_series
+from adrf_robust_dml.estimators.colangelo_lee import ColangeloLee
 from adrf_robust_dml.estimators.dml import HuberDML, QuantileDML, StandardDML, WinsorDML
+from adrf_robust_dml.estimators.econml_spline import EconMLSpline
 from adrf_robust_dml.estimators.effects import RXLearner, XLearner
 from adrf_robust_dml.estimators.local import NaiveLL
+from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.shift import SHIFT, GNCFixed
 
 METHODS: dict[str, Callable[..., Any]] = {
+    "robust_adrf": RobustADRF,
     "shift": SHIFT,
     "gnc_fixed": GNCFixed,
     "huber_dml": HuberDML,
@@ -34,6 +38,9 @@ METHODS: dict[str, Callable[..., Any]] = {
     "manski_bounds": bounds.ManskiBounds,
     "dr_kennedy": propensity.KennedyDR,
     "overlap_trimmed_dml": propensity.OverlapTrimmedDML,
+    "colangelo_lee": ColangeloLee,
+    "econml_spline": EconMLSpline,
+    "econml_spline_huber": partial(EconMLSpline, final="huber", outcome_model="lightgbm_l1"),
     "shift_ts": time_series.SHIFTTimeSeries,
     "standard_dml_ts": time_series.StandardDMLTimeSeries,
     "winsor_dml_ts": time_series.WinsorDMLTimeSeries,

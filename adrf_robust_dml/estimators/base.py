@@ -111,7 +111,7 @@ class CurveEstimator(Estimator):
     _most_treatments: ClassVar[int] = 1
 
     def _fit(self, sample: Sample) -> None:
-        check_doses(sample.doses, sample.dose_names, self._most_treatments)
+        self._check_doses(sample)
         self._points = points = make_grid(self.grid, sample.doses)
         fitted = self._fit_curve(sample, points)
         is_curve = points.shape[1] == 1
@@ -125,9 +125,12 @@ class CurveEstimator(Estimator):
         if not self.supported_.all():
             warn(
                 f"The data do not support the curve at {(~self.supported_).sum()} of "
-                f"{len(points)} grid points: they lie beyond the doses, in a gap, or among "
-                "outliers. The values there are bridged from other doses."
+                f"{len(points)} grid points: they lie beyond the doses, in a gap, among outliers, "
+                "or where few kinds of row get that dose. The values there are bridged."
             )
+
+    def _check_doses(self, sample: Sample) -> None:
+        check_doses(sample.doses, sample.dose_names, self._most_treatments)
 
     @abstractmethod
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve: ...
@@ -188,3 +191,21 @@ class CurveEstimator(Estimator):
         solid = np.where(self.supported_[order], curve, np.nan)
         (line,) = axes.plot(doses, solid, label=type(self).__name__)
         axes.plot(doses, curve, ":", color=line.get_color())
+
+
+@settings
+class PlainCurveEstimator(CurveEstimator):
+    """A method that gives only a curve. Its slopes are differences, and it flags no row."""
+
+    @abstractmethod
+    def _fit_model(self, sample: Sample) -> None: ...
+
+    def _slopes(self, points: Floats, curve: Floats) -> Floats:
+        step = 0.01 * self._sample.doses.std()
+        return (self._predict(points + step) - self._predict(points - step))[:, None] / (2 * step)
+
+    def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
+        self._fit_model(sample)
+        curve, weights = self._predict(points), np.ones(len(sample.y))
+        everywhere = np.ones(len(points), dtype=bool)
+        return FittedCurve(curve, self._slopes(points, curve), everywhere, weights, weights < 1)

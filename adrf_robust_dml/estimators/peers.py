@@ -15,8 +15,16 @@ from adrf_robust_dml.core.seeds import derive
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.effects import EffectEstimator, propensity_model
+from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import random_folds
 from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
+
+
+def check_peer(estimator: Any, sample: Sample) -> None:
+    for module, extra in estimator.requires.items():
+        require(module, extra)
+    if np.ptp(sample.weights) or sample.is_clustered:
+        raise InputError(f"{type(estimator).__name__} takes neither sample_weight nor groups")
 
 
 @settings
@@ -26,10 +34,7 @@ class _Peer(EffectEstimator):
     requires: ClassVar[dict[str, str]]
 
     def _fit_effect(self, X: Floats, y: Floats, treated: Bools, weights: Floats) -> None:
-        for module, extra in self.requires.items():
-            require(module, extra)
-        if np.ptp(weights) or self._sample.is_clustered:
-            raise InputError(f"{type(self).__name__} takes neither sample_weight nor groups")
+        check_peer(self, self._sample)
         learner = seeded_learner(self.outcome_model, self._seed)
         self._model = self._fit_peer(X, y, treated.astype(int), learner, derive(self._seed, "peer"))
 

@@ -10,10 +10,10 @@ from adrf_robust_dml.estimators.alternatives import Trim
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.dml import StandardDML
 from adrf_robust_dml.estimators.sample import Sample
-from adrf_robust_dml.nuisance.learners import fit_learner, predict_finite, seeded_learner
+from adrf_robust_dml.nuisance.learners import seeded_learner
+from adrf_robust_dml.nuisance.response import cross_fit_response
 
 _KNOTS = 40
-_ROWS_AVERAGED = 300
 _LARGEST_RATIO = 20
 
 
@@ -34,20 +34,9 @@ class KennedyDR(StandardDML):
         marginal = [np.average(norm.pdf(k, expected, spread), weights=weights) for k in knots]
         ratio = np.interp(t, knots, marginal) / np.maximum(norm.pdf(t, expected, spread), 1e-300)
 
-        def features(doses: Floats, X: Floats) -> Floats:
-            return np.column_stack([(doses - t.mean()) / t.std(), X])
-
         learner, folds = seeded_learner(self.outcome_model, self._seed), self._folds(sample)
-        residuals, averaged = np.empty(len(t)), np.zeros(_KNOTS)
-        for train, held_out in folds:
-            inputs = features(t, sample.X)
-            model = fit_learner(learner, inputs[train], sample.y[train], weights[train])
-            residuals[held_out] = sample.y[held_out] - predict_finite(model, inputs[held_out])
-            some = held_out[:: len(held_out) // _ROWS_AVERAGED + 1]
-            everywhere = features(np.repeat(knots, len(some)), np.tile(sample.X[some], (_KNOTS, 1)))
-            predicted = predict_finite(model, everywhere).reshape(_KNOTS, -1)
-            averaged += np.average(predicted, axis=1, weights=weights[some]) / len(folds)
-        pseudo = residuals * np.minimum(ratio, _LARGEST_RATIO) + np.interp(t, knots, averaged)
+        own, averaged = cross_fit_response(learner, t, sample.X, sample.y, weights, folds)
+        pseudo = (sample.y - own) * np.minimum(ratio, _LARGEST_RATIO) + averaged
         return sample.doses, pseudo, np.zeros(len(t))
 
 

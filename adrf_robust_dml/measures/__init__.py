@@ -8,6 +8,8 @@ from adrf_robust_dml.measures.trial import Measured
 MEASURES: dict[str, Callable[..., Measured]] = {
     "curve_error": curves.curve_error,
     "level_error": curves.level_error,
+    "error_at": curves.error_at,
+    "oracle_error": curves.oracle_error,
     "curve": curves.curve,
     "effect_error": curves.effect_error,
     "detection": detection.detection,
@@ -16,6 +18,7 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "weights": detection.weights,
     "masks": detection.masks,
     "bootstrap_coverage": intervals.bootstrap_coverage,
+    "coverage": intervals.coverage,
     "bounds": intervals.bounds,
     "majority_windows": solver.majority_windows,
     "contraction": solver.contraction,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from adrf_robust_dml.core.types import Finite
+from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
@@ -29,6 +31,24 @@ def curve_error(trial: Trial) -> Measured:
 def level_error(trial: Trial) -> Measured:
     """The RMSE against E[Y(t)] itself, with no centring."""
     return {"level_rmse": np.sqrt(np.mean((trial.curve - trial.true_curve) ** 2))}
+
+
+@measure("error_at", "squared_error_at")
+def error_at(trial: Trial, at: Finite = 0) -> Measured:
+    """The estimate minus E[Y(t)] at one dose, with no centring."""
+    doses = np.array([at])
+    (error,) = trial.estimator.predict(doses) - trial.truth("curve")(doses)
+    return {"error_at": error, "squared_error_at": error**2}
+
+
+@measure("oracle_rmse")
+def oracle_error(trial: Trial) -> Measured:
+    """The centred RMSE of RobustADRF's smoother when told the outliers and the covariate term."""
+    data, clean = trial.data, ~trial.truth("outliers")
+    y = data.y - trial.truth("covariate_term")
+    oracle = RobustADRF(robust=False, grid=trial.grid, random_state=trial.seed)
+    oracle.fit(None, y[clean], treatment=data.treatment[clean])
+    return {"oracle_rmse": np.std(oracle.curve_ - trial.true_curve)}
 
 
 @measure("curve_min", "curve_max")

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
+from adrf_robust_dml.core.arguments import parameters
 from adrf_robust_dml.core.types import Floats, Probability
 from adrf_robust_dml.estimators.bootstrap import Interval
 from adrf_robust_dml.estimators.local import Scale
@@ -14,6 +15,21 @@ from adrf_robust_dml.measures.trial import Measured, Trial, measure
 def _scored(lower: Floats, upper: Floats, truth: Floats) -> Measured:
     covered = (lower <= truth) & (truth <= upper)
     return {"coverage": covered.mean(), "width": np.mean(upper - lower)}
+
+
+@measure("coverage", "width", "uniform_coverage", "slope_coverage")
+def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
+    """How ``confint`` holds E[Y(t)], uncentred: point by point, and all at once with its band."""
+
+    def scored(truth: Floats, **options: bool) -> Measured:
+        table = trial.estimator.confint(level, **options)
+        return _scored(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
+
+    found = scored(trial.true_curve)
+    found["uniform_coverage"] = scored(trial.true_curve, uniform=True)["coverage"] == 1
+    if trial.data.slope and "slope" in parameters(type(trial.estimator).confint):
+        found["slope_coverage"] = scored(trial.data.slope(trial.grid), slope=True)["coverage"]
+    return found
 
 
 @measure("coverage", "width", "level_gap")

@@ -21,19 +21,19 @@ from adrf_robust_dml.core.types import Floats
 PAPER_BOOSTING = {"max_iter": 50, "max_depth": 4, "early_stopping": False}
 
 
-def _lightgbm() -> Any:
+def _lightgbm(**more: Any) -> Any:
     require("lightgbm", "lightgbm")
     from lightgbm import LGBMRegressor
 
-    return LGBMRegressor(
-        n_estimators=50, max_depth=4, n_jobs=1, deterministic=True, force_col_wise=True, verbose=-1
-    )
+    repeatable: dict[str, Any] = {"n_jobs": 1, "deterministic": True, "force_col_wise": True}
+    return LGBMRegressor(n_estimators=50, max_depth=4, verbose=-1, **repeatable, **more)
 
 
 LEARNERS: dict[str, Callable[[], Any]] = {
     "histgbm": partial(HistGradientBoostingRegressor, **PAPER_BOOSTING),
     "histgbm_l1": partial(HistGradientBoostingRegressor, loss="absolute_error", **PAPER_BOOSTING),
     "lightgbm": _lightgbm,
+    "lightgbm_l1": partial(_lightgbm, objective="l1"),
     "random_forest": partial(RandomForestRegressor, min_samples_leaf=5),
     "mlp": partial(MLPRegressor, hidden_layer_sizes=(32,)),
     "ridge": Ridge,

@@ -1,0 +1,1 @@
+"""RobustADRF, stage by stage. docs/robust-adrf.md gives the method."""

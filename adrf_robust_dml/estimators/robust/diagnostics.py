@@ -1,0 +1,62 @@
+"""How much the data say at each dose, and how well the weights balance the covariates."""
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust.curve import local_sums
+from adrf_robust_dml.estimators.robust.dose import DoseModel, normal_scores
+from adrf_robust_dml.smoothing.splines import SplineBasis
+
+_LEAST_OVERLAP = 0.2
+_LEAST_ROWS = 1.0
+_MOSTLY = 0.85
+
+
+def dose_diagnostics(
+    basis: SplineBasis,
+    doses: Floats,
+    grid: Floats,
+    weights: Floats,
+    flagged: Bools,
+    dose: DoseModel,
+) -> pd.DataFrame:
+    """``weights`` are those of the final smoother. "Nearby" is about one knot interval."""
+    sums = local_sums(basis, doses, weights, weights**2, 1.0 * flagged, np.ones(len(doses)))
+    nearby = sums @ basis(np.clip(grid, doses.min(), doses.max())).T
+    total, squares, outliers, count = np.maximum(nearby, 0)
+    return pd.DataFrame(
+        {
+            "dose": grid,
+            "effective_n": total**2 / np.maximum(squares, 1e-3),
+            "flagged_share": outliers / np.maximum(count, 1e-12),
+            "overlap": np.interp(grid, dose.band_doses, dose.overlap),
+        }
+    )
+
+
+def supported(diagnostics: pd.DataFrame, doses: Floats, flagged: Bools) -> Bools:
+    """Where some rows lie nearby, not nearly all of them outliers, with some overlap."""
+    order, reach = np.argsort(doses, kind="stable"), max(5, len(doses) // 200)
+    sides = [np.searchsorted(doses[order], diagnostics["dose"], side) for side in ("left", "right")]
+    start, stop = np.maximum(sides[0] - reach, 0), np.minimum(sides[1] + reach, len(doses))
+    running = np.append(0, np.cumsum(flagged[order]))
+    among_outliers = running[stop] - running[start] > _MOSTLY * (stop - start)
+    has_rows = (diagnostics["effective_n"] >= _LEAST_ROWS).to_numpy()
+    return has_rows & (diagnostics["overlap"] >= _LEAST_OVERLAP).to_numpy() & ~among_outliers
+
+
+def balance(
+    X: Floats, names: list[str], doses: Floats, weights: Floats, ratios: Floats
+) -> pd.DataFrame:
+    """Each covariate's correlation with the dose's normal scores, before and after weighting."""
+    scores = normal_scores(doses)
+
+    def correlations(shares: Floats) -> Floats:
+        shares = shares / shares.sum()
+        centred = scores - shares @ scores
+        variances = np.einsum("i,ij,ij->j", shares, X, X) - (shares @ X) ** 2
+        return (shares * centred) @ X / np.sqrt(variances.clip(1e-12) * (shares @ centred**2))
+
+    before, after = correlations(weights), correlations(weights * ratios)
+    return pd.DataFrame({"covariate": names, "before": before, "after": after})

@@ -1,0 +1,105 @@
+"""How the dose depends on the covariates, and the weights that undo that dependence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+from sklearn.linear_model import LogisticRegression
+
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.rows import Rows
+from adrf_robust_dml.nuisance.additive import AdditiveModel
+from adrf_robust_dml.nuisance.features import CONSTANT, tame
+from adrf_robust_dml.nuisance.noise import NoiseModel
+from adrf_robust_dml.nuisance.terms import UNPENALISED, WITHOUT_DOSE, dose_term
+
+_ROUNDS = 6
+_NOISE_ROUNDS = 2
+_PLAUSIBLE = 0.1
+_BATCH_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class DoseModel:
+    """
+    Attributes
+    ----------
+    indices : (n, 0 to 3) functions of the covariates that say where a row's dose tends to lie.
+    ratios : (n,) the density of the row's dose over its density given the covariates, capped.
+    explained : the share of the variance of the dose's normal scores that is predictable.
+    band_doses, overlap : (bands,) a typical dose of each band, and the share of rows for which
+        the band is at least a tenth as likely as it is for the sample as a whole.
+    """
+
+    indices: Floats
+    ratios: Floats
+    explained: float
+    band_doses: Floats
+    overlap: Floats
+
+
+def normal_scores(doses: Floats) -> Floats:
+    scores = ndtri((rankdata(doses) - 0.5) / len(doses))
+    return (scores - scores.mean()) / scores.std()
+
+
+def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], float]:
+    """The expected score and its log spread, where the covariates tell anything of them."""
+    inputs, target = rows.pilot_inputs, scores[rows.pilot]
+    model = AdditiveModel(rows.features, [dose_term([CONSTANT], UNPENALISED)])
+    noise, residuals = NoiseModel(rows.features, 1.0, len(target)), target
+    for round_ in range(_ROUNDS):
+        kinds = WITHOUT_DOSE if round_ else ("line",)
+        fit = model.update(inputs, target, inputs.weights / noise.level**2, residuals, kinds)
+        residuals = (target - fit.values) / np.sqrt(1 - fit.leverage)
+        noise.update_level(residuals, inputs.weights)
+        if round_ and not model.has_changed:
+            break
+    explained = 1 - noise.level**2
+    for _ in range(_NOISE_ROUNDS):
+        noise.update_shape(inputs, residuals, inputs.weights)
+    predictors = [model.predict] * (len(model.terms) > 1) + [noise.shape_for] * noise.varies
+    indices = np.empty((len(predictors), len(scores)))
+    for batch, inputs in rows.batches() if predictors else ():
+        indices[:, batch] = [predict(inputs) for predict in predictors]
+    return list(indices), explained
+
+
+def _bands(doses: Floats, pilot: Ints) -> Ints:
+    """Bands of about equal counts, numbered from 0. Tied doses share one."""
+    count = int(np.clip(1.3 * len(pilot) ** (1 / 3), 3, 20))
+    levels, ties = np.unique(doses[pilot], return_counts=True)
+    band = ((np.cumsum(ties) - ties / 2) * count / len(pilot)).astype(int)
+    return np.searchsorted(levels[1:][np.diff(band) > 0], doses, side="right")
+
+
+def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:
+    """``learnt`` is a user's out-of-fold prediction of the normal scores, which joins the indices.
+
+    The dose's band is classified on the indices, so its density may take any shape.
+    """
+    doses, pilot, weights = rows.sample.doses[:, 0], rows.pilot, rows.sample.weights
+    scores, bands = normal_scores(doses), _bands(doses, pilot)
+    found, explained = _indices(rows, scores)
+    if learnt is not None:
+        found, explained = [*found, learnt], max(explained, 1 - np.var(scores - learnt))
+    found = [tame(index) for index in found if np.ptp(index) > 1e-9]
+    shares = np.bincount(bands, weights) / weights.sum()
+    band_doses = np.array([np.median(doses[pilot][bands[pilot] == k]) for k in range(len(shares))])
+    ratios, overlap = np.ones(len(doses)), np.ones(len(shares))
+    if not found:
+        return DoseModel(np.empty((len(doses), 0)), ratios, explained, band_doses, overlap)
+
+    predictors = np.column_stack([*found, tame(found[0] ** 2) / 4])
+    classifier = LogisticRegression(solver="newton-cholesky", tol=1e-8)
+    classifier.fit(predictors[pilot], bands[pilot], rows.weights[pilot])
+    for start in range(0, len(doses), _BATCH_ROWS):
+        batch = slice(start, start + _BATCH_ROWS)
+        lift = classifier.predict_proba(predictors[batch]) / shares
+        ratios[batch] = 1 / np.maximum(lift[np.arange(len(lift)), bands[batch]], 1e-9)
+        overlap -= weights[batch] @ (lift < _PLAUSIBLE) / weights.sum()
+    cap = max(5, np.sqrt(len(doses)) / 5)  # It grows with n, so that its bias vanishes.
+    return DoseModel(
+        np.column_stack(found), np.minimum(ratios, cap), explained, band_doses, overlap.clip(0, 1)
+    )

@@ -1,0 +1,34 @@
+"""Cross-fit any learner of E[Y | T, X], and average it over the covariates."""
+
+from typing import Any
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.nuisance.folds import Folds
+from adrf_robust_dml.nuisance.learners import fit_learner, predict_finite
+from adrf_robust_dml.smoothing.splines import even_points
+
+_KNOTS = 40
+_ROWS_AVERAGED = 1_000
+
+
+def cross_fit_response(
+    learner: Any, t: Floats, X: Floats, y: Floats, weights: Floats, folds: Folds
+) -> tuple[Floats, Floats]:
+    """For each row, its out-of-fold prediction, and the mean of everyone's at its dose."""
+
+    def features(doses: Floats, covariates: Floats) -> Floats:
+        return np.column_stack([(doses - t.mean()) / t.std(), covariates])
+
+    knots, inputs = even_points(t, _KNOTS), features(t, X)
+    own, averaged = np.empty((2, len(t)))
+    for train, held_out in folds:
+        model = fit_learner(learner, inputs[train], y[train], weights[train])
+        own[held_out] = predict_finite(model, inputs[held_out])
+        some = slice(None, None, len(t) // _ROWS_AVERAGED + 1)
+        everywhere = features(np.repeat(knots, len(t[some])), np.tile(X[some], (_KNOTS, 1)))
+        predicted = predict_finite(model, everywhere).reshape(_KNOTS, -1)
+        curve = np.average(predicted, axis=1, weights=weights[some])
+        averaged[held_out] = np.interp(t[held_out], knots, curve)
+    return own, averaged
