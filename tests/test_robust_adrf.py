@@ -159,6 +159,13 @@ def test_a_code_in_a_binary_outcome_is_still_an_outlier():
     assert error(fitted, expit) < 0.06
 
 
+def test_a_common_code_and_a_large_minority_are_outliers():
+    rng, X, t = draw(10)
+    y, share = np.sin(t) + X[:, 0] + 0.5 * rng.standard_normal(1000), rng.random(1000)
+    assert error(fit(X, np.where(share < 0.2, -999, y), t), np.sin) < 0.12
+    assert error(fit(X, y + (share < 0.38) * rng.normal(12, 3, 1000), t), np.sin) < 0.12
+
+
 def test_a_long_real_tail_is_reported_and_robust_false_keeps_it():
     rng, X, t = draw(5, 4000)
     y = t + np.exp(1.3 * rng.standard_normal(4000))

@@ -20,7 +20,7 @@ from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
 
 @settings
 class EconMLSpline(PlainCurveEstimator):
-    """EconML's DML on a cubic spline of the dose, with five knots at quantiles.
+    """EconML's DML on a cubic spline of the dose, with eight knots at quantiles.
 
     EconML gives differences between doses. The mean, or under Huber's loss the median, of what is
     left of the outcome sets the level.
@@ -43,7 +43,7 @@ class EconMLSpline(PlainCurveEstimator):
             model_final=HuberRegressor(fit_intercept=False, max_iter=1000, tol=1e-9)
             if is_huber
             else LinearRegression(fit_intercept=False),
-            treatment_featurizer=SplineTransformer(knots="quantile", include_bias=False),
+            treatment_featurizer=SplineTransformer(8, knots="quantile", include_bias=False),
             random_state=derive(self._seed, "peer"),
         ).fit(sample.y, sample.doses, W=with_a_column(sample.X), inference=None)
         self._level = 0.0

@@ -34,6 +34,7 @@ _SEARCH_ROUNDS = 20
 _MOST_ROUNDS = 60
 _TOLERANCE = 0.01
 _MOST_DOUBT = 3.0
+_NORMAL_HALF = 1.349
 _WILD = 1e6
 
 
@@ -67,6 +68,13 @@ def _confounding_terms(rows: Rows, n_indices: int) -> list[Term]:
     return terms
 
 
+def _core_scale(residuals: Floats) -> float:
+    """The scale of the densest half, which outliers on one side inflate less than the MAD."""
+    ordered, half = np.sort(residuals), len(residuals) // 2
+    shortest = np.min(ordered[half:] - ordered[: len(ordered) - half]) / _NORMAL_HALF
+    return float(max(shortest, robust_scale(residuals, LEAST_SCALE) / 3))
+
+
 class _Search:
     """Alternates between fitting the pilot rows and judging them."""
 
@@ -89,8 +97,8 @@ class _Search:
         """
         for kinds in _START_SEARCHES if self.trusted is None else _START_SEARCHES[:2]:
             if self.trusted is None:
-                scale = robust_scale(self.residuals, LEAST_SCALE)
-                weights = 1 / np.maximum(np.abs(self.residuals) / scale, 0.5)
+                scale = _core_scale(self.residuals)
+                weights = 1 / np.maximum(np.abs(self.residuals) / scale, 0.3)
             else:
                 scale = max(self.residuals[self.trusted].std(), LEAST_SCALE)
                 weights = 1.0 * self.trusted
@@ -98,7 +106,7 @@ class _Search:
             fit = self.model.update(self.inputs, self.y, pulls, self.residuals, kinds)
             self.residuals = self.y - fit.values
         if self.trusted is None:
-            scale = robust_scale(self.residuals, LEAST_SCALE)
+            scale = _core_scale(self.residuals)
         self.noise = NoiseModel(self.rows.features, scale, len(self.y))
         self.z = self.residuals / self.noise.scales
         self._judge(outliers.STRICT_CUTOFF)

@@ -60,7 +60,11 @@ def fenced_rows(y: Floats) -> Bools | None:
     is_bound = min(np.mean(y < pile), np.mean(y > pile)) < 0.05
     if len(levels) == 1 or not (share >= 0.4 or (share >= 0.1 and is_bound and counts.max() > 4)):
         return None
-    median, quartile = np.quantile(np.abs(y[y != pile] - pile), [0.5, 0.75])
+    rest = y[y != pile]
+    low, high = np.quantile(rest, [0.05, 0.95])
+    if share < 0.4 and pile != 0 and max(low - pile, pile - high) > (high - low) / 2:
+        return None  # A pile that stands well apart is a code, such as -999, and no bound.
+    median, quartile = np.quantile(np.abs(rest - pile), [0.5, 0.75])
     return np.abs(y - pile) <= max(median + 8 * (quartile - median), 5 * median)
 
 
