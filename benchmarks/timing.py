@@ -32,6 +32,19 @@ def command_seconds(*arguments: object, cores: int = 1) -> float:
     )
 
 
+def peak_gigabytes(*program: object) -> tuple[float, str]:
+    """The largest resident size of a Python program or of any of its children, and its output."""
+    process = subprocess.Popen(
+        [sys.executable, *map(str, program)], stdout=subprocess.PIPE, text=True
+    )
+    assert process.stdout
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{program} failed")
+    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output
+
+
 def report(work: str, ours: float, baseline: float, target: float | None = None) -> None:
     ratio = baseline / ours
     verdict = (

@@ -14,5 +14,5 @@ figures:
     x: dose
     y: estimate
     hue: method
-    title: Disease progression against BMI
+    title: Disease progression (the estimate) against BMI (the dose)
     source: curves

@@ -10,12 +10,15 @@ from typing import Annotated
 import typer
 
 from adrf_robust_dml import __version__
-from adrf_robust_dml.cli import experiments, results
+from adrf_robust_dml.cli import experiments, own_data, results
 from adrf_robust_dml.cli.output import BAD_INPUT, INTERRUPTED, complain
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness import bundled
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "fit": own_data.fit,
+    "tails": own_data.tails,
+    "example": own_data.example,
     "run": experiments.run,
     "all": experiments.run_all,
     "list": experiments.list_experiments,
@@ -55,7 +58,7 @@ def _with_command(arguments: list[str]) -> list[str]:
     if not arguments or arguments[0] in COMMANDS or arguments[0].startswith("-"):
         return arguments
     first = arguments[0]
-    if first.lower().replace("_", "-") in bundled.names() or first.endswith((".yaml", ".yml")):
+    if first.lower().replace("_", "-") in bundled.names() or first.lower().endswith((".yaml", ".yml")):
         return ["run", *arguments]
     raise InputError(unknown("command or experiment", first, [*COMMANDS, *bundled.names()]))
 

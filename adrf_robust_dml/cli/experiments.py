@@ -38,6 +38,9 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Check and count the fit
 Timeout = Annotated[
     float | None, typer.Option(min=0.001, max=1e6, help="Fail a fit after this many seconds.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="tcp://HOST:PORT", help="Run on this Dask cluster.")
+]
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class _Options:
     fresh: bool
     dry_run: bool
     timeout: float | None
+    scheduler: str | None
 
 
 def _load(path: Path, options: _Options) -> "Plan":
@@ -78,10 +82,14 @@ def _load(path: Path, options: _Options) -> "Plan":
 
 @contextmanager
 def _executor(options: _Options) -> Iterator["Executor"]:
+    from adrf_robust_dml.harness.cluster import ClusterExecutor
     from adrf_robust_dml.harness.executors import LocalExecutor
 
     try:
-        with closing(LocalExecutor(options.jobs, options.timeout)) as executor:
+        executor: Executor = LocalExecutor(options.jobs, options.timeout)
+        if options.scheduler and not options.dry_run:
+            executor = ClusterExecutor(options.scheduler, options.timeout)
+        with closing(executor):
             yield executor
     except KeyboardInterrupt:
         complain("Interrupted. Finished fits are kept: run the same command to go on.")
@@ -138,9 +146,10 @@ def run(
     fresh: Fresh = False,
     dry_run: DryRun = False,
     timeout: Timeout = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run one experiment. A config that names module:Name runs that code."""
-    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout)
+    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     path = Path(config)
     is_file = bool(path.suffix) or len(path.parts) > 1 or path.is_file() or config == "-"
     plan = _load(path if is_file else bundled.find(config).path, options)
@@ -161,9 +170,10 @@ def run_all(
     fresh: Fresh = False,
     dry_run: DryRun = False,
     timeout: Timeout = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run every bundled experiment, skipping those whose extra is not installed."""
-    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout)
+    options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     suites = dict.fromkeys(each.suite for each in bundled.experiments())
     if suite is not None and suite not in suites:
         raise InputError(unknown("suite", suite, suites))

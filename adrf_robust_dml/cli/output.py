@@ -9,8 +9,10 @@ from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
     Progress,
+    ProgressColumn,
     SpinnerColumn,
     TextColumn,
+    TimeElapsedColumn,
     TimeRemainingColumn,
 )
 from rich.table import Table
@@ -53,14 +55,38 @@ def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
     console.print(table)
 
 
+def _progress(*columns: ProgressColumn) -> Progress:
+    console, title = _console(stderr=True), TextColumn("{task.description}", markup=False)
+    quiet = not console.is_terminal
+    return Progress(
+        SpinnerColumn(), title, *columns, console=console, transient=True, disable=quiet
+    )
+
+
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of (done, total). The bar shows on a terminal only, never in a log."""
-    console = _console(stderr=True)
-    columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()]
-    columns += [MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")]
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
+    with _progress(
+        BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
     ) as bar:
         task = bar.add_task(for_terminal(title), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class Stage:
+    """Call it with the name of the work that starts. Logs hear of it only when asked."""
+
+    def __init__(self, progress: Progress, first: str) -> None:
+        self._progress, self._task = progress, progress.add_task(first)
+        self.also_in_logs = False
+
+    def __call__(self, name: str) -> None:
+        self._progress.update(self._task, description=name)
+        if self.also_in_logs and self._progress.disable:
+            complain(f"{name}...")
+
+
+@contextmanager
+def stages(first: str) -> Iterator[Stage]:
+    with _progress(TimeElapsedColumn()) as progress:
+        yield Stage(progress, first)

@@ -2,7 +2,8 @@
 
 import re
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|-inf")
+HARMLESS = r"[+-]?[0-9.,]*(?:[0-9][eE][+-]?[0-9]+)?|-inf"  # Begins like a formula, but is none.
+_NUMBER = re.compile(HARMLESS)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -16,6 +16,7 @@ Statistic = Callable[[Ints], Floats]
 
 _BCA_GROUPS = 20
 _STUDENTIZING_GROUPS = 10
+_MOST_ROWS_DRAWN, _FEWEST_UNITS_DRAWN = 10_000, 30
 _TINY = 1e-300
 
 
@@ -60,11 +61,14 @@ def bootstrap_interval(
     labels = rng.permutation(n_units)[units]
     estimate = statistic(everyone)
     draws, errors = np.empty((2, n_boot, len(estimate)))
+    # From a huge table, draw m of the n units and shrink the deviations by sqrt(m / n).
+    drawn = min(n_units, max(n_units * _MOST_ROWS_DRAWN // len(units), _FEWEST_UNITS_DRAWN))
+    shrink = np.sqrt(drawn / n_units)
     for b in range(n_boot):
-        counts = np.bincount(rng.integers(n_units, size=n_units), minlength=n_units)[units]
-        draws[b] = statistic(counts)
+        counts = np.bincount(rng.integers(n_units, size=drawn), minlength=n_units)[units]
+        draws[b] = estimate + shrink * (statistic(counts) - estimate)
         if method == "studentized":
-            errors[b] = _jackknife_error(statistic, counts, labels)
+            errors[b] = shrink * _jackknife_error(statistic, counts, labels)
 
     tails = np.array([1 - level, 1 + level]) / 2
     if method == "studentized":

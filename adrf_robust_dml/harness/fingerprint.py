@@ -48,6 +48,12 @@ def versions(optional: bool = True) -> dict[str, str]:
     return found
 
 
+def identity() -> dict[str, str]:
+    """What two machines must share for their fits to belong in one CSV."""
+    shared = {name: each for name, each in versions(optional=False).items() if name != "python"}
+    return shared | {"source": source_hash()[:12]}
+
+
 def _module_files(module: str) -> list[Path]:
     try:
         spec = find_spec(module)
@@ -87,6 +93,18 @@ def plugin_sources(module: str) -> dict[str, list[Path]]:
                 sources[imported] = [] if is_installed(imported) else _module_files(imported)
                 waiting.append(imported)
     return sources
+
+
+def portable_sources(module: str) -> list[tuple[str, bytes]]:
+    """The user's files behind a plug-in, each with the path by which Python would import it."""
+    found = []
+    for name, files in ({} if is_installed(module) else plugin_sources(module)).items():
+        spec = find_spec(name) if files else None
+        packages = list(spec.submodule_search_locations or ()) if spec else []
+        for path in files:
+            top = next((Path(each) for each in packages if path.is_relative_to(each)), path)
+            found.append((path.relative_to(top.parent).as_posix(), path.read_bytes()))
+    return found
 
 
 def plugin_modules(choices: Iterable[Choice]) -> list[str]:

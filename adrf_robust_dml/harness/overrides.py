@@ -7,7 +7,7 @@ from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.harness.config import Experiment, as_list, parse_experiment
 from adrf_robust_dml.harness.plan import DATA, MEASURE, METHOD
-from adrf_robust_dml.intake.documents import parse_yaml
+from adrf_robust_dml.intake.documents import parse_assignment
 
 _SECTIONS = {"data": DATA, "methods": METHOD, "measures": MEASURE}
 
@@ -37,11 +37,8 @@ def _set_where_taken(document: dict[str, Any], key: str, value: Any) -> None:
 
 def with_overrides(experiment: Experiment, assignments: list[str]) -> Experiment:
     """A key is a top-level key, a setting, or a setting after ``data.`` or a method's name."""
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals and text):
-            raise InputError(f"--set takes key=value, such as n=400, not {assignment!r}")
-        document, value = experiment.model_dump(), parse_yaml(text, f"--set {key}")
+    for key, value in map(parse_assignment, assignments):
+        document = experiment.model_dump()
         if key in Experiment.model_fields:
             document[key] = value
         else:

@@ -16,6 +16,8 @@ from adrf_robust_dml.harness.manifest import Manifest, write_manifest
 from adrf_robust_dml.harness.plan import Plan
 from adrf_robust_dml.harness.rows import Tally, write_rows
 
+_FITS_PER_TASK = 64
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -71,7 +73,12 @@ def run_experiment(
         if missing:
             on_progress(0, missing)
             groups = (list(filter(is_missing, fits)) for fits in plan.by_data_set())
-            executor.run(filter(None, groups), record, alone=plan.experiment.timed)
+            tasks = (
+                fits[start : start + _FITS_PER_TASK]
+                for fits in groups
+                for start in range(0, len(fits), _FITS_PER_TASK)
+            )
+            executor.run(tasks, record, alone=plan.experiment.timed)
         tally = write_rows(folder, plan, outcome_of)
     manifest = Manifest(plan.experiment, plan.factors, tally.details)
     write_manifest(folder, manifest, plan.size, tally.failed)

@@ -10,7 +10,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from threading import Event, Lock, Timer
 from typing import Any
@@ -37,10 +37,10 @@ def _compile() -> None:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, import_paths: list[str]) -> None:
         one_thread = {f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS}
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps([str(each) for each in sys.path])],
+            [sys.executable, "-c", _START, json.dumps([*import_paths, *map(str, sys.path)])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | one_thread | {"VECLIB_MAXIMUM_THREADS": "1"},
@@ -87,7 +87,8 @@ class _Worker:
 class WorkerPool:
     """Lends a child process to each thread that asks, starting one if none is idle."""
 
-    def __init__(self) -> None:
+    def __init__(self, import_paths: Sequence[str] = ()) -> None:
+        self._import_paths = list(import_paths)
         self._idle: list[_Worker] = []
         self._all: set[_Worker] = set()
         self._lock, self._is_closed = Lock(), False
@@ -96,7 +97,7 @@ class WorkerPool:
         with self._lock:
             if self._is_closed:
                 raise InterruptedError("the run has ended")
-            worker = self._idle.pop() if self._idle else _Worker()
+            worker = self._idle.pop() if self._idle else _Worker(self._import_paths)
             self._all.add(worker)
             return worker
 

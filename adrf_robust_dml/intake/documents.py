@@ -68,6 +68,7 @@ def _check_size(text: str, name: object) -> None:
 def parse_yaml(text: str, name: object) -> Any:
     # Editors and web pages leave tabs and no-break spaces, which YAML does not count as spaces.
     text = text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
+    text = re.sub(r"(?m)^```\w*$", "", text)  # And a copy from a README brings its code fence.
     try:
         _check_size(text, name)
         documents = [each for each in yaml.load_all(text, _Loader) if each is not None]
@@ -85,3 +86,11 @@ def parse_yaml(text: str, name: object) -> Any:
 
 def read_yaml(path: Path) -> Any:
     return parse_yaml(decode(read_bytes(path, MAX_BYTES), path)[0], path)
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """The key and the value of a ``--set key=value``."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--set takes key=value, such as n=400, not {assignment!r}")
+    return key, parse_yaml(text, f"--set {key}")

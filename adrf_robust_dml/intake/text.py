@@ -17,6 +17,11 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_UNDECODED, _DECODED = re.compile("[\udc80-\udcff]"), re.compile("[\x80-\ud7ff]")
+
+
+def _as_cp1252(content: bytes) -> str:
+    return content.decode("cp1252", errors="backslashreplace")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -61,7 +66,13 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
             raise InputError(f"{name} is cut off, or is not {declared} text: {error}") from None
         # Every code page agrees on digits and delimiters, so only accents can come out wrong.
         assumed = "cp1252"
-        text = content.decode(assumed, errors="backslashreplace")
+        text = content.decode("utf-8", errors="surrogateescape")
+        if len(_UNDECODED.findall(text)) < len(_DECODED.findall(text)):  # UTF-8 with a few slips.
+            text = _UNDECODED.sub(lambda byte: _as_cp1252(bytes([ord(byte[0]) & 255])), text)
+        else:
+            text = _as_cp1252(content)
+    if text.count("\0") < len(text) / 200:  # Fixed-width exports pad some texts with NUL.
+        text = text.replace("\0", "")
     if _BINARY.search(text):
         raise InputError(f"{name} holds binary data, not text")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")

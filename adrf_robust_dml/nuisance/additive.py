@@ -13,7 +13,7 @@ from adrf_robust_dml.smoothing.products import build_columns
 from adrf_robust_dml.smoothing.ridge import solve_ridge
 
 _VARIANCE_STEPS = 3
-_MOST_COLUMNS = 600
+_MOST_COLUMNS = 250  # Beyond one for each covariate.
 _MOST_LEVERAGE = 0.95
 
 
@@ -80,7 +80,7 @@ class AdditiveModel:
     ) -> Prediction:
         """Try new terms of these ``kinds`` on the last ``residuals``, refit, and drop weak ones."""
         before = [id(term) for term in self.terms]
-        if kinds and sum(len(term.sizes) for term in self.terms) < _MOST_COLUMNS:
+        if kinds and len(self._stacked("sizes")) < _MOST_COLUMNS + len(self._features.rows):
             found = promising_terms(
                 self._features, inputs, kinds, self.terms, self._tried, precision, residuals
             )

@@ -51,7 +51,8 @@ def lines(axes: Axes, series: Series, spec: Figure) -> None:
     levels, mean, error = _means(series.rows, by, series.y)
     if series.rows[series.x].dtype.kind in "iuf":
         x = _means(series.rows, by, series.x)[1]
-        if len(series.levels) <= _MOST_MARKED_POINTS:
+        places = np.sort(np.log(series.levels) if spec.log_x else series.levels)
+        if len(places) <= _MOST_MARKED_POINTS and (np.diff(places) >= np.ptp(places) / 11).all():
             axes.set_xticks(series.levels, [level_text(level) for level in series.levels])
             axes.xaxis.set_minor_locator(NullLocator())
     else:

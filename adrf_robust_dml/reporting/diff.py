@@ -8,6 +8,8 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
+from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.tables import UNNAMED, read_table
 from adrf_robust_dml.reporting.results import Results, level_text
 
 _IGNORED = ("seconds", "error")
@@ -39,21 +41,29 @@ class Comparison:
             self.problems.append("\n    ".join([f"{total} {heading}:", *shown]))
 
 
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
+def _read(path: Path, notes: list[str]) -> pd.DataFrame:
+    """Numbers wherever a cell is one, and text elsewhere, so that no difference is lost."""
+    table, columns = read_table(path, _ALWAYS_FACTORS), {}
+    for name in table.names:
+        values, is_text = table.parsed(name)
+        column = pd.Series(values)
+        if is_text.any():
+            column = column.astype(object).mask(is_text, table.text(name).astype(object))
+        if not name.lower().startswith(UNNAMED):
+            columns[name if name_key(name) in columns else name_key(name)] = column
+    notes += [f"{path}: {note.removesuffix('; see --encoding.')}" for note in table.notes]
+    return pd.DataFrame(columns)
 
 
 def _factors(old: pd.DataFrame, new: pd.DataFrame, rules: Rules) -> list[str]:
     """The columns up to ``seed``, which is how the harness writes them, and any text column."""
     shared = [column for column in old.columns if column in new]
-    for key in rules.keys or ():
+    keys = [name_key(key) for key in rules.keys or ()]
+    for key in keys:
         if key not in shared:
             raise InputError(f"--keys: {unknown('column', key, shared)}")
-    if rules.keys:
-        return rules.keys
+    if keys:
+        return keys
     leading: set[str] = set()
     # A file whose columns were moved about no longer shows its factors, so the other one must.
     intact = [list(t.columns) for t in (old, new) if "seed" in t and t.columns[0] == "dgp"]
@@ -85,6 +95,7 @@ def _keyed(rows: pd.DataFrame, factors: list[str], rules: Rules) -> pd.DataFrame
         [" ".join(f"{f}={v}" for f, v in zip(factors, row, strict=True) if v) for row in levels],
         dtype=object,
     )
+    keys = keys.replace("", "(blank factors)")
     # A detail CSV has many rows for one fit; those are matched in order.
     repeat = keys.groupby(keys).cumcount()
     return rows.set_axis([f"{k} #{r + 1}" if r else k for k, r in zip(keys, repeat, strict=True)])
@@ -102,7 +113,8 @@ def _excess(old: pd.Series, new: pd.Series, rules: Rules) -> np.ndarray:
 
 
 def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Comparison:
-    old, new = _read(old_path), _read(new_path)
+    notes: list[str] = []
+    old, new = _read(old_path, notes), _read(new_path, notes)
     factors, result = _factors(old, new, rules), Comparison(name)
     old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
     if old.empty and new.empty:
@@ -126,6 +138,7 @@ def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Co
                 a, b = (level_text(side[column].iloc[i]) or "blank" for side in (old, new))
                 largest.append((-excess[i], f"{shared[i]}: {column} {a} -> {b}"))
     result.note("values differ, the largest first", [text for _, text in sorted(largest)], total)
+    result.problems += notes if result.problems else []
     return result
 
 

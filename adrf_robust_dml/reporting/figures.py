@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
@@ -45,6 +46,13 @@ def _add_legend(canvas: Canvas, handles: dict[str, Any], spare: list[Axes]) -> N
         canvas.legend(list(handles.values()), labels, loc="outside right center")
 
 
+def _plain_log_ticks(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=list(steps)))
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+
+
 def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
     if not (panels := _panels(rows, spec)):
         return None
@@ -69,12 +77,16 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
             axes.axhline(spec.reference, color="black", linestyle="--", linewidth=0.8)
         if spec.mark_x is not None:
             axes.axvline(spec.mark_x, color="black", linestyle="--", linewidth=0.8)
+        if spec.log_y:
+            _plain_log_ticks(axes)
         axes.set(title=for_figure(title), xlabel=axis_label(x), ylabel=axis_label(y or "rows"))
     for axes in grid[len(panels) :]:
         axes.set_axis_off()
 
     handles: dict[str, Any] = {}
+    is_marked = any(line.get_marker() not in ("", "None") for axes in grid for line in axes.lines)
     for hue, style in zip(hues, styles, strict=True) if spec.hue else ():
+        style = style if is_marked else style | {"marker": ""}
         mark = Line2D([], [], **style) if chart is charts.lines else Patch(color=style["color"])
         handles[describe(spec.hue, hue)] = mark
     if isinstance(spec.reference, str):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.core.escaping import for_latex, for_markdown, for_spreadsheet
+from adrf_robust_dml.core.escaping import HARMLESS, for_latex, for_markdown, for_spreadsheet
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.config import Table
 from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, over_seeds
@@ -46,7 +46,14 @@ def csv_text(table: pd.DataFrame, digits: int = 8) -> str:
     def escape(value: object) -> object:
         return for_spreadsheet(value) if isinstance(value, str) else value
 
-    safe = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(escape))
+    def escape_column(column: pd.Series) -> pd.Series:
+        if column.dtype.kind in "biuf":
+            return column
+        bare = column.astype("string[pyarrow]").fillna("").str.strip()
+        risky = bare.str.match("[-=+@]") & ~bare.str.fullmatch(f"(?:{HARMLESS})")
+        return column.mask(risky, column[risky].map(escape)) if risky.any() else column
+
+    safe = table.apply(escape_column)
     header = [escape(name) for name in table.columns]
     return safe.to_csv(index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
 
@@ -76,13 +83,15 @@ class Pivot:
         self._table, rows = table, results.view(table)
         by = list(dict.fromkeys([*table.split, *table.rows, *table.columns]))
         for value in table.value:
-            if rows[value].dtype.kind not in "biuf" and value != "converged":
+            if len(rows) and rows[value].dtype.kind not in "biuf" and value != "converged":
                 raise InputError(f"{table.name}: the column {value!r} does not hold numbers")
         self.tidy = pd.DataFrame(
             dict(zip(by, levels, strict=True)) | {"metric": value} | over_seeds(cell, value)
             for levels, cell in groups(rows, by)
             for value in table.value
         )
+        if self.tidy.empty:
+            self.tidy = pd.DataFrame(columns=[*by, "metric", "mean"])
         pooled = [
             factor
             for factor in results.varying(rows)

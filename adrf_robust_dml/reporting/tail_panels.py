@@ -25,6 +25,8 @@ def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) 
     bins = part("histogram")
     counts.bar(bins["x"], bins["y"], bins["x"].diff().median(), color=GREY, log=True)
     counts.set(title="Distribution; dashes at 3 MADs", xlabel=for_figure(name), ylabel="Rows")
+    for axes in (counts, excess, stability):
+        axes.locator_params(axis="x", nbins=5)
     for cutoff in part("cutoffs")["x"]:
         counts.axvline(cutoff, color=RED, linestyle="--", linewidth=1)
 
@@ -43,6 +45,6 @@ def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) 
     levels.set(title="Return levels", xscale="log", xlabel="Exceeded once in this many rows")
     is_vast = fitted["lower"].min() > 0 and fitted["upper"].max() > 30 * fitted["lower"].min()
     levels.set(ylabel="Level", yscale="log" if is_vast else "linear")
-    levels.legend(loc="upper left")
+    levels.legend(loc="best")
     canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
     return canvas

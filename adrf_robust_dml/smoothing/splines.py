@@ -20,7 +20,7 @@ def even_points(values: Floats, count: int) -> Floats:
 
 
 class SplineBasis:
-    """Doses far outside the rest are drawn in to a bounded scale, so they cannot take all the knots.
+    """Doses far outside the rest are drawn in to a bounded scale, or they would take the knots.
 
     Beyond the observed doses, every function goes on in a straight line on that scale.
     """

@@ -39,9 +39,10 @@ def recommend(shape: float, hill_alpha: float = nan, tail_coefficient: float = n
     """Advice from the GPD shape and, where known, Hill's index and the causal tail coefficient."""
     if isnan(shape):
         raise InputError("shape should be a number, not NaN")
-    if shape >= 1 or hill_alpha <= 1:
+    # A gap or a shift drags Hill's index down, so it counts only where the shape comes near it.
+    if shape >= 1 or (hill_alpha <= 1 and shape >= 0.8):
         tail = "infinite_mean"
-    elif shape >= 0.1 or hill_alpha < 3:
+    elif shape >= 0.1 or (hill_alpha < 3 and shape > 0):
         tail = "heavy"
     elif shape <= -0.1 and not hill_alpha < 5:
         tail = "bounded"

@@ -1,12 +1,14 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
 import warnings
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import ThreadpoolController
 
 from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.seeds import stream
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 _BAND_DRAWS = 4_000
 _MOSTLY_EXPLAINED = 0.9
 _POOR_OVERLAP = 0.5
+_thread_pools = cache(ThreadpoolController)
 
 
 @settings
@@ -69,6 +72,11 @@ class RobustADRF(CurveEstimator):
     outcome_model: Learner | None = None
     treatment_model: Learner | None = None
     n_folds: FoldCount = 5
+
+    def _fit(self, sample: Sample) -> None:
+        # The matrices are small, so threads cost more than they give, and would change rounding.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            super()._fit(sample)
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         doses, grid = sample.doses[:, 0], points[:, 0]

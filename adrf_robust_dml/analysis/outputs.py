@@ -1,0 +1,87 @@
+"""The four files that ``adrf fit`` writes."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.analysis import words
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.page import render_page
+from adrf_robust_dml.core.files import replacing
+from adrf_robust_dml.harness.fingerprint import versions
+from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.tables import Table
+from adrf_robust_dml.reporting.tables import csv_text
+
+FORMAT_VERSION = 1
+FILES = ("curve.csv", "rows.csv", "summary.json", "report.html")
+
+
+def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
+    """Our verdict on every input row, then its cells as they were."""
+    study, fit = analysis.study, analysis.fit
+
+    def lined_up(values: np.ndarray, fill: Any) -> np.ndarray:
+        full = np.full(len(table.lines), fill, dtype=values.dtype)
+        full[study.rows] = values
+        return full
+
+    ours = {
+        "line": table.lines,
+        "weight": lined_up(fit.inlier_weights_.round(6), 0),
+        "outlier": lined_up(fit.outliers_, False),
+        "reason": study.reasons,
+        "residual": lined_up(analysis.residuals, np.nan),
+    }
+    if analysis.effects is not None:
+        ours["effect"] = lined_up(analysis.effects, np.nan)
+    theirs = table.cells.rename(columns=lambda n: f"{n} (input)" if name_key(n) in ours else n)
+    return pd.concat([pd.DataFrame(ours), theirs], axis=1)
+
+
+def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
+    study, fit = analysis.study, analysis.fit
+    skew = [words.outliers(analysis)] * getattr(fit, "skewed_", False)
+    resolved = {
+        "method": analysis.method,
+        "treatment": list(study.doses.columns),
+        "outcome": study.outcome.name,
+        "covariates": list(study.covariates.columns),
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "input": table.source,
+        "settings": asdict(analysis.request) | resolved,
+        "reading": asdict(table.options),
+        "treatment_labels": study.arms,
+        "columns_left_out": study.left_out,
+        "counts": {
+            "rows": len(table.lines),
+            "used": len(study.rows),
+            "left_out": len(table.lines) - len(study.rows),
+            "outliers": int(fit.outliers_.sum()),
+            "unsupported_doses": int((~fit.supported_).sum()),
+        },
+        "findings": [words.headline(analysis), words.outliers(analysis)],
+        "warnings": skew + words.cautions(analysis) + table.notes,
+        "versions": versions(optional=False),
+    }
+
+
+def write_outputs(analysis: Analysis, table: Table, folder: Path) -> None:
+    """No file is replaced until all four are written."""
+    texts = [
+        csv_text(analysis.curve, digits=10),
+        csv_text(_rows(analysis, table), digits=15),
+        json.dumps(_summary(analysis, table), indent=1, default=str) + "\n",
+        render_page(analysis, table),
+    ]
+    with ExitStack() as renames:
+        for name, text in zip(FILES, texts, strict=True):
+            scratch = renames.enter_context(replacing(folder / name))
+            scratch.write_text(text, encoding="utf-8", errors="replace", newline="")

@@ -1,0 +1,54 @@
+"""What a user asks ``adrf fit`` for."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.estimators.grids import MAX_GRID_POINTS
+
+
+@dataclass(frozen=True)
+class Request:
+    """Columns are named as the user typed them. With ``covariates`` None, the rest are used."""
+
+    treatment: list[str]
+    outcome: str
+    covariates: list[str] | None = None
+    exclude: list[str] = field(default_factory=list)
+    categorical: list[str] = field(default_factory=list)
+    weights: str | None = None
+    cluster: str | None = None
+    time: str | None = None
+    method: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    grid: str | None = None
+    level: float = 0.95
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.level < 1:
+            raise InputError(
+                f"--level should lie between 0 and 1, such as 0.95, not {self.level:g}"
+            )
+        self.grid_setting()
+
+    def grid_setting(self) -> Any:
+        """A count, doses such as 1,2,5, or a range such as 0:10:21."""
+        if self.grid is None or self.grid.isdecimal():
+            return self.grid and int(self.grid[:18])
+        try:
+            if ":" not in self.grid:
+                return [float(dose) for dose in self.grid.split(",") if dose.strip()]
+            start, stop, count = self.grid.split(":")
+            low, high, size = float(start), float(stop), int(count)
+        except ValueError:
+            raise InputError(
+                "--grid takes a count such as 40, doses such as 1,2,5 or a range such as 0:10:21, "
+                f"not {self.grid!r}"
+            ) from None
+        if not 0 < size <= MAX_GRID_POINTS:
+            raise InputError(f"the grid has {size:,} points; it may have 1 to {MAX_GRID_POINTS:,}")
+        with np.errstate(invalid="ignore"):
+            return np.linspace(low, high, size).tolist()

@@ -1,0 +1,182 @@
+"""The commands for a user's own table."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adrf_robust_dml.cli.output import print_table, say, stages
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.files import check_destination, write_text
+
+_LONG_WORK_ROWS = 100_000
+
+
+def _column(text: str) -> Any:
+    return typer.Option(metavar="NAME", help=text, rich_help_panel="Columns")
+
+
+def _columns(text: str) -> Any:
+    return typer.Option(metavar="A,B", help=text, rich_help_panel="Columns")
+
+
+def _reading(text: str, *flags: str, **limits: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="If the file is ambiguous", **limits)
+
+
+File = Annotated[
+    Path,
+    typer.Argument(readable=False, help="CSV, TSV, xlsx, parquet or Stata; - for standard input."),
+]
+Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
+Encoding = Annotated[str | None, _reading("Such as cp1251. Default: UTF-8 or 16, else cp1252.")]
+Delimiter = Annotated[str | None, _reading("One character, tab or space.")]
+Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
+HeaderLine = Annotated[int | None, _reading("The line that names the columns.", min=1)]
+Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
+Missing = Annotated[list[str] | None, _reading("Another spelling of a blank, as -999. Repeatable.")]
+DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-first/--month-first")]
+
+
+def fit(
+    file: File,
+    treatment: Annotated[list[str], _columns("The dose. Two or three give a surface.")],
+    outcome: Annotated[str, _column("The outcome.")],
+    covariates: Annotated[
+        list[str] | None, _columns("What to adjust for, or none. Default: the other columns.")
+    ] = None,
+    exclude: Annotated[list[str] | None, _columns("Columns that are not covariates.")] = None,
+    categorical: Annotated[list[str] | None, _columns("Numbers that are category codes.")] = None,
+    weights: Annotated[str | None, _column("Sampling weights.")] = None,
+    cluster: Annotated[str | None, _column("Rows that share this are not independent.")] = None,
+    time: Annotated[str | None, _column("Rows close in this are not independent.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="Default: robust_adrf; rx_learner for a binary treatment.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A method's setting, as robust=false."),
+    ] = None,
+    grid: Annotated[
+        str | None, typer.Option(help="A count, doses such as 1,2,5, or a range such as 0:10:21.")
+    ] = None,
+    level: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
+    seed: Seed = 0,
+    out: Out = Path("adrf_report"),
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header_line: HeaderLine = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
+    day_first: DayFirst = None,
+) -> None:
+    """Estimate the dose-response curve from a table, and write a report."""
+    with stages("Reading") as stage:
+        from adrf_robust_dml.analysis import outputs, words
+        from adrf_robust_dml.analysis.fitting import analyse
+        from adrf_robust_dml.analysis.request import Request
+        from adrf_robust_dml.analysis.roles import assign_roles
+        from adrf_robust_dml.intake.documents import parse_assignment
+        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+
+        request = Request(
+            treatment=treatment,
+            outcome=outcome,
+            covariates=covariates,
+            exclude=exclude or [],
+            categorical=categorical or [],
+            weights=weights,
+            cluster=cluster,
+            time=time,
+            method=method,
+            settings=dict(map(parse_assignment, assignments or [])),
+            grid=grid,
+            level=level,
+            seed=seed,
+        )
+        check_destination(out, outputs.FILES, file)
+        options = ReadOptions(
+            encoding, delimiter, decimal, header_line, sheet, day_first, missing or ()
+        )
+        table = read_table(file, [outcome, *treatment], options)
+        stage.also_in_logs = len(table.lines) >= _LONG_WORK_ROWS
+        analysis = analyse(assign_roles(table, request), request, stage)
+        stage("Writing the report")
+        outputs.write_outputs(analysis, table, out)
+
+    say(f"{words.subject(analysis)}, by {analysis.method}\n")
+    for line in words.data_used(analysis):
+        say(line)
+    estimates = words.estimates(analysis, 5)
+    say()
+    print_table(estimates.header, estimates.body, estimates.labels)
+    say()
+    for line in filter(
+        None, [words.headline(analysis), words.shape(analysis), words.effects(analysis)]
+    ):
+        say(line)
+    say(words.outliers(analysis))
+    for caution in words.cautions(analysis) + table.notes:
+        say(f"Note: {caution}")
+    say(f"\nOpen {out / 'report.html'}. Beside it are curve.csv, rows.csv and summary.json.")
+
+
+def tails(
+    file: File,
+    column: Annotated[str, _column("The values.")],
+    threshold: Annotated[
+        float | None, typer.Option(help="The tail lies above this. Default: the top tenth.")
+    ] = None,
+    absolute: Annotated[bool, typer.Option("--absolute", help="Use both tails.")] = False,
+    seed: Seed = 0,
+    out: Out = Path("adrf_report"),
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header_line: HeaderLine = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
+) -> None:
+    """Diagnose the upper tail of one column, and draw it."""
+    with stages("Fitting the tail"):
+        from adrf_robust_dml.analysis import column_tail
+        from adrf_robust_dml.analysis.roles import ignore_totals
+        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+        from adrf_robust_dml.tails import diagnose
+
+        check_destination(out, column_tail.FILES, file)
+        options = ReadOptions(encoding, delimiter, decimal, header_line, sheet, None, missing or ())
+        table = read_table(file, [column], options)
+        ignore_totals(table, name := table.find(column))
+        values = table.required_numbers(name)
+        found = diagnose(values, threshold=threshold, absolute=absolute)
+        column_tail.write_tail_files(found, name, out, seed)
+    say(f"{name}: {(values == values).sum():,} values in {len(values):,} rows\n")
+    numbers = column_tail.tail_numbers(found)
+    print_table(numbers.header, numbers.body, numbers.labels)
+    say(f"\n{found.advice.text}")
+    for note in table.notes:
+        say(f"Note: {note}")
+    say(f"The figure is {out / column_tail.FILES[0]}")
+
+
+def example(
+    file: Annotated[Path, typer.Argument(help="The CSV to write; - for standard output.")],
+    rows: Annotated[int, typer.Option(min=50, max=10_000_000)] = 800,
+    seed: Seed = 0,
+) -> None:
+    """Write a simulated table to try fit on."""
+    from adrf_robust_dml.analysis.example import example_table
+
+    text = example_table(rows, seed).to_csv(index=False, lineterminator="\n")
+    if str(file) == "-":
+        print(text, end="")
+        return
+    if file.suffix.lower() in (".xlsx", ".parquet", ".dta"):
+        raise InputError(f"the example is a CSV, so name it {file.with_suffix('.csv')}")
+    if file.exists() and file.read_bytes() != text.encode():
+        raise InputError(f"{file} exists already. Choose another name, or delete it first.")
+    write_text(file, text)
+    say(f"Wrote {rows:,} simulated rows. Try: adrf fit {file} --treatment dose --outcome response")

@@ -1,0 +1,102 @@
+"""Find the table within rows of cells: its header, and the data below it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Ints
+
+MAX_COLUMNS = 5_000
+MAX_CELLS = 100_000_000
+HEAD_ROWS = 60
+TEXT = "string[pyarrow]"
+_BATCH_CELLS = 500_000
+
+Row = tuple[int, list[str]]  # Its line in the file, and its cells.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """``cells`` has a column for each of ``names``: of text, or of floats if stored as numbers."""
+
+    names: list[str]
+    cells: pd.DataFrame
+    lines: Ints
+    notes: list[str]
+    delimiter: str | None = None
+
+
+def name_key(name: str) -> str:
+    """Names match whatever their case, and with spaces in place of underscores."""
+    return re.sub(r"[\s_]+", "_", name.strip()).casefold()
+
+
+def check_size(rows: int, columns: int, source: object) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
+
+
+def filled(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
+def matches(cells: list[str], wanted: Sequence[str]) -> int:
+    return len(set(map(name_key, cells)) & set(map(name_key, wanted)))
+
+
+def _header_position(head: list[Row], wanted: Sequence[str]) -> int:
+    """The row that names the wanted columns, or else the first that is about as full as any."""
+    counts = [filled(cells) for _, cells in head]
+    scores = [(matches(cells, wanted), 2 * filled(cells) > max(counts)) for _, cells in head]
+    if max(scores)[0]:
+        return scores.index(max(scores))
+    return next(k for k, count in enumerate(counts) if count > max(counts) / 2)
+
+
+def to_grid(
+    rows: Iterator[Row], wanted: Sequence[str], source: object, header_line: int | None
+) -> Grid:
+    """Skip empty rows and whatever stands above the header."""
+    rows = (row for row in rows if "".join(row[1]).strip() and row[0] >= (header_line or 0))
+    if not (head := list(islice(rows, HEAD_ROWS))):
+        raise InputError(f"{source} holds no table")
+    position = 0 if header_line else _header_position(head, wanted)
+    (start, names), body = head[position], head[position + 1 :]
+    notes = [f"Took line {start} as the header, and skipped the text above it."] * (position > 0)
+    if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
+        labels = [cells[0].strip() for _, cells in body]
+        if all(label.isdigit() for label in labels) and len(set(labels)) == len(labels) > 5:
+            names = ["", *names]  # R's write.table gives its row numbers no heading.
+    width, rows = len(names), chain(body, rows)
+    check_size(0, width, source)
+
+    lines, batches, short = list[int](), [], []
+    while batch := list(islice(rows, _BATCH_CELLS // width)):
+        for line, cells in batch:
+            lines.append(line)
+            if len(cells) > width and filled(cells[width:]):
+                raise InputError(
+                    f"{source}, line {line}: found {len(cells)} cells, but the header on line "
+                    f"{start} has {width}. Quote any value that holds the delimiter, or give "
+                    "--delimiter or --header-line."
+                )
+            if len(cells) != width:
+                short += [line] * bool(filled(names[len(cells) :]))
+                cells[:] = (cells + [""] * width)[:width]
+        check_size(len(lines), width, source)
+        batches.append(pd.DataFrame([cells for _, cells in batch], dtype=TEXT))
+    if not batches:
+        raise InputError(f"{source} has a header but no rows")
+    if short:
+        notes.append(
+            f"{len(short):,} line(s) have too few cells, first line {short[0]}. The last columns "
+            "count as blank there."
+        )
+    return Grid(names, pd.concat(batches, ignore_index=True), np.array(lines), notes)

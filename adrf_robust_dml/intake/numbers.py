@@ -1,0 +1,85 @@
+"""Numbers as people write them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.types import Bools, Floats
+
+_PLAIN = r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?"
+_CURRENCY = "$€£¥₹₩"
+_WITH_UNIT = rf"^([+-]?)([{_CURRENCY}]?) ?([+-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?) ?([^0-9]*)$"
+_SAMPLED = 2_000
+
+
+def _form(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}][0-9]{{3}})+"
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (thousands == ",")
+    digits = rf"(?:[0-9]+|{grouped}{lakhs})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return rf"[+-]?(?:{digits})(?:[eE][+-]?[0-9]+)?"
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+
+
+def _matching(cells: pd.Series, pattern: str) -> Bools:
+    return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
+
+
+def _tidy(cells: pd.Series) -> pd.Series:
+    """Plain digits and signs, with no spaces or apostrophes between thousands."""
+    cells = cells.str.normalize("NFKC").str.replace("[\u2212\u2013]", "-", regex=True)
+    cells = cells.str.replace(r"^\((.*[0-9].*)\)$", r"-\1", regex=True)
+    cells = cells.str.replace(r"^([0-9][0-9., ]*)-$", r"-\1", regex=True)
+    for _ in range(2):
+        cells = cells.str.replace("([0-9])[ '\u2019]([0-9]{3})\\b", r"\1\2", regex=True)
+    return cells
+
+
+def _without_unit(cells: pd.Series) -> tuple[pd.Series, str]:
+    """Take off a unit or currency sign that most cells share. Any other stays, and is a stray."""
+
+    def split(some: pd.Series) -> tuple[pd.Series, pd.Series]:
+        parts = some.str.extract(_WITH_UNIT).fillna("")
+        return parts[0] + parts[2], parts[1] + parts[3]
+
+    units = split(cells[cells != ""].iloc[:_SAMPLED])[1]
+    if units.empty or not (unit := units.mode()[0]):
+        return cells, ""
+    numbers, units = split(cells)
+    return numbers.where(units == unit, cells), unit
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """A column's cells, and which of them are numbers under each decimal mark."""
+
+    cells: pd.Series
+    valid: dict[str, Bools]
+    unit: str
+
+    @classmethod
+    def of(cls, cells: pd.Series) -> "Numerals":
+        unit, odd = "", ~_matching(cells, f"(?:{_PLAIN})?")
+        if odd.any():
+            cells, unit = _without_unit(cells.mask(odd, _tidy(cells[odd])))
+        return cls(cells, {mark: _matching(cells, form) for mark, form in _FORMS.items()}, unit)
+
+    @property
+    def evidence(self) -> dict[str, int]:
+        """For each decimal mark, how many cells only make sense with it."""
+        point, comma = self.valid["."], self.valid[","]
+        return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+    @property
+    def ambiguous(self) -> Bools:
+        """Cells such as 1.234, whose value depends on the decimal mark."""
+        return self.valid["."] & self.valid[","] & _matching(self.cells, r".*[.,].*")
+
+    def values(self, decimal: str) -> Floats:
+        """NaN where a cell is no finite number."""
+        digits = self.cells.where(self.valid[decimal], "nan")
+        digits = digits.str.replace("," if decimal == "." else ".", "", regex=False)
+        values = digits.str.replace(",", ".", regex=False).to_numpy(dtype=object).astype(float)
+        return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,69 @@
+"""Single fits against the libraries that one would otherwise use, on one core."""
+
+from benchmarks.timing import report, seconds  # isort: skip
+
+import warnings
+from functools import partial
+
+import numpy as np
+from econml.dml import LinearDML
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.multioutput import MultiOutputRegressor
+from sklearn.preprocessing import SplineTransformer
+from statsmodels.nonparametric.smoothers_lowess import lowess
+
+from adrf_robust_dml import SHIFT, Dataset, RobustADRF, make_estimator, simulate
+from benchmarks import obvious
+
+
+def second_stages() -> None:
+    """Ours is a whole ``fit`` with no covariates: input checks and row weights included."""
+    data = simulate("sinusoidal", seed=0, p=0.25)
+    t, y = data.treatment, data.y - data.covariate_term
+
+    def ours(method: str) -> float:
+        return seconds(partial(make_estimator(method).fit, None, y, treatment=t), 30)
+
+    for method, target in (("shift", 30), ("huber_dml", 30), ("quantile_dml", 100)):
+        baseline = seconds(partial(obvious.second_stage, obvious.LINE_FITS[method], t, y), 3)
+        report(f"Second stage of {method} against a loop", ours(method), baseline, target)
+    grid = np.linspace(*np.quantile(t, [0.05, 0.95]), 40)
+    baseline = seconds(partial(lowess, y, t, xvals=grid), 5)
+    report("Second stage of shift against robust lowess", ours("shift"), baseline, 10)
+
+
+def robust_with_intervals(data: Dataset) -> None:
+    RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment).confint()
+
+
+def econml_with_intervals(data: Dataset) -> None:
+    model = LinearDML(
+        model_y=HistGradientBoostingRegressor(),
+        model_t=MultiOutputRegressor(HistGradientBoostingRegressor()),
+        treatment_featurizer=SplineTransformer(include_bias=False),
+        random_state=0,
+    ).fit(data.y, data.treatment[:, None], W=data.X)
+    model.effect_interval(T0=np.zeros((40, 1)), T1=np.linspace(-2, 2, 40)[:, None])
+
+
+def robust_adrf() -> None:
+    for dgp in ("sinusoidal", "confounded"):
+        data = simulate(dgp, seed=0, n=800, p=0.15)
+        ours, shift = (
+            seconds(partial(each(random_state=0).fit, data.X, data.y, treatment=data.treatment), 10)
+            for each in (RobustADRF, SHIFT)
+        )
+        report(f"RobustADRF against SHIFT on {dgp}, n = 800", ours, shift, 1 / 3)
+    for n, repeats in ((1_000, 3), (100_000, 1)):
+        data = simulate("confounded", seed=0, n=n, p=0.15)
+        ours, econml = (
+            seconds(partial(fit, data), repeats)
+            for fit in (robust_with_intervals, econml_with_intervals)
+        )
+        report(f"RobustADRF against EconML, n = {n:,}", ours, econml, 1)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    second_stages()
+    robust_adrf()
