@@ -3,6 +3,7 @@
 from benchmarks.timing import report, seconds  # isort: skip
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,19 +18,26 @@ from benchmarks import obvious
 
 
 def second_stages() -> None:
-    """Ours is a whole ``fit`` with no covariates: input checks and row weights included."""
+    """From the adjusted outcomes to the curve. Ours and the baseline take turns."""
     data = simulate("sinusoidal", seed=0, p=0.25)
     t, y = data.treatment, data.y - data.covariate_term
-
-    def ours(method: str) -> float:
-        return seconds(partial(make_estimator(method).fit, None, y, treatment=t), 30)
-
-    for method, target in (("shift", 30), ("huber_dml", 30), ("quantile_dml", 100)):
-        baseline = seconds(partial(obvious.second_stage, obvious.LINE_FITS[method], t, y), 3)
-        report(f"Second stage of {method} against a loop", ours(method), baseline, target)
     grid = np.linspace(*np.quantile(t, [0.05, 0.95]), 40)
-    baseline = seconds(partial(lowess, y, t, xvals=grid), 5)
-    report("Second stage of shift against robust lowess", ours("shift"), baseline, 10)
+
+    def loop(method: str) -> Callable[[], object]:
+        return partial(obvious.second_stage, obvious.LINE_FITS[method], t, y)
+
+    for method, name, baseline, target in (
+        ("shift", "a NumPy loop", loop("shift"), 30),
+        ("shift", "robust lowess", partial(lowess, y, t, xvals=grid), 10),
+        ("huber_dml", "HuberRegressor", loop("huber_dml"), 30),
+        ("quantile_dml", "QuantileRegressor", loop("quantile_dml"), 100),
+    ):
+        whole = partial(make_estimator(method).fit, None, y, treatment=t)
+        stage = partial(whole()._smooth, grid[:, None], np.argsort(t))
+        turns = [(seconds(stage, 20), seconds(whole, 20), seconds(baseline)) for _ in range(5)]
+        alone, checked, theirs = np.min(turns, axis=0)
+        report(f"Second stage of {method} against {name}", alone, theirs, target)
+        report("  with input checks and row weights", checked, theirs)
 
 
 def robust_with_intervals(data: Dataset) -> None:

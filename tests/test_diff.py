@@ -10,6 +10,9 @@ OLD = HEADER + "".join(ROWS)
     [
         (HEADER + "".join(ROWS[::-1]), [], 0, "3 rows agree"),
         (OLD.replace(",1,ok", ",9,ok").replace("a,0,", "a,0.0,"), [], 0, "3 rows agree"),
+        ("Export\n\n" + OLD.upper().replace("A,", "a,").replace("SHIFT", "shift"), [], 0, "agree"),
+        ("\ufeff" + OLD.replace(",", ";").replace(".", ","), [], 0, "3 rows agree"),
+        (OLD.replace("0.25", "lost"), [], 1, "0.25 -> lost"),
         (OLD.replace("0.25", "0.26"), [], 1, "seed=1: rmse 0.25 -> 0.26"),
         (OLD.replace("0.25", "0.26"), ["--rtol", 0.05], 0, "agree"),
         (OLD.replace("0.25", ""), ["--atol", 9], 1, "0.25 -> blank"),

@@ -108,3 +108,15 @@ def test_quick_commands_load_nothing_heavy(command):
     imports = subprocess.run(program, capture_output=True, text=True, check=True).stderr
     assert "typer" in imports
     assert not any(heavy in imports for heavy in ("sklearn", "numba", "matplotlib"))
+
+
+def test_a_label_stays_text_in_every_table_and_figure(adrf, write):
+    label = r"=$\bad_{ | <b>"
+    config = CONFIG.replace("[naive_ll,", f"[{{name: naive_ll, label: '{label}'}},")
+    ran = adrf(
+        "run", write("small.yaml", config + "figures: {name: f, x: p, y: rmse, hue: method}")
+    )
+    assert ran.code == 0
+    assert pd.read_csv(CSV).method[0] == f"'{label}"
+    assert r"\$\\bad\_{ \| \<b\>" in (CSV.parent / "tables/summary.md").read_text("utf-8")
+    assert r"\$\textbackslash{}bad\_\{" in (CSV.parent / "tables/summary.tex").read_text("utf-8")

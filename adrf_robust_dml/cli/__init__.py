@@ -58,7 +58,9 @@ def _with_command(arguments: list[str]) -> list[str]:
     if not arguments or arguments[0] in COMMANDS or arguments[0].startswith("-"):
         return arguments
     first = arguments[0]
-    if first.lower().replace("_", "-") in bundled.names() or first.lower().endswith((".yaml", ".yml")):
+    if first.lower().replace("_", "-") in bundled.names() or first.lower().endswith(
+        (".yaml", ".yml")
+    ):
         return ["run", *arguments]
     raise InputError(unknown("command or experiment", first, [*COMMANDS, *bundled.names()]))
 

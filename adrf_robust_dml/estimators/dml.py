@@ -65,6 +65,8 @@ class StandardDML(LocalEstimator):
         return random_folds(sample.units, self.n_folds, self._seed)
 
     def _cross_fit(self, learner: Any, sample: Sample, target: Floats) -> Floats:
+        if sample.X.shape[1] == 0:  # A mean for each fold would only add noise.
+            return np.full(len(target), np.median(target))
         learner = seeded_learner(learner, self._seed)
         target = np.ascontiguousarray(target)
         return cross_fit(learner, sample.X, target, sample.weights, self._folds(sample))

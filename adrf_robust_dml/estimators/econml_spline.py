@@ -47,7 +47,8 @@ class EconMLSpline(PlainCurveEstimator):
             random_state=derive(self._seed, "peer"),
         ).fit(sample.y, sample.doses, W=with_a_column(sample.X), inference=None)
         self._level = 0.0
-        self._level = (np.median if is_huber else np.mean)(sample.y - self._predict(sample.doses))
+        rest = sample.y - self._predict(sample.doses)
+        self._level = float(np.median(rest) if is_huber else rest.mean())
 
     def _predict(self, points: Floats) -> Floats:
         start = np.full(points.shape, self._reference)

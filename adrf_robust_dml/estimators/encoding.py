@@ -72,6 +72,8 @@ def _plan(name: str, column: pd.Series) -> _Numeric | _Categorical:
 
 def as_clean_matrix(table: pd.DataFrame) -> Floats | None:
     """The table as it is, if it holds only finite floats. That spares pandas' cost per column."""
+    if table.shape[1] == 0:
+        return np.empty(table.shape)
     if all(dtype == np.float64 for dtype in table.dtypes):
         matrix = table.to_numpy(dtype=float)
         return matrix if np.isfinite(matrix).all() else None

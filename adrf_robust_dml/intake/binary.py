@@ -87,7 +87,7 @@ def read_workbook(
 
 
 def _from_frame(frame: pd.DataFrame, source: object) -> Grid:
-    check_size(*frame.shape, source)
+    check_size(len(frame), frame.shape[1], source)
     if frame.empty:
         raise InputError(f"{source} has no rows")
     frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)

@@ -67,10 +67,14 @@ class Numerals:
         return cls(cells, {mark: _matching(cells, form) for mark, form in _FORMS.items()}, unit)
 
     @property
-    def evidence(self) -> dict[str, int]:
-        """For each decimal mark, how many cells only make sense with it."""
+    def shown_mark(self) -> str | None:
+        """The decimal mark without which enough cells make no sense.
+
+        One slip of the keyboard is not enough to turn a whole column of 1.234 into thousands.
+        """
         point, comma = self.valid["."], self.valid[","]
-        return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+        count, mark = max(((point & ~comma).sum(), "."), ((comma & ~point).sum(), ","))
+        return mark if count and 20 * count >= self.ambiguous.sum() else None
 
     @property
     def ambiguous(self) -> Bools:

@@ -87,17 +87,15 @@ class Table:
         for name in (name for name in self.names if self.cells[name].dtype == TEXT):
             cells = self.text(name).iloc[:_SAMPLED]
             numerals = Numerals.of(cells)
-            for mark, count in numerals.evidence.items():
-                if count and numerals.valid[mark].sum() > 0.9 * (cells != "").sum():
-                    marks.add(mark)
+            mark = numerals.shown_mark
+            if mark and numerals.valid[mark].sum() > 0.9 * (cells != "").sum():
+                marks.add(mark)
         return marks.pop() if len(marks) == 1 else None
 
     def _decimal(self, name: str, numerals: Numerals) -> str:
-        evidence, ambiguous = numerals.evidence, numerals.ambiguous
-        mark = max(evidence, key=evidence.__getitem__)
-        # One slip of the keyboard must not turn a whole column of 1.234 into thousands.
-        if self.options.decimal or 20 * evidence[mark] >= ambiguous.sum():
-            return self.options.decimal or mark
+        ambiguous = numerals.ambiguous
+        if (mark := self.options.decimal or numerals.shown_mark) or not ambiguous.any():
+            return mark or "."
         example = numerals.cells[ambiguous].iloc[0]
         if self._delimiter == "," and ("." in example or self._file_decimal != ","):
             return "."

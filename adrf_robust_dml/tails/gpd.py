@@ -33,7 +33,7 @@ def _by_likelihood(excesses: Floats) -> tuple[float, float]:
 
     positions = np.sinh(np.linspace(-3.2, np.arcsinh(10 - 2 * np.log(np.median(z))), 40))
     losses = np.array([profile(position)[0] for position in positions])
-    best, feasible = losses.argmin(), np.isfinite(losses).argmax()
+    best, feasible = int(losses.argmin()), int(np.isfinite(losses).argmax())
     bounds = positions[[max(best - 1, feasible), min(best + 1, len(positions) - 1)]]
     found = minimize_scalar(
         lambda position: profile(position)[0], bounds=bounds, options={"xatol": 1e-9}

@@ -22,7 +22,7 @@ def dose_diagnostics(
     dose: DoseModel,
 ) -> pd.DataFrame:
     """``weights`` are those of the final smoother. "Nearby" is about one knot interval."""
-    sums = local_sums(basis, doses, weights, weights**2, 1.0 * flagged, np.ones(len(doses)))
+    sums = local_sums(basis, doses, weights, weights**2, flagged.astype(float), np.ones(len(doses)))
     nearby = sums @ basis(np.clip(grid, doses.min(), doses.max())).T
     total, squares, outliers, count = np.maximum(nearby, 0)
     return pd.DataFrame(

@@ -101,7 +101,7 @@ class _Search:
                 weights = 1 / np.maximum(np.abs(self.residuals) / scale, 0.3)
             else:
                 scale = max(self.residuals[self.trusted].std(), LEAST_SCALE)
-                weights = 1.0 * self.trusted
+                weights = self.trusted.astype(float)
             pulls = self.inputs.weights * weights / scale**2 / (1 + (self.trusted is None))
             fit = self.model.update(self.inputs, self.y, pulls, self.residuals, kinds)
             self.residuals = self.y - fit.values
@@ -178,7 +178,7 @@ def fit_outcome(rows: Rows, y: Floats, n_indices: int, trusted: Bools | None) ->
     scales, z, weights = noise.scales, search.z, search.weights
     if not rows.pilot_is_all:
         scales, z, weights = np.empty((3, len(y)))
-    gram, moment = 0.0, 0.0
+    gram, moment = np.zeros_like(model.posterior.covariance), np.zeros_like(model.posterior.mean)
     for batch, inputs in rows.batches():
         design = model.design(inputs)
         if not rows.pilot_is_all:
@@ -189,5 +189,5 @@ def fit_outcome(rows: Rows, y: Floats, n_indices: int, trusted: Bools | None) ->
         precision = inputs.weights * weights[batch] / scales[batch] ** 2
         weighted = model.weighted(inputs, design, precision)
         gram, moment = gram + weighted @ design.T, moment + weighted @ y[batch]
-    model.solve(np.asarray(gram), np.asarray(moment), noise.level**2)
+    model.solve(gram, moment, noise.level**2)
     return OutcomeFit(model, scales, z, weights, converged)

@@ -1,0 +1,133 @@
+"""Files as people save them."""
+
+import gzip
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from adrf_robust_dml import InputError
+from adrf_robust_dml.intake.numbers import Numerals
+from adrf_robust_dml.intake.tables import ReadOptions, read_table
+
+CLEAN = "dose,total cost,town\n1.5,1200.25,Zürich\n-2,,Bern\n3,1000000,Bern\n"
+FRAME = pd.read_csv(BytesIO(CLEAN.encode()))
+
+
+def saved(method, **options):
+    getattr(FRAME, method)(file := BytesIO(), **options)
+    return file.getvalue()
+
+
+def with_rows(*rows, delimiter=";"):
+    return "\n".join([CLEAN.partition("\n")[0].replace(",", delimiter), *rows, ""])
+
+
+SAME = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "unmarked utf-16": CLEAN.encode("utf-16-le"),
+    "code page": CLEAN.encode("cp1252"),
+    "old line ends": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "thousands points": with_rows("1,5;1.200,25;Zürich", "-2;;Bern", "3;1.000.000;Bern"),
+    "thousands spaces": with_rows("1,5;1\xa0200,25;Zürich", "\u22122;;Bern", "3;1 000 000;Bern"),
+    "accounts": with_rows(
+        '1.5,"$1,200.25",Zürich', "(2),-,Bern", '3,"$1,000,000",Bern', delimiter=","
+    ),
+    "title": f"My export\nMade on,Monday\n\n{CLEAN}",
+    "sep line": "sep=|\n" + CLEAN.replace(",", "|"),
+    "empty rows and columns": CLEAN.replace("\n", ",\n,,,\n"),
+    "names": CLEAN.replace("dose,total cost", " DOSE ,Total_Cost"),
+    "missing": CLEAN.replace(",,", ",#N/A,"),
+    "index": FRAME.to_csv(),
+    "xlsx": saved("to_excel", startrow=2, startcol=1),
+    "parquet": saved("to_parquet"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, wanted=("dose",), **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, wanted, ReadOptions(**options))
+
+    return from_content
+
+
+@pytest.mark.parametrize("form", [*SAME, "stata"])
+@pytest.mark.filterwarnings("ignore::pandas.errors.InvalidColumnName")
+def test_each_form_gives_the_clean_table(read, form):
+    table = read(saved("to_stata", version=118) if form == "stata" else SAME[form])
+    for name in ("dose", "total cost"):
+        assert_array_equal(table.numbers(table.find(name)), FRAME[name])
+    assert table.numbers("town") is None
+    assert table.text("town").tolist() == FRAME.town.tolist()
+
+
+@given(st.lists(st.floats(-1e9, 1e9), min_size=1), st.sampled_from(["{!r}", "{:,.2f}", "{:.3e}"]))
+def test_written_numbers_come_back(numbers, form):
+    texts = [form.format(each) for each in numbers]
+    expected = [float(text.replace(",", "")) for text in texts]
+    for mark, swap in ((".", {}), (",", str.maketrans(".,", ",."))):
+        cells = pd.Series([text.translate(swap) for text in texts], dtype="string[pyarrow]")
+        assert Numerals.of(cells).values(mark).tolist() == expected
+
+
+def test_lines_count_titles_blanks_and_breaks_within_cells(read):
+    assert read('Title\n\ndose,note\n1,"two\nlines"\n\n2,x\n').lines.tolist() == [4, 7]
+
+
+def test_a_stray_word_is_reported_and_the_column_stays_numeric(read):
+    table = read("dose,age\n1,30\n2,about 40\n3,50\n")
+    assert_array_equal(table.numbers("age"), [30, np.nan, 50])
+    assert "'about 40' on line 3" in table.notes[0]
+
+
+def test_one_slip_does_not_turn_decimals_into_thousands(read):
+    table = read("dose\tx\n" + "1.234\t1\n" * 50 + "1,5\t1\n")
+    assert table.numbers("dose")[0] == 1.234
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "option", "first"),
+    [
+        ("dose;x\n1.234;1\n2.500;2\n", "line 2.*--decimal", {"decimal": ","}, 1234),
+        ("dose,x\n01/02/1970,1\n03/04/1970,2\n", "--day-first", {"day_first": True}, 31),
+        ("dose,x\n" + "1,1\n2,2\nlost,3\n" * 5, "line 4.*--missing", {"missing": ["Lost"]}, 1),
+    ],
+)
+def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, words, option, first):
+    with pytest.raises(InputError, match=words):
+        read(content).numbers("dose")
+    assert read(content, **option).numbers("dose")[0] == first
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "is empty"),
+        ("dose,y\n", "no rows"),
+        (CLEAN[:-9], "cut off"),
+        (CLEAN + '4,5,"Be', "cut off"),
+        (CLEAN.replace("Zür", '"Zür') + "4,5,x\n" * 3, "line 2: a quotation mark"),
+        (CLEAN + "4,5,6,7\n", "line 5: found 4 cells"),
+        (SAME["xlsx"][:900], "cut off"),
+        (SAME["parquet"][:-20], "cut off"),
+        (bytes(range(256)) * 9, "binary"),
+        (gzip.compress(CLEAN.encode()), "compressed"),
+        ("dose" + ",x" * 6000 + "\n1" + ",1" * 6000 + "\n", "limit is 5,000"),
+        ("dose,dose\n1,2\n", "several columns"),
+        (CLEAN.replace("dose", "doses"), "Did you mean 'doses'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_a_bad_file_names_its_cause(read, content, words):
+    with pytest.raises(InputError, match=words):
+        read(content).find("dose")
