@@ -86,7 +86,8 @@ def surface(axes: Axes, analysis: Analysis) -> None:
     analysis.fit.plot(axes)
     doses, flagged = analysis.study.doses.to_numpy(), analysis.fit.outliers_
     axes.autoscale(False)
-    axes.scatter(*doses[flagged][:MOST_POINTS, :2].T, s=10, c=RED, lw=0, rasterized=True)
+    shown = doses[flagged][:MOST_POINTS]
+    axes.scatter(shown[:, 0], shown[:, 1], s=10, c=RED, lw=0, rasterized=True)
 
 
 def robust_and_mean(axes: Axes, analysis: Analysis) -> None:
