@@ -12,6 +12,7 @@ from sklearn.linear_model import Ridge
 
 from adrf_robust_dml import DataWarning, RobustADRF, simulate
 from adrf_robust_dml.estimators.robust import rows
+from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 DATA = simulate("confounded", seed=2000, p=0.15)
 X, Y, T = DATA.X, DATA.y, DATA.treatment
@@ -216,6 +217,20 @@ def test_clustered_intervals_cover(own_dose):
         scores.append([covered(each.confint(), np.sin(each.grid_)) for each in fits])
     clustered, naive = np.mean(scores, axis=0)
     assert clustered > 0.88 > naive
+
+
+@pytest.mark.parametrize("covariates", [0, 3])
+def test_two_doses_give_the_usual_interval_for_a_difference(covariates):
+    rng, X, _ = draw(11)
+    treated = rng.random(1000) < 0.4
+    y = 2 * treated + rng.standard_normal(1000)
+    fitted = TwoDoseADRF(grid=[0, 1]).fit(X[:, :covariates], y, treatment=treated)
+    centre, margin = y[treated].mean() - y[~treated].mean(), 1.96 / np.sqrt(1000 * 0.4 * 0.6)
+    assert_allclose(fitted.contrast(0, 1), centre + margin * np.array([0, -1, 1]), atol=0.02)
+
+
+def test_the_mean_curve_survives_an_enormous_value():
+    assert np.isfinite(fit(y=np.r_[1e200, Y[1:]], robust=False).confint()).all(axis=None)
 
 
 def test_a_users_learners_find_what_the_additive_model_cannot():

@@ -10,6 +10,7 @@ import pandas as pd
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS
 from adrf_robust_dml.intake.layout import name_key
 from adrf_robust_dml.intake.tables import UNNAMED, Table
 
@@ -157,7 +158,19 @@ def assign_roles(table: Table, request: Request) -> Study:
     reasons[table.ignored] = "a row of totals"
 
     rows = np.flatnonzero(reasons == "")
+    if len(rows) < MIN_ROWS:
+        cause = "".join(
+            f" {k:,} are left out for {why}." for why, k in Counter(reasons).items() if why
+        )
+        raise InputError(
+            f"{table.source} has too few rows: {len(rows)} of {len(reasons):,} are usable, and a "
+            f"fit needs {MIN_ROWS}.{cause}"
+        )
     if time:
+        if needed[time].iloc[rows].nunique() < MIN_GROUPS:
+            raise InputError(
+                f"--time needs {MIN_GROUPS} distinct times. Make {time!r} a covariate."
+            )
         rows = rows[np.argsort(needed[time].to_numpy()[rows], kind="stable")]
     if request.covariates is None:
         taken += filter(None, [cluster, time])

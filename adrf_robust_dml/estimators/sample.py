@@ -12,7 +12,7 @@ from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder, as_clean_matrix
 
 MIN_ROWS = 20
-_MIN_GROUPS = 5
+MIN_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -132,8 +132,8 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         units = pd.factorize(frames["groups"].iloc[used, 0])[0].astype(np.int64)
         if units.min() < 0:
             raise InputError(f"groups has {(units < 0).sum()} blank values")
-        if units.max() + 1 < _MIN_GROUPS:
-            raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {_MIN_GROUPS}")
+        if units.max() + 1 < MIN_GROUPS:
+            raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {MIN_GROUPS}")
 
     covariates = frames["X"] if "X" in frames else pd.DataFrame(index=range(len(used)))
     covariates = covariates if used.all() else covariates[used]

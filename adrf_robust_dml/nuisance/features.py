@@ -75,7 +75,7 @@ def dose_features(basis: SplineBasis, doses: Floats) -> Floats:
     angles = np.outer(np.linspace(0, np.pi, basis.size), np.arange(1, DOSE_WAVES + 1))
     varying, values = np.column_stack([basis.line, np.cos(angles)]), basis(doses)
     varying = (varying - values.mean(axis=0) @ varying) / (values @ varying).std(axis=0).clip(0.01)
-    return np.column_stack([np.ones(basis.size), varying, basis.curved_shapes(1.0, 0.5)])
+    return np.column_stack([np.ones(basis.size), varying, basis.curved_shapes(1.0, 0.03)])
 
 
 @dataclass(frozen=True)

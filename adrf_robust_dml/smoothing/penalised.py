@@ -14,7 +14,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.smoothing.splines import SplineBasis
 
 ADAPTATIONS = (0.5, 2.0)
-PERSISTENCES = (0.0, 0.7, 0.95)
+PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 # The prior variance of the leading curved shape, over the variance with which the data fix it.
 SIGNAL_RATIOS = np.geomspace(0.3, 1e10, 50)
 
@@ -37,7 +37,9 @@ def average_smoother(basis: SplineBasis, gram: Floats, moment: Floats) -> Smooth
         shapes -= line_inverse @ gram @ shapes
         information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
         shapes, information = shapes @ rotation, np.maximum(information, 0)
-        prior = SIGNAL_RATIOS[:, None] / max(information[-1], 1e-9 * gram.sum())
+        if information[-1] <= 1e-12 * gram.sum():  # Two doses say nothing of curvature.
+            return Smoother(line_inverse, np.zeros_like(gram))
+        prior = SIGNAL_RATIOS[:, None] / information[-1]
         posterior, scores = prior / (1 + prior * information), shapes.T @ moment
         evidence.append(np.sum(posterior * scores**2 - np.log1p(prior * information), axis=1) / 2)
         families.append((shapes, scores, prior, posterior))

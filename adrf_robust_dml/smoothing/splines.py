@@ -6,6 +6,7 @@ from scipy.interpolate import BSpline
 from adrf_robust_dml.core.types import Floats
 
 _DEGREE = 3
+_ROUGH_SHARE = 1e-6  # Keeps a very smooth correlation matrix positive definite.
 
 
 def even_points(values: Floats, count: int) -> Floats:
@@ -58,13 +59,13 @@ class SplineBasis:
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         """Columns of coefficients that, with N(0, 1) multipliers, give a random smooth curve.
 
-        Its second derivative at the knots is white noise at ``persistence`` 0, which gives the
-        cubic smoothing spline, and nears a random walk toward 1, which gives the quintic. Its
-        size goes as the knot spacing to the power ``-adaptation``, so the curve may bend more
-        sharply where the doses crowd.
+        Its second derivative stays correlated over the share ``persistence`` of the knots; at 0
+        it is white noise, which gives the cubic smoothing spline. Its size goes as the knot
+        spacing to the power ``-adaptation``, so the curve may bend more where the doses crowd.
         """
-        spacing, steps = np.gradient(self._breaks), np.arange(len(self._breaks))
-        correlation = persistence ** np.abs(steps[:, None] - steps)
+        spacing, steps = np.gradient(self._breaks), np.linspace(0, 1, len(self._breaks))
+        distances = (steps[:, None] - steps) / max(persistence, 1e-9)
+        correlation = np.exp(-(distances**2) / 2) + _ROUGH_SHARE * np.eye(len(steps))
         bends = np.linalg.cholesky(correlation) * spacing[:, None] ** -adaptation
         flat = np.vstack([np.ones(self.size), self.line])
         conditions = np.vstack([self._functions(self._breaks, nu=2), flat])

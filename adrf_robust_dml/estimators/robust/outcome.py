@@ -159,8 +159,9 @@ class _Search:
 
 def standardise(y: Floats, trusted: Bools | None) -> tuple[float, float, Floats]:
     """A level, a unit, and ``y`` in those terms, with wild values kept from overflowing."""
-    level = float(np.median(y))
-    unit = robust_scale(y) if trusted is None else float(y[trusted].std()) or robust_scale(y)
+    level, unit = float(np.median(y)), robust_scale(y)
+    if trusted is not None and (reach := np.abs(y[trusted] - level).max()):
+        unit = float(reach * np.std((y[trusted] - level) / reach)) or unit
     return level, unit, np.clip(y - level, -_WILD * unit, _WILD * unit) / unit
 
 
