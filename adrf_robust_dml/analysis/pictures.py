@@ -41,7 +41,9 @@ def _estimate(
         axes.plot(dose, value, "o", color=color, markersize=6, label=label, zorder=4)
         return
     axes.fill_between(dose, lower, upper, color=color, alpha=0.25, linewidth=0, zorder=3)
-    axes.plot(dose, value.where(curve["supported"]), color=color, lw=2, label=label, zorder=4)
+    style = "-" if color == BLUE else "--"  # So that two curves that coincide both show.
+    solid = value.where(curve["supported"])
+    axes.plot(dose, solid, style, color=color, lw=2, label=label, zorder=4)
     axes.plot(dose, value, ":", color=color, zorder=4)
 
 

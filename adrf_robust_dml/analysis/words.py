@@ -10,7 +10,7 @@ from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.reporting.tables import Sheet
 
 _MOST_NAMES = 60
-_IMBALANCE = 0.1
+_IMBALANCE, _CLOSELY_TIED = 0.1, 0.45
 _THIN_OVERLAP = 0.5
 
 
@@ -166,7 +166,14 @@ def cautions(analysis: Analysis) -> list[str]:
             f"At {thin} of {len(analysis.curve)} grid points, the dose is plausible for under half "
             "of the rows. There the curve leans on the outcome model."
         )
-    after = fit.balance_.set_index("covariate")["after"].abs().sort_values(ascending=False)
+    sizes = fit.balance_.set_index("covariate").abs()
+    tied = list(sizes.index[sizes["before"] > _CLOSELY_TIED][:5])
+    if tied and analysis.request.covariates is None:
+        found.append(
+            f"Closely tied to the dose: {_listed(tied)}. That is right for a cause of the dose. "
+            "For a part or a result of it, adjusting hides the effect, so use --exclude."
+        )
+    after = sizes["after"].sort_values(ascending=False)
     limit = max(_IMBALANCE, 3 / np.sqrt(len(analysis.study.rows)))
     if names := list(after.index[after > limit][:5]):
         found.append(
