@@ -3,10 +3,12 @@
 from benchmarks.timing import command_seconds, report, seconds  # isort: skip
 
 import warnings
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from adrf_robust_dml import simulate
@@ -17,10 +19,12 @@ from adrf_robust_dml.intake.documents import read_yaml
 from adrf_robust_dml.smoothing.local import compile_solvers
 from benchmarks import obvious
 
+_ROUNDS = 3
 
-def obvious_sweep(seeds: int) -> None:
+
+def obvious_sweep(seeds: range) -> None:
     for fits in Plan(parse_experiment(read_yaml(bundled.find("e1").path))).by_data_set():
-        for fit in (each for each in fits if each.seed < seeds):
+        for fit in (each for each in fits if each.seed in seeds):
             data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)
             obvious.curve(fit.method.name, data.X, data.y, data.treatment, fit.seed)
 
@@ -29,24 +33,27 @@ def main(
     baseline_seeds: Annotated[int, typer.Option(min=1, max=10, help="Scaled up to ten.")] = 10,
     paper: Annotated[bool, typer.Option(help="Also time the whole paper on two cores.")] = False,
 ) -> None:
+    """A machine's speed drifts, so the contenders take turns, and each gets its mean time."""
     warnings.simplefilter("ignore")
     compile_solvers()  # Once for each installation, not once for each run.
-    baseline = seconds(lambda: obvious_sweep(baseline_seeds)) * 10 / baseline_seeds
-    with TemporaryDirectory() as scratch:
-        one, two, light = (Path(scratch, name) for name in ("one", "two", "light"))
-        alone = command_seconds("e1", "--out", one)
-        report("E1 against the obvious implementation", alone, baseline, 13)
-        report(
-            "E1 on two cores against one", command_seconds("e1", "--out", two, cores=2), alone, 1.7
-        )
-        report(
-            "E1 from the cache against from nothing", command_seconds("e1", "--out", one), alone, 10
-        )
-        lightgbm = command_seconds("e1", "--out", light, "--set", "outcome_model=lightgbm")
-        report("E1 with LightGBM against the obvious implementation", lightgbm, baseline)
-        if paper:
-            whole = command_seconds("all", "--suite=paper", "--out", Path(scratch, "all"), cores=2)
-            report("The paper on two cores against the obvious E1 on one", whole, baseline, 1)
+    baseline, rounds = 0.0, []
+    for k in range(_ROUNDS):
+        share = partial(obvious_sweep, range(k, baseline_seeds, _ROUNDS))
+        baseline += seconds(share) * 10 / baseline_seeds
+        with TemporaryDirectory() as scratch:
+            one, two, light = (f"--out={Path(scratch, name)}" for name in ("one", "two", "light"))
+            timings = [command_seconds("e1", one), command_seconds("e1", one)]
+            timings.append(command_seconds("e1", two, cores=2))
+            rounds.append([*timings, command_seconds("e1", light, "--set=outcome_model=lightgbm")])
+    alone, cached, on_two, lightgbm = np.mean(rounds, axis=0)
+    report("E1 against the obvious implementation", alone, baseline, 13)
+    report("E1 on two cores against one", on_two, alone, 1.7)
+    report("E1 from the cache against from nothing", cached, alone, 10)
+    report("E1 with LightGBM against the obvious implementation", lightgbm, baseline)
+    if paper:
+        with TemporaryDirectory() as scratch:
+            whole = command_seconds("all", "--suite=paper", "--out", scratch, cores=2)
+        report("The paper on two cores against the obvious E1 on one", whole, baseline, 1)
 
 
 if __name__ == "__main__":

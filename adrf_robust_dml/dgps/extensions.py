@@ -1,13 +1,12 @@
 """The designs of the paper's extensions and appendix. docs/reproduction.md lists our readings."""
 
 from dataclasses import replace
+from itertools import accumulate
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Gt, Lt
-from scipy.signal import lfilter
 from scipy.special import expit, ndtr
-from sklearn.datasets import load_diabetes
 
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Count, Finite, Floats, Share
@@ -63,7 +62,7 @@ def time_series(
     """
     innovations = stream(seed, "covariates").standard_normal((n, 5))
     innovations[0] /= np.sqrt(1 - rho**2)  # Start in the stationary distribution.
-    X = lfilter([1], [1, -rho], innovations, axis=0)
+    X = np.array(list(accumulate(innovations, lambda last, shock: rho * last + shock)))
     t = 0.3 * (X[:, 0] + X[:, 1]) + stream(seed, "doses").standard_normal(n)
     covariate_term = X[:, 0] + 0.3 * X[:, 1] + 0.6 * np.sin(2 * np.pi * np.arange(n) / 250)
     y = sine(t) + covariate_term + stream(seed, "noise").normal(0, NOISE_SD, n)
@@ -120,5 +119,7 @@ def ihdp_like(*, seed: int, n: Count = 747, p: Share = 0) -> Dataset:
 
 def diabetes(*, seed: int) -> Dataset:
     """scikit-learn's real diabetes data, with BMI as the dose. Seeds change only the folds."""
+    from sklearn.datasets import load_diabetes
+
     X, y = load_diabetes(return_X_y=True, scaled=False)
     return Dataset(X=np.delete(X, 2, axis=1), treatment=X[:, 2], y=y)

@@ -1,5 +1,6 @@
 """The process in which fits run: pickled fits come in on stdin and outcomes go out on stdout."""
 
+import gc
 import os
 import pickle
 import sys
@@ -29,6 +30,7 @@ def serve() -> None:
     from adrf_robust_dml.harness.evaluate import Evaluator
 
     evaluate = Evaluator()
+    gc.freeze()  # The libraries' objects never die, so the collector need not visit them.
     while True:
         request = inbox.get()
         reply = request() if callable(request) else evaluate(request)

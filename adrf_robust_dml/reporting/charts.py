@@ -30,7 +30,8 @@ class Series:
 
 
 def _means(rows: pd.DataFrame, by: str, y: str) -> tuple[list[Any], Floats, Floats]:
-    cells = [(level, over_seeds(cell, y)) for (level,), cell in groups(rows, [by])]
+    needed = rows[list(dict.fromkeys([by, y, *rows.columns.intersection(["seed"])]))]
+    cells = [(level, over_seeds(cell, y)) for (level,), cell in groups(needed, [by])]
     mean, error = np.array([[cell["mean"], cell["mcse"]] for _, cell in cells]).T
     return [level for level, _ in cells], mean, np.nan_to_num(error)
 
@@ -50,7 +51,7 @@ def lines(axes: Axes, series: Series, spec: Figure) -> None:
     by = spec.along or series.x
     levels, mean, error = _means(series.rows, by, series.y)
     if series.rows[series.x].dtype.kind in "iuf":
-        x = _means(series.rows, by, series.x)[1]
+        x = _means(series.rows, by, series.x)[1] if spec.along else np.array(levels, dtype=float)
         places = np.sort(np.log(series.levels) if spec.log_x else series.levels)
         if len(places) <= _MOST_MARKED_POINTS and (np.diff(places) >= np.ptp(places) / 11).all():
             axes.set_xticks(series.levels, [level_text(level) for level in series.levels])

@@ -46,13 +46,14 @@ def rank_distance(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
 
 def welch(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
     """Welch's test for every pair, with Benjamini and Hochberg's correction within the cell."""
-    from scipy.stats import false_discovery_control, ttest_ind
+    from scipy.stats import false_discovery_control, ttest_ind_from_stats
 
     records: list[Record] = []
+    moments = {name: (each.mean(), each.std(), each.count()) for name, each in by_seed.items()}
     for first, second in combinations(by_seed.columns, 2):
-        a, b = by_seed[first].dropna(), by_seed[second].dropna()
-        p_value = ttest_ind(a, b, equal_var=False).pvalue
-        gap = {"gap": a.mean() - b.mean(), "se": np.hypot(a.sem(), b.sem()), "seeds": len(a)}
+        (a, a_sd, a_count), (b, b_sd, b_count) = moments[first], moments[second]
+        p_value = ttest_ind_from_stats(*moments[first], *moments[second], equal_var=False).pvalue
+        gap = {"gap": a - b, "se": np.sqrt(a_sd**2 / a_count + b_sd**2 / b_count), "seeds": a_count}
         records.append({spec.over: first, "versus": second, **gap, "p_value": p_value})
     p_values = np.array([each["p_value"] for each in records], dtype=float)
     q_values = np.where(
