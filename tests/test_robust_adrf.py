@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.linear_model import Ridge
 
 from adrf_robust_dml import DataWarning, RobustADRF, simulate
 from adrf_robust_dml.estimators.robust import rows
@@ -234,12 +233,16 @@ def test_the_mean_curve_survives_an_enormous_value():
 
 
 def test_a_users_learners_find_what_the_additive_model_cannot():
-    rng, X, t = draw(7, 2000)
-    y = t + 2 * np.prod(X > 0, axis=1) + 0.5 * rng.standard_normal(2000)
-    boosting = HistGradientBoostingRegressor(max_iter=40, max_depth=4)
-    plain, boosted = fit(X, y, t), fit(X, y, t, outcome_model=boosting, treatment_model=Ridge())
-    assert error(boosted, lambda t: t + 0.25) < 0.07
-    assert not np.allclose(plain.curve_, boosted.curve_, atol=1e-4)
+    boosting, errors = HistGradientBoostingRegressor(max_iter=50, max_depth=4), []
+    for seed in range(3):
+        rng, X, _ = draw(seed, 2000)
+        corner = 3 * np.prod(X > 0, axis=1)
+        t = 0.6 * corner + rng.standard_normal(2000)
+        y = t + corner + 0.5 * rng.standard_normal(2000)
+        fits = fit(X, y, t), fit(X, y, t, outcome_model=boosting, treatment_model=boosting)
+        errors.append([np.std(each.curve_ - each.grid_) for each in fits])
+    plain, boosted = np.mean(errors, axis=0)
+    assert boosted < 0.75 * plain
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(800) // 4])
