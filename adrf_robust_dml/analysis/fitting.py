@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml import tails
@@ -106,8 +107,10 @@ def _curve_table(fit: CurveEstimator, level: float) -> pd.DataFrame:
 
 def _mean_fit(fit: CurveEstimator, study: Study) -> RobustADRF:
     """The doubly robust curve in which no row is discounted."""
-    plain = RobustADRF(grid=fit.grid_, random_state=fit.random_state)
-    plain = type(fit)(**fit.get_params(deep=False)) if isinstance(fit, RobustADRF) else plain
+    if isinstance(fit, RobustADRF):
+        plain = clone(fit)
+    else:
+        plain = RobustADRF(grid=fit.grid_, random_state=fit.random_state)
     with warnings.catch_warnings(action="ignore"):  # They would repeat the main fit's.
         return _fitted(plain.set_params(robust=False), study, "")
 

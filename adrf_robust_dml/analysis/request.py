@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.estimators.grids import MAX_GRID_POINTS
+from adrf_robust_dml.estimators.grids import check_grid_size
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,6 @@ class Request:
                 "--grid takes a count such as 40, doses such as 1,2,5 or a range such as 0:10:21, "
                 f"not {self.grid!r}"
             ) from None
-        if not 0 < size <= MAX_GRID_POINTS:
-            raise InputError(f"the grid has {size:,} points; it may have 1 to {MAX_GRID_POINTS:,}")
+        check_grid_size(size)
         with np.errstate(invalid="ignore"):
             return np.linspace(low, high, size).tolist()

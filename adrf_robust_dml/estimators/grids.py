@@ -43,6 +43,11 @@ def _central_range(column: Floats) -> tuple[float, float]:
     return (low, high) if low < high else tuple(np.quantile(np.unique(column), [0, 0.95]))
 
 
+def check_grid_size(size: int) -> None:
+    if not 0 < size <= MAX_GRID_POINTS:
+        raise InputError(f"the grid has {size:,} points; it may have 1 to {MAX_GRID_POINTS:,}")
+
+
 def make_grid(grid: Any, doses: Floats) -> Floats:
     """The points, shaped (points, treatments), for a count along each axis or for given doses."""
     d = doses.shape[1]
@@ -51,8 +56,7 @@ def make_grid(grid: Any, doses: Floats) -> Floats:
     if np.ndim(grid) == 0 and not (is_count and grid >= 2):
         raise InputError(f"grid={grid!r}: it should be a count from 2, or an array of doses")
     size = int(grid) ** d if is_count else len(grid)
-    if not 0 < size <= MAX_GRID_POINTS:
-        raise InputError(f"the grid has {size:,} points; it may have 1 to {MAX_GRID_POINTS:,}")
+    check_grid_size(size)
     if not is_count:
         return as_points(grid, d, "grid")
     axes = [np.linspace(*_central_range(column), grid) for column in doses.T]

@@ -12,6 +12,18 @@ def _diagnose(trial: Trial, tail_share: float) -> tails.Diagnosis:
     return tails.diagnose(residuals, doses=doses, tail_share=tail_share, absolute=True)
 
 
+def _shapes(found: tails.Diagnosis) -> Measured:
+    return {
+        "hill_alpha": found.hill_alpha,
+        "gpd_xi_mle": found.gpd.shape,
+        "gpd_xi_pwm": found.pwm_shape,
+        "gev_xi": found.gev_shape,
+        "n_exceedances": found.gpd.n_exceedances,
+        "causal_tail_coef": found.tail_coefficient,
+        "advice": found.advice.method,
+    }
+
+
 @measure(
     "hill_alpha",
     "gpd_xi_mle",
@@ -23,16 +35,7 @@ def _diagnose(trial: Trial, tail_share: float) -> tails.Diagnosis:
 )
 def tail_shape(trial: Trial, tail_share: Probability = 0.05) -> Measured:
     """Shape estimates from the top ``tail_share`` of the absolute residuals."""
-    found = _diagnose(trial, tail_share)
-    return {
-        "hill_alpha": found.hill_alpha,
-        "gpd_xi_mle": found.gpd.shape,
-        "gpd_xi_pwm": found.pwm_shape,
-        "gev_xi": found.gev_shape,
-        "n_exceedances": found.gpd.n_exceedances,
-        "causal_tail_coef": found.tail_coefficient,
-        "advice": found.advice.method,
-    }
+    return _shapes(_diagnose(trial, tail_share))
 
 
 @measure(
@@ -54,7 +57,7 @@ def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
     plateau = tails.parameter_stability(sizes, np.quantile(sizes, np.linspace(0.85, 0.95, 5)))
     declustered = tails.fit_gpd(tails.decluster(sizes, gpd.threshold), gpd.threshold)
     lower, upper = gpd.shape_interval(n_boot=100, random_state=trial.seed)
-    return tail_shape(trial, tail_share) | {
+    return _shapes(found) | {
         "xi_plateau_min": plateau["shape"].min(),
         "xi_plateau_max": plateau["shape"].max(),
         "return_level_widening": gpd.return_level(1e4) / gpd.return_level(1e2),

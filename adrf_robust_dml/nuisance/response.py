@@ -22,12 +22,12 @@ def cross_fit_response(
         return np.column_stack([(doses - t.mean()) / t.std(), covariates])
 
     knots, inputs = even_points(t, _KNOTS), features(t, X)
+    some = slice(None, None, len(t) // _ROWS_AVERAGED + 1)
+    everywhere = features(np.repeat(knots, len(t[some])), np.tile(X[some], (_KNOTS, 1)))
     own, averaged = np.empty((2, len(t)))
     for train, held_out in folds:
         model = fit_learner(learner, inputs[train], y[train], weights[train])
         own[held_out] = predict_finite(model, inputs[held_out])
-        some = slice(None, None, len(t) // _ROWS_AVERAGED + 1)
-        everywhere = features(np.repeat(knots, len(t[some])), np.tile(X[some], (_KNOTS, 1)))
         predicted = predict_finite(model, everywhere).reshape(_KNOTS, -1)
         curve = np.average(predicted, axis=1, weights=weights[some])
         averaged[held_out] = np.interp(t[held_out], knots, curve)

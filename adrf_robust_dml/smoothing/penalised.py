@@ -29,8 +29,7 @@ class Smoother:
 
 def average_smoother(basis: SplineBasis, gram: Floats, moment: Floats) -> Smoother:
     """``gram`` is B'WB and ``moment`` is B'Wy, where W holds inverse variances."""
-    flat = np.column_stack([np.ones(basis.size), basis.line])
-    line_inverse = flat @ np.linalg.pinv(flat.T @ gram @ flat) @ flat.T
+    line_inverse = basis.line_inverse(gram)
     families, evidence = [], []
     for adaptation, persistence in product(ADAPTATIONS, PERSISTENCES):
         shapes = basis.curved_shapes(adaptation, persistence)

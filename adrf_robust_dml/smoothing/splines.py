@@ -56,6 +56,11 @@ class SplineBasis:
         """The coefficients of a straight line: Greville's abscissae."""
         return np.convolve(self._knots[1:-1], np.full(_DEGREE, 1 / _DEGREE), mode="valid")
 
+    def line_inverse(self, gram: Floats) -> Floats:
+        """Times B'Wy, it gives the coefficients of the best straight line. ``gram`` is B'WB."""
+        flat = np.column_stack([np.ones(self.size), self.line])
+        return flat @ np.linalg.pinv(flat.T @ gram @ flat) @ flat.T
+
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         """Columns of coefficients that, with N(0, 1) multipliers, give a random smooth curve.
 

@@ -8,6 +8,7 @@ errors average to zero at every dose.
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
@@ -30,7 +31,7 @@ class SplineFit:
 
 def local_sums(basis: SplineBasis, doses: Floats, *values: Floats) -> Floats:
     """The sum of each of ``values`` under each basis function, shaped (values, functions)."""
-    batches = [slice(start, start + _BATCH_ROWS) for start in range(0, len(doses), _BATCH_ROWS)]
+    batches = gen_batches(len(doses), _BATCH_ROWS)
     return np.sum([np.array([v[b] for v in values]) @ basis(doses[b]) for b in batches], axis=0)
 
 
@@ -90,8 +91,7 @@ def fit_curve(
 def _dispersion(basis: SplineBasis, gram: Floats, meat: Floats, row_meat: Floats) -> float:
     """The scores' variance over what the weights imply, with the design effect of clusters."""
     shapes = basis.curved_shapes(1.0, 0.0)
-    flat = np.column_stack([np.ones(basis.size), basis.line])
-    shapes -= flat @ np.linalg.pinv(flat.T @ gram @ flat) @ flat.T @ gram @ shapes
+    shapes -= basis.line_inverse(gram) @ gram @ shapes
     clustered, independent = (np.trace(shapes.T @ each @ shapes) for each in (meat, row_meat))
     design_effect = max(clustered / independent, 1) if independent > 0 else 1
     return float(max(row_meat.sum() / gram.sum(), 1e-3) * design_effect)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 from sklearn.linear_model import LogisticRegression
+from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.rows import Rows
@@ -94,8 +95,7 @@ def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:
     predictors = np.column_stack([*found, tame(found[0] ** 2) / 4])
     classifier = LogisticRegression(solver="newton-cholesky", tol=1e-8)
     classifier.fit(predictors[pilot], bands[pilot], rows.weights[pilot])
-    for start in range(0, len(doses), _BATCH_ROWS):
-        batch = slice(start, start + _BATCH_ROWS)
+    for batch in gen_batches(len(doses), _BATCH_ROWS):
         lift = classifier.predict_proba(predictors[batch]) / shares
         ratios[batch] = 1 / np.maximum(lift[np.arange(len(lift)), bands[batch]], 1e-9)
         overlap -= weights[batch] @ (lift < _PLAUSIBLE) / weights.sum()

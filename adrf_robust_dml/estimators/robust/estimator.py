@@ -61,6 +61,7 @@ class RobustADRF(CurveEstimator):
     balance_ : data frame
         Each covariate's correlation with the dose, ``before`` and ``after`` weighting.
     residuals_ : (n,) the outcome less its fitted value; NaN for a row that was left out.
+        Up to 10,000 rows it is the leave-one-out residual, shrunk by that prediction's doubt.
     noise_scale_ : (n,) the fitted standard deviation of each row's noise.
     skewed_ : whether the flagged rows look like the tail of a skewed outcome.
     converged_ : whether the outcome model settled.

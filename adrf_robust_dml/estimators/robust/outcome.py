@@ -121,10 +121,11 @@ class _Search:
         doubt = np.minimum(fit.variance / (1 - fit.leverage) / self.noise.scales**2, _MOST_DOUBT)
         return (self.y - fit.values) / (1 - fit.leverage) / np.sqrt(1 + doubt)
 
-    def step(self, round_: int, search: bool) -> bool:
+    def step(self, round_: int) -> bool:
         """Refit and judge again; return whether everything has settled."""
         inputs, before, level = self.inputs, self.weights, self.noise.level
         weights = inputs.weights * before
+        search = round_ < _SEARCH_ROUNDS
         kinds = tuple(KINDS) if search else ()
         fit = self.model.update(
             inputs, self.y, weights / self.noise.scales**2, self.residuals, kinds
@@ -137,7 +138,7 @@ class _Search:
             self.noise.update_level(surprise, weights)
         self.z = surprise / self.noise.scales
         self._judge(outliers.STRICT_CUTOFF if round_ < _STRICT_ROUNDS else outliers.CUTOFF)
-        if round_ >= _SEARCH_ROUNDS:  # Two rows that vouch for each other could flip for ever.
+        if not search:  # Two rows that vouch for each other could flip for ever.
             self.weights = before + (self.weights - before) / (2 + round_ - _SEARCH_ROUNDS) ** 0.5
         movement = np.sqrt(np.average(moves**2, weights=weights))
         drift = abs(np.log(self.noise.level / level))
@@ -148,7 +149,7 @@ class _Search:
         for round_ in range(_MOST_ROUNDS):
             if round_ == _STRICT_ROUNDS + 1:
                 self.model.forget_failures()
-            has_settled = self.step(round_, search=round_ < _SEARCH_ROUNDS)
+            has_settled = self.step(round_)
             if round_ > _STRICT_ROUNDS and self.trusted is None and not self.skew:
                 self.skew = outliers.skewed_side(self.z)
                 has_settled &= not self.skew
