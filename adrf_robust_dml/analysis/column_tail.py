@@ -7,10 +7,10 @@ import numpy as np
 
 from adrf_robust_dml.analysis.words import number
 from adrf_robust_dml.core.files import write_text
-from adrf_robust_dml.reporting.figures import save
-from adrf_robust_dml.reporting.style import house_style
-from adrf_robust_dml.reporting.tables import Sheet, csv_text
-from adrf_robust_dml.reporting.tail_panels import draw_tail_panels
+from adrf_robust_dml.presentation.saving import save
+from adrf_robust_dml.presentation.sheets import Sheet, csv_text
+from adrf_robust_dml.presentation.style import house_style
+from adrf_robust_dml.presentation.tail_panels import draw_tail_panels
 from adrf_robust_dml.tails import Diagnosis
 
 FILES = ("tails.png", "tails.csv")

@@ -19,7 +19,7 @@ from adrf_robust_dml.core.errors import DataWarning, InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator
-from adrf_robust_dml.estimators.effects import EffectEstimator
+from adrf_robust_dml.estimators.paper.effects import EffectEstimator
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 _FEWEST_TIME_BLOCKS = 10

@@ -13,10 +13,10 @@ from adrf_robust_dml.analysis import words
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.page import render_page
 from adrf_robust_dml.core.files import replacing
-from adrf_robust_dml.harness.fingerprint import versions
+from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.intake.layout import name_key
 from adrf_robust_dml.intake.tables import Table
-from adrf_robust_dml.reporting.tables import csv_text
+from adrf_robust_dml.presentation.sheets import csv_text
 
 FORMAT_VERSION = 1
 FILES = ("curve.csv", "rows.csv", "summary.json", "report.html")

@@ -18,9 +18,9 @@ from adrf_robust_dml.analysis import pictures, words
 from adrf_robust_dml.analysis.column_tail import tail_numbers
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.intake.tables import Table
-from adrf_robust_dml.reporting.style import house_style
-from adrf_robust_dml.reporting.tables import Sheet
-from adrf_robust_dml.reporting.tail_panels import draw_tail_panels
+from adrf_robust_dml.presentation.sheets import Sheet
+from adrf_robust_dml.presentation.style import house_style
+from adrf_robust_dml.presentation.tail_panels import draw_tail_panels
 
 _WIDE, _NARROW = (8.2, 4.2), (4.2, 3.3)
 _SUSPICIOUS_ROWS = 12

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.seeds import stream
-from adrf_robust_dml.reporting.style import BLACK, BLUE, GREY, ORANGE, RED
+from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, ORANGE, RED
 
 MOST_POINTS = 4_000
 _MOST_COVARIATES = 14

@@ -7,7 +7,7 @@ import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis, time_blocks
 from adrf_robust_dml.estimators import RobustADRF
-from adrf_robust_dml.reporting.tables import Sheet
+from adrf_robust_dml.presentation.sheets import Sheet
 
 _MOST_NAMES = 60
 _IMBALANCE, _CLOSELY_TIED = 0.1, 0.45

@@ -78,10 +78,10 @@ def check_paper(
     """Write FOLDER/scorecard.csv: each published number beside ours, with a verdict."""
     from adrf_robust_dml.core.files import write_text
     from adrf_robust_dml.harness.manifest import result_folders
+    from adrf_robust_dml.presentation.sheets import csv_text
     from adrf_robust_dml.reporting.paper.document import totals, write_document
     from adrf_robust_dml.reporting.paper.scorecard import scorecard
     from adrf_robust_dml.reporting.results import Results
-    from adrf_robust_dml.reporting.tables import csv_text
 
     experiments = {each.experiment.name: each for each in map(Results, result_folders(folder))}
     card, path = scorecard(experiments), folder / "scorecard.csv"

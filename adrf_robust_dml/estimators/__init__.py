@@ -6,14 +6,15 @@ from typing import Any
 
 from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
-from adrf_robust_dml.estimators import alternatives, bounds, peers, propensity, time_series
-from adrf_robust_dml.estimators.colangelo_lee import ColangeloLee
-from adrf_robust_dml.estimators.dml import HuberDML, QuantileDML, StandardDML, WinsorDML
-from adrf_robust_dml.estimators.econml_spline import EconMLSpline
-from adrf_robust_dml.estimators.effects import RXLearner, XLearner
-from adrf_robust_dml.estimators.local import NaiveLL
+from adrf_robust_dml.estimators.paper import alternatives, bounds, propensity, time_series
+from adrf_robust_dml.estimators.paper.dml import HuberDML, QuantileDML, StandardDML, WinsorDML
+from adrf_robust_dml.estimators.paper.effects import RXLearner, XLearner
+from adrf_robust_dml.estimators.paper.local import NaiveLL
+from adrf_robust_dml.estimators.paper.shift import SHIFT, GNCFixed
+from adrf_robust_dml.estimators.peers import libraries
+from adrf_robust_dml.estimators.peers.colangelo_lee import ColangeloLee
+from adrf_robust_dml.estimators.peers.econml_spline import EconMLSpline
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.shift import SHIFT, GNCFixed
 
 METHODS: dict[str, Callable[..., Any]] = {
     "robust_adrf": RobustADRF,
@@ -46,13 +47,13 @@ METHODS: dict[str, Callable[..., Any]] = {
     "winsor_dml_ts": time_series.WinsorDMLTimeSeries,
     "rx_learner": RXLearner,
     "x_learner": XLearner,
-    "econml_linear_dml": partial(peers.EconMLEffect, kind="linear_dml"),
-    "econml_causal_forest": partial(peers.EconMLEffect, kind="causal_forest"),
-    "econml_dr_learner": partial(peers.EconMLEffect, kind="dr_learner"),
-    "doubleml_irm": peers.DoubleMLEffect,
-    "causalml_x": partial(peers.CausalMLEffect, kind="x"),
-    "causalml_r": partial(peers.CausalMLEffect, kind="r"),
-    "causalml_dr": partial(peers.CausalMLEffect, kind="dr"),
+    "econml_linear_dml": partial(libraries.EconMLEffect, kind="linear_dml"),
+    "econml_causal_forest": partial(libraries.EconMLEffect, kind="causal_forest"),
+    "econml_dr_learner": partial(libraries.EconMLEffect, kind="dr_learner"),
+    "doubleml_irm": libraries.DoubleMLEffect,
+    "causalml_x": partial(libraries.CausalMLEffect, kind="x"),
+    "causalml_r": partial(libraries.CausalMLEffect, kind="r"),
+    "causalml_dr": partial(libraries.CausalMLEffect, kind="dr"),
 }
 
 

@@ -2,25 +2,21 @@
 
 import ast
 import json
-import platform
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
-from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from adrf_robust_dml import __version__
 from adrf_robust_dml.core.names import PLUGIN
+from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.harness.fits import Choice, Fit
 
 PACKAGE = Path(__file__).parents[1]
-_CANNOT_MOVE_A_RESULT = ("intake", "reporting", "analysis", "cli")
-_CORE_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "pandas")
-_OPTIONAL_LIBRARIES = ("lightgbm", "econml", "doubleml", "causalml")
+_CANNOT_MOVE_A_RESULT = ("intake", "presentation", "reporting", "analysis", "cli")
 
 
 def hash_files(paths: Iterable[Path]) -> str:
@@ -37,15 +33,6 @@ def source_hash() -> str:
         for path in PACKAGE.rglob("*.py")
         if path.relative_to(PACKAGE).parts[0] not in _CANNOT_MOVE_A_RESULT
     )
-
-
-@cache
-def versions(optional: bool = True) -> dict[str, str]:
-    found = {"adrf-robust-dml": __version__, "python": platform.python_version()}
-    for library in _CORE_LIBRARIES + _OPTIONAL_LIBRARIES * optional:
-        with suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
 
 
 def identity() -> dict[str, str]:

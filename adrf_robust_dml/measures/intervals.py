@@ -7,8 +7,8 @@ from annotated_types import Ge
 
 from adrf_robust_dml.core.arguments import parameters
 from adrf_robust_dml.core.types import Floats, Probability
-from adrf_robust_dml.estimators.bootstrap import Interval
-from adrf_robust_dml.estimators.local import Scale
+from adrf_robust_dml.estimators.paper.bootstrap import Interval
+from adrf_robust_dml.estimators.paper.local import Scale
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 

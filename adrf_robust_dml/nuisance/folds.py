@@ -1,11 +1,15 @@
 """Ways to split rows into pairs of training and held-out indices."""
 
+from typing import Annotated
+
 import numpy as np
+from annotated_types import Ge
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Ints
 
+FoldCount = Annotated[int, Ge(2)]
 Folds = list[tuple[Ints, Ints]]
 
 

@@ -17,15 +17,14 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
-from adrf_robust_dml.core.files import replacing
 from adrf_robust_dml.harness.config import Figure
+from adrf_robust_dml.presentation.saving import save
+from adrf_robust_dml.presentation.style import GREY, axis_label, house_style, series_styles
+from adrf_robust_dml.presentation.tail_panels import draw_tail_panels
 from adrf_robust_dml.reporting import charts
 from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
-from adrf_robust_dml.reporting.style import GREY, axis_label, house_style, series_styles
-from adrf_robust_dml.reporting.tail_panels import draw_tail_panels
 
 Chart = Callable[[Axes, charts.Series, Figure], None]
-_NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _SPREAD = {charts.lines: "Bands", charts.bars: "Whiskers"}
 
 
@@ -113,12 +112,6 @@ KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
     "histogram": partial(_paneled, charts.histogram),
     "tails": _tails,
 }
-
-
-def save(canvas: Canvas, path: Path) -> None:
-    suffix = path.suffix[1:]
-    with replacing(path) as scratch:
-        canvas.savefig(scratch, format=suffix, metadata=_NO_DATES.get(suffix))
 
 
 def draw_figure(results: Results, spec: Figure, folder: Path, suffix: str) -> list[Path]:

@@ -11,8 +11,8 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.config import Summary
+from adrf_robust_dml.presentation.sheets import csv_text
 from adrf_robust_dml.reporting.results import Results, groups, level_text
-from adrf_robust_dml.reporting.tables import csv_text
 
 Record = dict[str, object]
 

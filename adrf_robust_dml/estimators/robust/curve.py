@@ -11,11 +11,11 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
+from adrf_robust_dml.estimators.robust.penalised import average_smoother
 from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.nuisance.clusters import cluster_sums
-from adrf_robust_dml.smoothing.penalised import average_smoother
-from adrf_robust_dml.smoothing.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.splines import SplineBasis
 
 _BATCH_ROWS = 50_000
 

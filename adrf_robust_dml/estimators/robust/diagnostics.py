@@ -6,7 +6,7 @@ import pandas as pd
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.curve import local_sums
 from adrf_robust_dml.estimators.robust.dose import DoseModel, normal_scores
-from adrf_robust_dml.smoothing.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.splines import SplineBasis
 
 _LEAST_OVERLAP = 0.2
 _LEAST_ROWS = 1.0

@@ -9,11 +9,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.additive.features import CONSTANT, tame
+from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
+from adrf_robust_dml.estimators.robust.additive.noise import NoiseModel
+from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, WITHOUT_DOSE, dose_term
 from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.nuisance.additive import AdditiveModel
-from adrf_robust_dml.nuisance.features import CONSTANT, tame
-from adrf_robust_dml.nuisance.noise import NoiseModel
-from adrf_robust_dml.nuisance.terms import UNPENALISED, WITHOUT_DOSE, dose_term
 
 _ROUNDS = 6
 _NOISE_ROUNDS = 2

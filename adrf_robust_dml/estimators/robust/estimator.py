@@ -14,18 +14,17 @@ from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
-from adrf_robust_dml.estimators.dml import FoldCount
 from adrf_robust_dml.estimators.robust import diagnostics, outliers
 from adrf_robust_dml.estimators.robust.curve import fit_curve
 from adrf_robust_dml.estimators.robust.dose import DoseModel, fit_dose_model, normal_scores
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit, fit_outcome, standardise
 from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows, tamed_covariates
+from adrf_robust_dml.estimators.robust.splines import SplineBasis
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.crossfit import cross_fit
-from adrf_robust_dml.nuisance.folds import random_folds
+from adrf_robust_dml.nuisance.folds import FoldCount, random_folds
 from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
 from adrf_robust_dml.nuisance.response import cross_fit_response
-from adrf_robust_dml.smoothing.splines import SplineBasis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

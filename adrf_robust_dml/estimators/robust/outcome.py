@@ -6,11 +6,10 @@ import numpy as np
 
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust import outliers
-from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.nuisance.additive import AdditiveModel, Prediction
-from adrf_robust_dml.nuisance.features import CONSTANT, LINE
-from adrf_robust_dml.nuisance.noise import LEAST_SCALE, NoiseModel
-from adrf_robust_dml.nuisance.terms import (
+from adrf_robust_dml.estimators.robust.additive.features import CONSTANT, LINE
+from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel, Prediction
+from adrf_robust_dml.estimators.robust.additive.noise import LEAST_SCALE, NoiseModel
+from adrf_robust_dml.estimators.robust.additive.terms import (
     KINDS,
     UNPENALISED,
     Term,
@@ -18,6 +17,7 @@ from adrf_robust_dml.nuisance.terms import (
     dose_term,
     lasting_term,
 )
+from adrf_robust_dml.estimators.robust.rows import Rows
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 _INDEX_FLOORS = {

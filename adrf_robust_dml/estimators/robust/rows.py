@@ -8,9 +8,14 @@ from scipy.stats import rankdata
 from adrf_robust_dml.core.errors import warn
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.additive.features import (
+    CovariateFeatures,
+    Inputs,
+    dose_features,
+    tame,
+)
+from adrf_robust_dml.estimators.robust.splines import SplineBasis
 from adrf_robust_dml.estimators.sample import Sample
-from adrf_robust_dml.nuisance.features import CovariateFeatures, Inputs, dose_features, tame
-from adrf_robust_dml.smoothing.splines import SplineBasis
 
 MAX_COVARIATES = 300
 PILOT_ROWS = 10_000

@@ -6,10 +6,10 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ConfigDict
 
+from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.reporting.paper.links import FOLDER
 from adrf_robust_dml.reporting.results import Results, describe, groups, over_seeds, select
 from adrf_robust_dml.reporting.summaries import current_rows
-from adrf_robust_dml.reporting.tables import Sheet
 
 EXPERIMENT = "main-sweep-100"
 

@@ -1,0 +1,1 @@
+"""SHIFT, with the baselines, variants and bootstrap of its paper."""

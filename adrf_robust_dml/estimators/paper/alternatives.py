@@ -1,0 +1,131 @@
+"""Other robust second stages on the residuals of double machine learning."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Lt
+
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Bools, Count, Floats, Positive, Probability
+from adrf_robust_dml.estimators.base import settings
+from adrf_robust_dml.estimators.paper.dml import StandardDML
+from adrf_robust_dml.estimators.paper.shift import SHIFT
+from adrf_robust_dml.estimators.paper.votes import RowVotes, WindowFit
+from adrf_robust_dml.smoothing.local import Planes, solve
+from adrf_robust_dml.smoothing.losses import TUKEY_EFFICIENT, Loss, loss_weights
+from adrf_robust_dml.smoothing.scales import MAD_TO_SD
+from adrf_robust_dml.smoothing.windows import Windows
+
+Trim = Annotated[float, Ge(0), Lt(0.5)]
+
+
+@settings
+class MedianOfMeansDML(StandardDML):
+    """In each window, the median of the least-squares lines of ``n_blocks`` random blocks."""
+
+    n_blocks: Count = 7
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        block = stream(self._seed, "blocks").permutation(len(self._outcome)) % self.n_blocks
+        lines = [
+            solve(windows, start, keep=block[windows.rows] == k).coefficients
+            for k in range(self.n_blocks)
+        ]
+        return WindowFit(replace(start, coefficients=np.median(lines, axis=0)))
+
+
+@settings
+class CatoniDML(StandardDML):
+    """Catoni's (2012) loss, whose influence grows like a logarithm, at the window's MAD."""
+
+    max_iter: Count = 500
+    tol: Positive = 1e-6
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        scale = self._outcome_scale(windows, start)
+        return WindowFit(
+            solve(windows, start, Loss.CATONI, scale=scale, max_iter=self.max_iter, tol=self.tol)
+        )
+
+
+@settings
+class TrimmedDML(StandardDML):
+    """``StandardDML`` without the highest and the lowest ``trim`` of all residuals."""
+
+    trim: Trim = 0.05
+
+    def _rows_to_smooth(self) -> Bools:
+        low, high = np.quantile(self._outcome, [self.trim, 1 - self.trim])
+        return (self._outcome >= low) & (self._outcome <= high)
+
+    def _judge_rows(self, votes: RowVotes) -> tuple[Floats, Bools]:
+        kept = self._rows_to_smooth()
+        return kept.astype(float), ~kept
+
+
+@settings
+class TrimmedLocalLinear(StandardDML):
+    """In each window, least squares again without the ``trim`` of rows that it fitted worst."""
+
+    trim: Trim = 0.1
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        first = solve(windows, start)
+        sizes = np.abs(first.residuals)
+        limits = [np.quantile(w, 1 - self.trim) if len(w) else 0 for w in windows.split(sizes)]
+        kept = sizes <= np.maximum(windows.spread(np.array(limits)), self._floor)
+        return WindowFit(solve(windows, first, keep=kept), kept.astype(float), ~kept)
+
+
+def _bisquare_fit(planes: Planes, tuning: float) -> WindowFit:
+    weights = loss_weights(Loss.TUKEY, tuning, planes.standardised)
+    return WindowFit(planes, weights, weights == 0)
+
+
+@settings
+class MMLocalPolynomial(StandardDML):
+    """Tukey's biweight from the window's median, at the MAD of the window's outcomes."""
+
+    max_iter: Count = 500
+    tol: Positive = 1e-6
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        scale, tuning = self._outcome_scale(windows, start), TUKEY_EFFICIENT
+        planes = solve(
+            windows, start, Loss.TUKEY, tuning, scale=scale, max_iter=self.max_iter, tol=self.tol
+        )
+        return _bisquare_fit(planes, tuning)
+
+
+@settings
+class RobustLOESS(StandardDML):
+    """Cleveland's recipe in each window, from least squares, for ``n_passes`` passes.
+
+    Each pass reweights by a bisquare that reaches zero at six times the median absolute residual.
+    """
+
+    n_passes: Count = 10
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        planes, centres = solve(windows, start), np.zeros(len(windows.sizes))
+        for _ in range(self.n_passes):
+            scale = windows.spread(windows.scale(planes.residuals, self._floor, centres))
+            planes = solve(windows, planes, Loss.TUKEY, 6 / MAD_TO_SD, scale=scale, tol=np.inf)
+        return _bisquare_fit(planes, 6 / MAD_TO_SD)
+
+
+@settings
+class HybridWelschL1(SHIFT):
+    """SHIFT's annealed fit, then a median regression on the rows of weight ``least_weight`` up."""
+
+    least_weight: Probability = 0.1
+
+    def _refit(
+        self, windows: Windows, annealed: Planes, weights: Floats, scale: Floats
+    ) -> tuple[Planes, Bools]:
+        body = weights >= self.least_weight
+        planes = solve(
+            windows, annealed, Loss.QUANTILE, 0.5, scale=scale, keep=body, max_iter=self.max_iter
+        )
+        return planes, body

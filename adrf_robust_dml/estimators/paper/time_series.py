@@ -1,0 +1,78 @@
+"""Variants for rows in time order."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge
+from scipy.ndimage import median_filter
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.base import settings
+from adrf_robust_dml.estimators.paper.dml import StandardDML, WinsorDML
+from adrf_robust_dml.estimators.paper.shift import SHIFT
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.nuisance.folds import Folds, block_folds
+from adrf_robust_dml.smoothing.local import Planes
+from adrf_robust_dml.smoothing.scales import MAD_TO_SD
+from adrf_robust_dml.smoothing.windows import Windows
+
+_FEWEST_BLOCKS = 10
+
+
+@settings
+class StandardDMLTimeSeries(StandardDML):
+    """``StandardDML`` on the outcome less its rolling median, with blocks of time as folds.
+
+    The rolling median takes any slow movement with it, including the effect of a dose that itself
+    moves slowly. The bootstrap resamples blocks of ``window`` rows.
+
+    Parameters
+    ----------
+    window : int
+        The length of the rolling window, in rows.
+    buffer : int
+        How many rows on each side of a held-out block are left out of training.
+    """
+
+    window: Annotated[int, Ge(3)] = 50
+    buffer: Annotated[int, Ge(0)] = 5
+
+    def _rolling_median(self, values: Floats) -> Floats:
+        return median_filter(values, min(self.window, len(values)) | 1, mode="reflect")
+
+    def _folds(self, sample: Sample) -> Folds:
+        return block_folds(len(sample.y), self.n_folds, self.buffer)
+
+    def _bootstrap_units(self) -> Ints:
+        n = len(self._outcome)
+        return np.arange(n) // min(self.window, n // _FEWEST_BLOCKS)
+
+    def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
+        if sample.is_clustered:
+            raise InputError("a time-series method takes one series, so it cannot take groups")
+        trend = self._rolling_median(sample.y)
+        doses, residuals, baseline = super()._adjust(replace(sample, y=sample.y - trend))
+        return doses, residuals, baseline + np.median(trend)
+
+
+@settings
+class WinsorDMLTimeSeries(StandardDMLTimeSeries, WinsorDML):
+    """``WinsorDML``, detrended and folded as in ``StandardDMLTimeSeries``."""
+
+
+@settings
+class SHIFTTimeSeries(StandardDMLTimeSeries, SHIFT):
+    """SHIFT, detrended and folded as in ``StandardDMLTimeSeries``, anchored at a rolling MAD."""
+
+    def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
+        doses, residuals, baseline = super()._adjust(sample)
+        mad = self._rolling_median(np.abs(residuals - self._rolling_median(residuals)))
+        self._rolling_scale = np.where(mad > self._floor, MAD_TO_SD * mad, self._global_scale)
+        return doses, residuals, baseline
+
+    def _anchor_scale(self, windows: Windows, start: Planes) -> Floats:
+        if self.anchor == "global":
+            return super()._anchor_scale(windows, start)
+        return self._rolling_scale[windows.rows]

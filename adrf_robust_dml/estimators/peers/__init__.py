@@ -1,0 +1,1 @@
+"""Estimators from other libraries and other papers, to compare with."""

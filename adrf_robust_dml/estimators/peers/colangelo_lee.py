@@ -1,0 +1,93 @@
+"""Colangelo and Lee's kernel double machine learning, with lasso nuisances."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+from sklearn.linear_model import Lasso
+
+from adrf_robust_dml.core.types import Floats, Positive
+from adrf_robust_dml.estimators.base import PlainCurveEstimator, settings
+from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.nuisance.folds import FoldCount, random_folds
+
+_LEAST_DENSITY_SHARE = 0.1
+
+
+def _standardised(values: Floats) -> Floats:
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
+
+
+def _lasso(features: Floats, target: Floats, weights: Floats) -> Floats:
+    """The intercept and coefficients, at half of the usual plug-in penalty."""
+    unit, (n, d) = target.std(), features.shape
+    if unit == 0 or d == 0:
+        return np.append(np.average(target, weights=weights), np.zeros(d))
+    model = Lasso(np.sqrt(np.log(d + 1) / n) / 2, tol=1e-8, max_iter=10_000)
+    model.fit(features, target / unit, weights)
+    return unit * np.append(model.intercept_, model.coef_)
+
+
+@settings
+class ColangeloLee(PlainCurveEstimator):
+    """The mean of m(t, X) + K(T - t) (Y - m(t, X)) / f(t | X), cross-fitted.
+
+    From "Double Debiased Machine Learning Nonparametric Inference with Continuous Treatments". K
+    is Epanechnikov's kernel with half-width ``c`` sd(T) n^(-1/5). m is a lasso on a cubic in T,
+    X, X^2 and T X. f is a lasso of a Gaussian kernel of T - t on X and X^2, their MultiGPS, held
+    above a tenth of the marginal density. Nothing in it resists outliers.
+    """
+
+    c: Positive = 1.0
+    n_folds: FoldCount = 5
+
+    def _terms(self, t: Floats) -> Floats:
+        """``t`` is in standard deviations."""
+        powers = t[:, None] ** [1, 2, 3] / np.sqrt([1, 2, 15])
+        return np.hstack([powers, self._covariates, t[:, None] * self._lines])
+
+    def _fit_model(self, sample: Sample) -> None:
+        self._lines, self._t = _standardised(sample.X), _standardised(sample.doses[:, 0])
+        self._covariates = np.hstack([self._lines, _standardised(self._lines**2)])
+        self._folds, terms = (
+            random_folds(sample.units, self.n_folds, self._seed),
+            self._terms(self._t),
+        )
+        self._outcome_models = [
+            _lasso(terms[train], sample.y[train], sample.weights[train]) for train, _ in self._folds
+        ]
+
+    def _scores(self, dose: float) -> Floats:
+        """Each row's term in the mean."""
+        sample, n = self._sample, len(self._t)
+        centre, width = (dose - sample.doses.mean()) / sample.doses.std(), self.c * n**-0.2
+        offsets, terms = (self._t - centre) / width, self._terms(np.full(n, centre))
+        kernel, bump = 0.75 * np.maximum(1 - offsets**2, 0), norm.pdf(offsets)
+        predicted, density = np.empty((2, n))
+        for (train, held_out), outcome in zip(self._folds, self._outcome_models, strict=True):
+            predicted[held_out] = outcome[0] + terms[held_out] @ outcome[1:]
+            gps = _lasso(self._covariates[train], bump[train], sample.weights[train])
+            density[held_out] = gps[0] + self._covariates[held_out] @ gps[1:]
+        density = np.maximum(density, _LEAST_DENSITY_SHARE * bump.mean() + 1e-300)
+        return predicted + kernel * (sample.y - predicted) / density
+
+    def _predict(self, points: Floats) -> Floats:
+        scores = map(self._scores, points[:, 0])
+        return np.array([np.average(each, weights=self._sample.weights) for each in scores])
+
+    def _slopes(self, points: Floats, curve: Floats) -> Floats:
+        """Differences along the grid, since a narrow difference of a kernel mean is all noise."""
+        doses, first, place = np.unique(points, return_index=True, return_inverse=True)
+        if len(doses) == 1:
+            return super()._slopes(points, curve)
+        return np.gradient(curve[first], doses)[place.ravel(), None]
+
+    def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
+        """From the scores' variance. The uniform band is Bonferroni's."""
+        self._check_interval(level)
+        sample = self._sample
+        scores = np.array([self._scores(dose) for dose in self.grid_]) - self.curve_[:, None]
+        errors = np.linalg.norm(cluster_sums(scores * sample.weights, sample.units), axis=1)
+        margins = norm.isf((1 - level) / 2 / len(errors) ** uniform) * errors / len(sample.y)
+        return self._interval_table(self.curve_, self.curve_ - margins, self.curve_ + margins)

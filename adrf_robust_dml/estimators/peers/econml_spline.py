@@ -1,0 +1,58 @@
+"""The nearest that EconML comes to a dose-response curve. It needs the extra ``peers``."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import HuberRegressor, LinearRegression
+from sklearn.multioutput import MultiOutputRegressor
+from sklearn.preprocessing import SplineTransformer
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.seeds import derive
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.base import PlainCurveEstimator, settings
+from adrf_robust_dml.estimators.paper.effects import with_a_column
+from adrf_robust_dml.estimators.peers.libraries import check_peer
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
+
+
+@settings
+class EconMLSpline(PlainCurveEstimator):
+    """EconML's DML on a cubic spline of the dose, with eight knots at quantiles.
+
+    EconML gives differences between doses. The mean, or under Huber's loss the median, of what is
+    left of the outcome sets the level.
+    """
+
+    final: Literal["least_squares", "huber"] = "least_squares"
+    outcome_model: Learner = "lightgbm"
+    treatment_model: Learner = "lightgbm"
+
+    requires: ClassVar[dict[str, str]] = {"econml": "peers", "lightgbm": "peers"}
+
+    def _fit_model(self, sample: Sample) -> None:
+        check_peer(self, sample)
+        from econml.dml import DML
+
+        is_huber, self._reference = self.final == "huber", np.median(sample.doses)
+        self._model = DML(
+            model_y=seeded_learner(self.outcome_model, self._seed),
+            model_t=MultiOutputRegressor(seeded_learner(self.treatment_model, self._seed)),
+            model_final=HuberRegressor(fit_intercept=False, max_iter=1000, tol=1e-9)
+            if is_huber
+            else LinearRegression(fit_intercept=False),
+            treatment_featurizer=SplineTransformer(8, knots="quantile", include_bias=False),
+            random_state=derive(self._seed, "peer"),
+        ).fit(sample.y, sample.doses, W=with_a_column(sample.X), inference=None)
+        self._level = 0.0
+        rest = sample.y - self._predict(sample.doses)
+        self._level = float(np.median(rest) if is_huber else rest.mean())
+
+    def _predict(self, points: Floats) -> Floats:
+        start = np.full(points.shape, self._reference)
+        return self._level + np.ravel(self._model.effect(T0=start, T1=points))
+
+    def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
+        raise InputError("EconML has no intervals for the level of a curve")

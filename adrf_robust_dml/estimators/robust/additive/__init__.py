@@ -1,0 +1,1 @@
+"""The sparse additive model on which the dose, outcome and noise models are built."""

@@ -1,0 +1,92 @@
+"""The features from which additive models are built: of each covariate, and of the dose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.smoothing.knots import even_points
+
+# A covariate's features, by degree: the constant, its line, then cosines of rising frequency.
+CONSTANT, LINE, FIRST_WAVE = 0, 1, 2
+COVARIATE_WAVES, DOSE_WAVES = 8, 6
+FIRST_CURVE = FIRST_WAVE + DOSE_WAVES
+_ABSURD = 4
+
+
+def tame(column: Floats) -> Floats:
+    """Standardise a covariate so that a wild value has no leverage.
+
+    A value more than the central range beyond that range is clipped, and one four ranges beyond
+    it, most likely a slip or a code, becomes the median.
+    """
+    n = len(column)
+    edge = max(n // 100, 2)
+    ranks = [edge, n // 2, n - 1 - edge]
+    low, middle, high = np.partition(column, ranks)[ranks]
+    if (width := high - low) == 0:
+        tamed = 1.0 * (column != middle)
+    else:
+        is_absurd = (column < low - _ABSURD * width) | (column > high + _ABSURD * width)
+        clipped = np.clip(column, low - width, high + width)
+        tamed = np.where(is_absurd, 0, (clipped - middle) / width)
+    return (tamed - tamed.mean()) / (tamed.std() or 1)
+
+
+class CovariateFeatures:
+    """Expands tamed covariates. ``rows[j, degree]`` finds a feature, and is -1 if there is none."""
+
+    def __init__(self, X: Floats) -> None:
+        self.rows = np.full((X.shape[1], FIRST_WAVE + COVARIATE_WAVES), -1)
+        self.rows[:, CONSTANT], self.rows[:, LINE] = 0, 1 + np.arange(X.shape[1])
+        self._count, self._warps = 1 + X.shape[1], {}
+        for j, column in enumerate(X.T):
+            if (waves := min(len(np.unique(column)) - 1, COVARIATE_WAVES)) > 1:
+                self._warps[j] = even_points(column, 17)
+                self.rows[j, FIRST_WAVE:][:waves] = self._count + np.arange(waves)
+                self._count += waves
+            else:  # Of two values, every function is a line.
+                self.rows[j, FIRST_WAVE] = self.rows[j, LINE]
+        self.is_continuous = self.rows[:, FIRST_WAVE + 1] >= 0
+        self._means: Floats | None = None
+
+    def __call__(self, X: Floats) -> Floats:
+        """Shaped (features, rows), and centred as in the first call."""
+        features = np.ones((self._count, len(X)))
+        features[1 : 1 + X.shape[1]] = X.T
+        for j, points in self._warps.items():
+            cosine = np.cos(np.interp(X[:, j], points, np.linspace(0, np.pi, len(points))))
+            rows = self.rows[j, FIRST_WAVE:]
+            before, wave = np.sqrt(2), np.sqrt(2) * cosine
+            for row in rows[rows >= 0]:  # Chebyshev's recurrence spares the other cosines.
+                features[row] = wave
+                before, wave = wave, 2 * cosine * wave - before
+        if self._means is None:
+            self._means = features[1:].mean(axis=1, keepdims=True)
+        features[1:] -= self._means
+        return features
+
+
+def dose_features(basis: SplineBasis, doses: Floats) -> Floats:
+    """Spline coefficients of the constant, the line, some cosines and the main effect's shapes.
+
+    Since every feature is a spline, so is any average of a model over the covariates.
+    """
+    angles = np.outer(np.linspace(0, np.pi, basis.size), np.arange(1, DOSE_WAVES + 1))
+    varying, values = np.column_stack([basis.line, np.cos(angles)]), basis(doses)
+    varying = (varying - values.mean(axis=0) @ varying) / (values @ varying).std(axis=0).clip(0.01)
+    return np.column_stack([np.ones(basis.size), varying, basis.curved_shapes(1.0, 0.03)])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The features of some rows, shaped (features, rows), with their sampling weights.
+
+    ``clusters`` numbers the rows' clusters from 0, and is None for independent rows.
+    """
+
+    covariates: Floats
+    doses: Floats
+    weights: Floats
+    clusters: Ints | None

@@ -1,0 +1,50 @@
+"""The four-panel figure of a tail, from the table that ``Diagnosis.panels`` gives."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED
+
+
+def _band(axes: Axes, rows: pd.DataFrame, label: str | None = None) -> None:
+    axes.plot(rows["x"], rows["y"], color=BLUE, label=label)
+    axes.fill_between(rows["x"], rows["lower"], rows["upper"], color=BLUE, alpha=0.15, linewidth=0)
+
+
+def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) -> Canvas:
+    """``name`` is what the values are. ``stacked`` puts the panels in one column."""
+    shape, size = ((4, 1), (4, 10.4)) if stacked else ((2, 2), (7.4, 5.8))
+    canvas = Canvas(figsize=size, layout="constrained")
+    counts, excess, stability, levels = canvas.subplots(*shape).flat
+
+    def part(panel: str) -> pd.DataFrame:
+        return panels[panels["panel"] == panel]
+
+    bins = part("histogram")
+    counts.bar(bins["x"], bins["y"], bins["x"].diff().median(), color=GREY, log=True)
+    counts.set(title="Distribution; dashes at 3 MADs", xlabel=for_figure(name), ylabel="Rows")
+    for axes in (counts, excess, stability):
+        axes.locator_params(axis="x", nbins=5)
+    for cutoff in part("cutoffs")["x"]:
+        counts.axvline(cutoff, color=RED, linestyle="--", linewidth=1)
+
+    _band(excess, part("mean_excess"))
+    excess.set(title="Mean excess: rises for a heavy tail", ylabel="Mean excess over it")
+    _band(stability, part("stability"))
+    stability.axhline(0, color=BLACK, linewidth=0.6)
+    stability.set(title="Shape: above 0 for a heavy tail", ylabel="GPD shape, ξ")
+    for axes in (excess, stability):
+        axes.axvline(part("threshold")["x"].iloc[0], color=BLACK, linestyle=":", linewidth=1)
+        axes.set(xlabel="Threshold (dotted: the one used)")
+
+    fitted, observed = part("return_levels"), part("observed")
+    _band(levels, fitted, "GPD fit")
+    levels.plot(observed["x"], observed["y"], ".", color=BLACK, label="Observed")
+    levels.set(title="Return levels", xscale="log", xlabel="Exceeded once in this many rows")
+    is_vast = fitted["lower"].min() > 0 and fitted["upper"].max() > 30 * fitted["lower"].min()
+    levels.set(ylabel="Level", yscale="log" if is_vast else "linear")
+    levels.legend(loc="best")
+    canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
+    return canvas

@@ -1,0 +1,45 @@
+"""Files that each release wrote still open. A folder here is named for the release's commit."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/study.yaml"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, tmp_path):
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    return request.param
+
+
+def test_a_result_folder_gives_its_tables_and_figures_again(adrf, release, tmp_path):
+    shutil.rmtree(tmp_path / "stored/study/tables")
+    assert adrf("report", "stored").code == 0
+    old, new = (pd.read_csv(root / "stored/study/tables/rmse.csv") for root in (release, tmp_path))
+    pd.testing.assert_frame_equal(new[old.columns], old)
+    assert (tmp_path / "stored/study/figures/rmse.png").exists()
+
+
+def test_a_config_gives_the_stored_rows(adrf, release):
+    assert adrf("run", "study.yaml", "--out", "again", "--jobs", 1).code == 0
+    assert adrf("diff", "stored", "again", "--rtol", "1e-3", "--atol", "1e-4").code == 0
+
+
+def test_fit_keeps_every_column_and_key(adrf, release, tmp_path):
+    roles = ["--treatment", "dose", "--outcome", "response"]
+    assert adrf("fit", "table.csv", *roles, "--grid", 5, "--out", "new").code == 0
+    for name in ("rows.csv", "curve.csv"):
+        old, new = (pd.read_csv(tmp_path / each / name) for each in ("report", "new"))
+        assert set(old) <= set(new)
+        assert len(old) == len(new)
+    assert_allclose(new.dose, old.dose)
+    assert new.estimate.between(old.lower, old.upper).all()
+    old, new = (json.loads((tmp_path / k / "summary.json").read_text()) for k in ("report", "new"))
+    for key, value in old.items():
+        assert type(new[key]) is type(value)
+        assert not isinstance(value, dict) or set(value) <= set(new[key])
