@@ -7,7 +7,15 @@ that ``adrf --help`` does not wait for scikit-learn.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from adrf_robust_dml.core.errors import DataWarning, InputError
+from adrf_robust_dml.core.errors import (
+    BlanksWarning,
+    ConfoundingWarning,
+    DataWarning,
+    InputError,
+    OverlapWarning,
+    SkewWarning,
+    SupportWarning,
+)
 
 if TYPE_CHECKING:
     from adrf_robust_dml import tails
@@ -30,16 +38,21 @@ __version__ = "0.1.0"
 
 __all__ = [
     "SHIFT",
+    "BlanksWarning",
+    "ConfoundingWarning",
     "DataWarning",
     "Dataset",
     "GNCFixed",
     "HuberDML",
     "InputError",
     "NaiveLL",
+    "OverlapWarning",
     "QuantileDML",
     "RXLearner",
     "RobustADRF",
+    "SkewWarning",
     "StandardDML",
+    "SupportWarning",
     "WinsorDML",
     "XLearner",
     "make_estimator",

@@ -24,8 +24,28 @@ class DataWarning(UserWarning):
     """The fit finished, but something in the data limits how far to trust it."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+class BlanksWarning(DataWarning):
+    """Blank cells cost some rows, or leave a confounder only partly adjusted for."""
+
+
+class ConfoundingWarning(DataWarning):
+    """The data show signs of confounding that the fit may not have removed."""
+
+
+class OverlapWarning(DataWarning):
+    """The covariates nearly fix the dose, so the curve rests on extrapolation."""
+
+
+class SkewWarning(DataWarning):
+    """The rows taken for outliers may be the outcome's own long tail."""
+
+
+class SupportWarning(DataWarning):
+    """Too few rows lie at some doses for the curve to be trusted there."""
+
+
+def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
+    warnings.warn(message, category, stacklevel=3)
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> str:
