@@ -7,6 +7,15 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
+from adrf_robust_dml.dgps.troubles import (
+    blanks,
+    categories,
+    dates,
+    doses,
+    outcomes,
+    sampling,
+    tangled,
+)
 
 DGPS: dict[str, Callable[..., Dataset]] = {
     "parabola": main_sweep.parabola,
@@ -31,6 +40,24 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "unequal_noise": stress.unequal_noise,
     "thresholds": stress.thresholds,
     "dose_spread": stress.dose_spread,
+    "small_units": categories.small_units,
+    "crossed_categories": categories.crossed_categories,
+    "site_counts": categories.site_counts,
+    "site_events": categories.site_events,
+    "hidden_clusters": categories.hidden_clusters,
+    "irregular_dates": dates.irregular_dates,
+    "sparse_counts": outcomes.sparse_counts,
+    "gamma_costs": outcomes.gamma_costs,
+    "common_event": outcomes.common_event,
+    "three_doses": doses.three_doses,
+    "whole_doses": doses.whole_doses,
+    "jump_at_zero": doses.jump_at_zero,
+    "serial_dilution": doses.serial_dilution,
+    "informative_blanks": blanks.informative_blanks,
+    "case_control": sampling.case_control,
+    "uneven_weights": sampling.uneven_weights,
+    "radial_bump": tangled.radial_bump,
+    "triple_product": tangled.triple_product,
 }
 
 

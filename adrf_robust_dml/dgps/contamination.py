@@ -10,6 +10,7 @@ from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.dgps.dataset import Curve, Dataset
 
 Jumps = Callable[[np.random.Generator, int], Floats]
+Error = Callable[[np.random.Generator, Floats], Floats]  # True outcomes -> recorded ones.
 
 
 def gaussian_jumps(mean: float = 12.0, sd: float = 3.0, *, signed: bool = True) -> Jumps:
@@ -32,10 +33,10 @@ def outlier_count(n: int, p: float) -> int:
     return int(p * n + 1e-9)
 
 
-def contaminate(
-    clean: Dataset, p: float, jumps: Jumps, seed: int, eligible: Bools | None = None
+def _corrupt(
+    clean: Dataset, p: float, error: Error, seed: int, eligible: Bools | None = None
 ) -> Dataset:
-    """Add jumps to floor(p n) of the eligible outcomes, or to all of them if there are fewer.
+    """Corrupt floor(p n) of the eligible outcomes, or all of them if there are fewer.
 
     The draws have a stream of their own, so a seed has the same clean data at every p.
     """
@@ -43,9 +44,26 @@ def contaminate(
     pool = np.arange(n) if eligible is None else np.flatnonzero(eligible)
     rows = rng.permutation(pool)[: outlier_count(n, p)]
     y, outliers = clean.y.copy(), np.zeros(n, dtype=bool)
-    y[rows] += jumps(rng, len(rows))
+    y[rows] = error(rng, y[rows])
     outliers[rows] = True
     return replace(clean, y=y, outliers=outliers)
+
+
+def contaminate(
+    clean: Dataset, p: float, jumps: Jumps, seed: int, eligible: Bools | None = None
+) -> Dataset:
+    """Add jumps to a share ``p`` of the outcomes, chosen among the eligible."""
+    return _corrupt(clean, p, lambda rng, y: y + jumps(rng, len(y)), seed, eligible)
+
+
+def miscode(clean: Dataset, p: float, code: float, seed: int) -> Dataset:
+    """Replace a share ``p`` of the outcomes with a code for "unknown", such as 99."""
+    return _corrupt(clean, p, lambda _, y: np.full_like(y, code), seed, clean.y != code)
+
+
+def in_wrong_unit(clean: Dataset, p: float, factor: float, seed: int) -> Dataset:
+    """Multiply a share ``p`` of the outcomes by ``factor``. A zero is the same in any unit."""
+    return _corrupt(clean, p, lambda _, y: factor * y, seed, clean.y != 0)
 
 
 def with_raised_outcomes(

@@ -2,6 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
 
 from adrf_robust_dml.core.types import Bools, Floats
 
@@ -14,23 +18,31 @@ class Dataset:
 
     Attributes
     ----------
-    X : (n, covariates)
+    X : (n, covariates) array, or a data frame that may hold text, dates and blanks.
     treatment : (n,) or (n, treatments)
     y : (n,)
+    groups : (n,) cluster labels.
+    sample_weight : (n,) sampling weights.
+    grid : the doses at which to report the curve, where an even spacing would not suit.
     outliers : (n,) which rows were corrupted.
     curve : doses -> E[Y(t)] in the uncorrupted population, at its true level.
     slope : doses -> the derivative of ``curve``.
     effect : (n,) each row's conditional effect, for a binary treatment.
     covariate_term : (n,) E[Y | T, X] - curve(T), for the oracle.
+    potential_outcomes : a dose for each row -> (n,) the uncorrupted outcomes under those doses.
 
-    All but the first three may be None, as for real data.
+    All but the first three may be None, as for real data. An estimator is given the first six.
     """
 
-    X: Floats
+    X: Floats | pd.DataFrame
     treatment: Floats
     y: Floats
+    groups: NDArray[Any] | None = None
+    sample_weight: Floats | None = None
+    grid: Floats | None = None
     outliers: Bools | None = None
     curve: Curve | None = None
     slope: Curve | None = None
     effect: Floats | None = None
     covariate_term: Floats | None = None
+    potential_outcomes: Callable[[Floats], Floats] | None = None

@@ -47,8 +47,12 @@ class Evaluator:
             if not isinstance(self._data, Dataset):
                 raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
             self._drawn = (fit.data, fit.seed)
-        with sharing({} if fit.timed else self._nuisance_fits):
+        with (
+            sharing({} if fit.timed else self._nuisance_fits),
+            warnings.catch_warnings(record=True, action="always") as caught,
+        ):
             estimator = self._fitted(fit)
+        trial = Trial(estimator, self._data, fit.seed, tuple(each.category for each in caught))
         values: dict[str, Any] = {}
         if fit.timed:  # The fit above loaded the compiled code, which is not the method's cost.
             start = perf_counter()
@@ -58,7 +62,6 @@ class Evaluator:
         details = {}
         for choice in fit.measures:
             function = resolve("measure", choice.name, MEASURES)
-            trial = Trial(estimator, self._data, fit.seed)
             for name, value in function(trial, **checked(function, choice.settings)).items():
                 if isinstance(value, Mapping):
                     columns = np.broadcast_arrays(*map(np.atleast_1d, value.values()))
@@ -69,10 +72,18 @@ class Evaluator:
         return Outcome(values, details, None if converged is None else bool(np.all(converged)))
 
     def _fitted(self, fit: Fit) -> Any:
-        settings, data = dict(fit.method.settings), self._data
-        if "random_state" in parameters(resolve("method", fit.method.name, METHODS)):
+        """The method sees what an analyst would have, and nothing of the truth."""
+        data = self._data
+        settings = dict(fit.method.settings)
+        accepted = parameters(resolve("method", fit.method.name, METHODS))
+        if "random_state" in accepted:
             settings["random_state"] = fit.seed
+        if "grid" in accepted and data.grid is not None:
+            settings.setdefault("grid", np.array(data.grid))  # The config's own grid comes first.
         estimator = make_estimator(fit.method.name, **settings)
-        # Copies, so that no method can alter the data that the next one sees.
-        estimator.fit(data.X.copy(), data.y.copy(), treatment=data.treatment.copy())
+        # Copies, so that no method can alter the data that the next one sees. Groups and weights
+        # go only where the DGP has them, so a method that takes neither still runs on the rest.
+        optional = {"groups": data.groups, "sample_weight": data.sample_weight}
+        design = {name: column.copy() for name, column in optional.items() if column is not None}
+        estimator.fit(data.X.copy(), data.y.copy(), treatment=data.treatment.copy(), **design)
         return estimator

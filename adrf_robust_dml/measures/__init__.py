@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from adrf_robust_dml.measures import curves, detection, intervals, residual_tails, solver
+from adrf_robust_dml.measures import cautions, curves, detection, intervals, residual_tails, solver
 from adrf_robust_dml.measures.trial import Measured
 
 MEASURES: dict[str, Callable[..., Measured]] = {
@@ -20,6 +20,7 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "bootstrap_coverage": intervals.bootstrap_coverage,
     "coverage": intervals.coverage,
     "bounds": intervals.bounds,
+    "warnings": cautions.warnings,
     "majority_windows": solver.majority_windows,
     "contraction": solver.contraction,
     "tail_shape": residual_tails.tail_shape,

@@ -29,11 +29,12 @@ def measure(*columns: str) -> Callable[[M], M]:
 
 @dataclass(frozen=True)
 class Trial:
-    """A fitted estimator, the data set that it was fitted to, and their seed."""
+    """A fitted estimator, its data set, their seed, and the class of each warning from the fit."""
 
     estimator: Any
     data: Dataset
     seed: int
+    warnings: tuple[type[Warning], ...] = ()
 
     @property
     def grid(self) -> Floats:

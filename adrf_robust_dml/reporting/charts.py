@@ -40,6 +40,8 @@ def _slots(axes: Axes, series: Series, levels: list[Any]) -> tuple[Floats, float
     """Side-by-side positions on a categorical axis, and their width."""
     labels = [for_figure(level_text(level)) for level in series.levels]
     slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if len("".join(labels)) > 28 else {}
+    if slant and len(labels) > 15:  # So many would run into each other at a gentle slant.
+        slant |= {"rotation": 50, "rotation_mode": "anchor"}
     axes.set_xticks(range(len(labels)), labels, **slant)
     axes.grid(visible=False, axis="x")
     width = 0.8 / series.count

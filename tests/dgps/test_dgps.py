@@ -6,6 +6,7 @@ from adrf_robust_dml import simulate
 from adrf_robust_dml.dgps import DGPS
 
 SIMULATED = [name for name in DGPS if name != "diabetes"]
+TROUBLES = [name for name in DGPS if ".troubles." in DGPS[name].__module__]  # Tested apart.
 
 
 @pytest.mark.parametrize("name", SIMULATED)
@@ -15,7 +16,7 @@ def test_only_the_masked_rows_differ_from_the_clean_data(name):
     assert_array_equal(clean.y != dirty.y, dirty.outliers)
 
 
-@pytest.mark.parametrize("name", SIMULATED)
+@pytest.mark.parametrize("name", [name for name in SIMULATED if name not in TROUBLES])
 def test_the_truth_describes_the_data(name):
     data = simulate(name, seed=1000, n=40_000)
     if data.curve is None:
