@@ -51,3 +51,11 @@ def report(work: str, ours: float, baseline: float, target: float | None = None)
         "" if target is None else f" (target {target:g}: {'met' if ratio >= target else 'MISSED'})"
     )
     print(f"{work}: {ours:.4g} s against {baseline:.4g} s, {ratio:.2f} times{verdict}", flush=True)
+
+
+def report_cost(work: str, ours: float, baseline: float, at_most: float) -> None:
+    """As ``report``, for work that may take longer than its baseline, up to a limit."""
+    ratio = ours / baseline
+    verdict = f"target at most {at_most:g}: {'met' if ratio <= at_most else 'MISSED'}"
+    times = f"{ours:.4g} s against {baseline:.4g} s, {ratio:.2f} times as long"
+    print(f"{work}: {times} ({verdict})", flush=True)
