@@ -10,11 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from adrf_robust_dml.core.arguments import checked
-from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.seeds import as_seed
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.grids import as_points, check_doses, in_a_gap, make_grid
+from adrf_robust_dml.estimators.grids import (
+    as_points,
+    check_doses,
+    in_a_gap,
+    make_grid,
+    warn_of_mass_points,
+)
 from adrf_robust_dml.estimators.sample import Sample, prepare
 
 if TYPE_CHECKING:
@@ -112,13 +118,13 @@ class CurveEstimator(Estimator):
 
     def _fit(self, sample: Sample) -> None:
         self._check_doses(sample)
-        self._points = points = make_grid(self.grid, sample.doses)
+        self._points = points = self._make_grid(sample)
         fitted = self._fit_curve(sample, points)
         is_curve = points.shape[1] == 1
         self.grid_ = points[:, 0] if is_curve else points
         self.slope_ = fitted.slopes[:, 0] if is_curve else fitted.slopes
         self.curve_ = fitted.curve
-        has_data = self._within_data(points) & ~in_a_gap(points, sample.doses)
+        has_data = self._within_data(points) & ~self._in_a_gap(points)
         self.supported_ = fitted.supported & has_data
         self.inlier_weights_ = sample.to_input_rows(fitted.inlier_weights, 0.0)
         self.outliers_ = sample.to_input_rows(fitted.outliers, False)
@@ -126,11 +132,19 @@ class CurveEstimator(Estimator):
             warn(
                 f"The data do not support the curve at {(~self.supported_).sum()} of "
                 f"{len(points)} grid points: they lie beyond the doses, in a gap, among outliers, "
-                "or where few kinds of row get that dose. The values there are bridged."
+                "or where few kinds of row get that dose. The values there are bridged.",
+                SupportWarning,
             )
 
     def _check_doses(self, sample: Sample) -> None:
         check_doses(sample.doses, sample.dose_names, self._most_treatments)
+        warn_of_mass_points(sample.doses, sample.dose_names)
+
+    def _make_grid(self, sample: Sample) -> Floats:
+        return make_grid(self.grid, sample.doses)
+
+    def _in_a_gap(self, points: Floats) -> Bools:
+        return in_a_gap(points, self._sample.doses)
 
     @abstractmethod
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve: ...
@@ -152,7 +166,8 @@ class CurveEstimator(Estimator):
         d = self._points.shape[1]
         points = as_points(doses, d, "doses")
         if not self._within_data(points).all():
-            warn("Some doses lie beyond the data, where the curve is an extrapolation.")
+            message = "Some doses lie beyond the data, where the curve is an extrapolation."
+            warn(message, SupportWarning)
         values = self._predict(points) if len(points) else np.empty(0)
         return float(values[0]) if np.ndim(doses) == (d > 1) else values
 

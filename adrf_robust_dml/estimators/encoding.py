@@ -1,6 +1,8 @@
 """Covariates of any type, with blanks, as a numeric matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,9 @@ from adrf_robust_dml.core.types import Floats
 
 MAX_LEVELS = 1_000
 MAX_FEATURES = 2_000
+
+Kind = Literal["number", "category", "date", "duration"]
+_TIME_KINDS: dict[str, Kind] = {"M": "date", "m": "duration"}
 
 
 def _as_numbers(column: pd.Series) -> Floats:
@@ -52,12 +57,58 @@ def _as_text(column: pd.Series) -> pd.Series:
     return column.astype(object).where(column.notna(), "(blank)").astype(str)
 
 
-def _plan(name: str, column: pd.Series) -> _Numeric | _Categorical:
+def _holds_numbers(column: pd.Series) -> bool:
     numeric_kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-    if column.dtype.kind in "biufmM" or pd.api.types.infer_dtype(column) in numeric_kinds:
-        values = _as_numbers(column)
-        if np.isinf(values).any():
-            raise InputError(f"the covariate {name!r} holds an infinite value")
+    return column.dtype.kind in "biufmM" or pd.api.types.infer_dtype(column) in numeric_kinds
+
+
+def _finite_numbers(name: str, column: pd.Series) -> Floats:
+    values = _as_numbers(column)
+    if np.isinf(values).any():
+        raise InputError(f"the covariate {name!r} holds an infinite value")
+    return values
+
+
+def _column_names(table: pd.DataFrame) -> list[str]:
+    return [name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(table.columns)]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A covariate with its kind.
+
+    ``values`` is NaN where a cell is blank. Dates and durations are in seconds. A category's
+    values number its ``labels`` from 0, by first appearance.
+    """
+
+    name: str
+    kind: Kind
+    values: Floats
+    labels: Sequence[str] = ()
+
+
+def _read_column(name: str, column: pd.Series) -> Column:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    elif column.dtype == object and pd.api.types.infer_dtype(column) in ("date", "datetime"):
+        column = pd.to_datetime(column, utc=True)
+    if _holds_numbers(column):
+        kind = _TIME_KINDS.get(column.dtype.kind, "number")
+        return Column(name, kind, _finite_numbers(name, column))
+    codes, labels = pd.factorize(_as_text(column).where(column.notna()))
+    return Column(name, "category", np.where(codes < 0, np.nan, codes), labels)
+
+
+def read_columns(table: pd.DataFrame) -> list[Column]:
+    names = _column_names(table)
+    if (matrix := as_clean_matrix(table)) is not None:
+        return [Column(name, "number", matrix[:, j]) for j, name in enumerate(names)]
+    return [_read_column(name, table.iloc[:, j]) for j, name in enumerate(names)]
+
+
+def _plan(name: str, column: pd.Series) -> _Numeric | _Categorical:
+    if _holds_numbers(column):
+        values = _finite_numbers(name, column)
         known = values[~np.isnan(values)]
         return _Numeric(float(np.median(known)) if len(known) else 0.0, len(known) < len(values))
     counts = _as_text(column).value_counts(sort=False)
@@ -84,9 +135,7 @@ class Encoder:
     """Learns an encoding from one table and applies it to any with the same columns."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.columns = [
-            name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(table.columns)
-        ]
+        self.columns = _column_names(table)
         plans: list[_Numeric | _Categorical]
         if (matrix := as_clean_matrix(table)) is not None:
             plans = [_Numeric(median, False) for median in np.median(matrix, axis=0)]

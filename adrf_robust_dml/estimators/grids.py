@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats
 
 MAX_GRID_POINTS = 10_000
@@ -13,27 +13,35 @@ _MIN_DISTINCT_DOSES = 5
 _MASS_POINT_SHARE = 0.2
 
 
-def check_doses(doses: Floats, names: list[str], most_treatments: int) -> None:
+def check_doses(
+    doses: Floats, names: list[str], most_treatments: int, least_distinct: int = _MIN_DISTINCT_DOSES
+) -> None:
     if doses.shape[1] > most_treatments:
         raise InputError(
             f"treatment has {doses.shape[1]} columns, and this method takes {most_treatments}. "
             "SHIFT fits a surface of two or three."
         )
     for column, name in zip(doses.T, names, strict=True):
-        levels, counts = np.unique(column, return_counts=True)
+        levels = np.unique(column)
         if len(levels) == 1:
             raise InputError(f"the dose is constant: {name!r} is {levels[0]:g} in every row")
-        if len(levels) < _MIN_DISTINCT_DOSES:
-            advice = " For two values, use RXLearner (rx_learner)." if len(levels) == 2 else ""
+        if len(levels) < least_distinct:
+            advice = "RXLearner (rx_learner)" if len(levels) == 2 else "RobustADRF (robust_adrf)"
             raise InputError(
                 f"the dose is discrete: {name!r} takes {len(levels)} values, and a curve needs "
-                f"{_MIN_DISTINCT_DOSES}.{advice}"
+                f"{least_distinct}. For so few, use {advice}."
             )
+
+
+def warn_of_mass_points(doses: Floats, names: list[str]) -> None:
+    for column, name in zip(doses.T, names, strict=True):
+        levels, counts = np.unique(column, return_counts=True)
         share = counts.max() / len(column)
         if share > max(_MASS_POINT_SHARE, 2 / len(levels)):
             warn(
                 f"The dose has a mass point: {share:.0%} of {name!r} is exactly "
-                f"{levels[counts.argmax()]:g}. A smooth curve would hide a jump there."
+                f"{levels[counts.argmax()]:g}. A smooth curve would hide a jump there.",
+                SupportWarning,
             )
 
 

@@ -1,13 +1,14 @@
 """What a user passes to ``fit``, checked and turned into plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.errors import BlanksWarning, InputError, warn
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder, as_clean_matrix
 
@@ -21,7 +22,7 @@ class Sample:
 
     Attributes
     ----------
-    X : (n, features) encoded covariates, with no blanks.
+    covariates : (n, columns) as they were given. ``X`` holds them as numbers, with no blanks.
     doses : (n, treatments)
     y : (n,)
     weights : (n,) positive, with mean 1.
@@ -29,15 +30,22 @@ class Sample:
     used : (input rows,) which input rows these are.
     """
 
-    X: Floats
+    covariates: pd.DataFrame
     doses: Floats
     y: Floats
     weights: Floats
     units: Ints
     used: Bools
-    encoder: Encoder
     dose_names: list[str]
     outcome_name: str
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        return Encoder(self.covariates)
+
+    @cached_property
+    def X(self) -> Floats:
+        return self.encoder.transform(self.covariates)
 
     @property
     def is_clustered(self) -> bool:
@@ -109,14 +117,15 @@ def _aligned_frames(arguments: dict[str, Any]) -> dict[str, pd.DataFrame]:
 
 
 def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> Sample:
-    """Leave out the rows with a blank outcome or dose, or a weight of zero; encode the rest."""
+    """Leave out the rows with a blank outcome or dose, or a weight of zero."""
     frames = _aligned_frames(
         {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, "groups": groups}
     )
     outcome, doses = _numbers(frames["y"], "y")[:, 0], _numbers(frames["treatment"], "treatment")
     used = ~(np.isnan(outcome) | np.isnan(doses).any(axis=1))
     if not used.all():
-        warn(f"Left out {(~used).sum()} of {len(used)} rows, whose outcome or dose is blank.")
+        message = f"Left out {(~used).sum()} of {len(used)} rows, whose outcome or dose is blank."
+        warn(message, BlanksWarning)
     weights = np.ones(len(used))
     if sample_weight is not None:
         weights = _numbers(frames["sample_weight"], "sample_weight")[:, 0]
@@ -136,16 +145,13 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
             raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {MIN_GROUPS}")
 
     covariates = frames["X"] if "X" in frames else pd.DataFrame(index=range(len(used)))
-    covariates = covariates if used.all() else covariates[used]
-    encoder = Encoder(covariates)
     return Sample(
-        X=encoder.transform(covariates),
+        covariates=covariates if used.all() else covariates[used],
         doses=doses[used],
         y=outcome[used],
         weights=weights / weights.mean(),
         units=units,
         used=used,
-        encoder=encoder,
         dose_names=_labels(frames["treatment"], "dose"),
         outcome_name=_labels(frames["y"], "outcome")[0],
     )

@@ -46,7 +46,7 @@ def oracle_error(trial: Trial) -> Measured:
     """The centred RMSE of RobustADRF's smoother when told the outliers and the covariate term."""
     data, clean = trial.data, ~trial.truth("outliers")
     y = data.y - trial.truth("covariate_term")
-    oracle = RobustADRF(robust=False, grid=trial.grid, random_state=trial.seed)
+    oracle = RobustADRF(family="gaussian", robust=False, grid=trial.grid, random_state=trial.seed)
     oracle.fit(None, y[clean], treatment=data.treatment[clean])
     return {"oracle_rmse": np.std(oracle.curve_ - trial.true_curve)}
 

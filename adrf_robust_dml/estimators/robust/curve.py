@@ -1,97 +1,145 @@
-"""The doubly robust curve, as spline coefficients with their covariance.
+"""The doubly robust step: the dose's main effect, refitted with balancing weights.
 
 The outcome, less the model's covariate terms, is smoothed on the dose with the density ratios as
 weights. If the model is right, the weights do no harm. If the weights are right, the model's
-errors average to zero at every dose.
+errors average to zero at every dose. The weights know nothing of absorbed levels, season or trend,
+so those are refitted too.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
-from adrf_robust_dml.estimators.robust.penalised import average_smoother
-from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.penalised import Shapes, Smoother, average_smoother
+from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 
-_BATCH_ROWS = 50_000
+_MOST_LEVERAGE = 0.95
+_EVEN_ROOT = 50  # At 2,500 rows, the two kinds of weight count equally.
 
 
 @dataclass(frozen=True)
-class SplineFit:
-    """``freedom`` is the degrees of freedom for Student's t."""
+class MainEffect:
+    """The fit of equation 9, whose columns A are the dose's basis and then the fixed terms.
+
+    Attributes
+    ----------
+    effects : (levels,) of the absorbed categories.
+    weights : (n,) those of equation 8.
+    own_totals, model_totals : A'WD and Z'WD, where D marks the levels and Z holds the outcome
+        model's covariate terms.
+    sweep : (columns, levels) the level effects that were swept out of A.
+    cross : A'WZ, after that sweep.
+    used_freedom : the degrees of freedom of the curve.
+    """
 
     coefficients: Floats
-    covariance: Floats
-    freedom: float
+    effects: Floats
+    smoother: Smoother
+    weights: Floats
+    own_totals: Floats
+    model_totals: Floats
+    sweep: Floats
+    cross: Floats
+    used_freedom: float
 
 
-def local_sums(basis: SplineBasis, doses: Floats, *values: Floats) -> Floats:
-    """The sum of each of ``values`` under each basis function, shaped (values, functions)."""
-    batches = gen_batches(len(doses), _BATCH_ROWS)
-    return np.sum([np.array([v[b] for v in values]) @ basis(doses[b]) for b in batches], axis=0)
+def refitted_columns(rows: Rows, batch: Batch) -> Floats:
+    fixed = batch.inputs.covariates[rows.features.count :]
+    return np.vstack([batch.splines, fixed]) if len(fixed) else batch.splines
 
 
-def _redescent(outcome: OutcomeFit) -> float:
-    """How much more the curve varies because the weights follow the residuals (Huber 1981)."""
-    w, z = outcome.weights, outcome.standardised
-    return float(w.sum() / max(np.sum(w - z**2 * w * (1 - w)), w.sum() / 2))
+def unbiased_errors(outcome: OutcomeFit, leverage: Floats) -> Floats:
+    """The errors, enlarged for what the fit took out of them, as in MacKinnon and White's HC2."""
+    return outcome.redescent * outcome.errors / np.sqrt(1 - np.clip(leverage, 0, _MOST_LEVERAGE))
 
 
-def fit_curve(
-    rows: Rows, basis: SplineBasis, y: Floats, outcome: OutcomeFit, ratios: Floats
-) -> SplineFit:
-    model, doses, size = outcome.model, rows.sample.doses[:, 0], basis.size
-    posterior, adjusts = model.posterior, model.has_covariates
+def _balancing_weights(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> Floats:
+    """Equation 8: between the weights that balance and those of least variance.
+
+    Variance matters most in a small sample and bias in a large one, so balance gains with size.
+    """
+    inliers, root = outcome.verdicts.weights, np.sqrt(len(ratios))
+    balance = root / (root + _EVEN_ROOT)
+    weights = rows.weights * outcome.slopes * ratios**balance * outcome.efficiency ** (1 - balance)
     # A weight may also depend on the dose in any way, so make it an inverse variance there.
-    balanced = rows.sample.weights * ratios * outcome.weights
-    variances = (rows.sample.weights * ratios * outcome.scales) ** 2 * outcome.weights
-    totals, spreads = local_sums(basis, doses, balanced, variances)
+    pair = np.array([weights * inliers, (weights * outcome.scales) ** 2 * inliers])
+    totals, spreads = np.sum([pair[:, b.rows] @ b.splines.T for b in rows.batches()], axis=0)
     precision_by_dose = (totals + 1e-6 * totals.mean()) / (spreads + 1e-6 * spreads.mean())
-
-    columns = len(posterior.mean)
-    gram, moment, overlap = np.zeros((size, size)), np.zeros(size), np.zeros((size, columns))
-    meat, row_meat = np.zeros((2 * size + columns,) * 2), np.zeros((size, size))
-    offset, redescent = np.zeros(size), _redescent(outcome)
-    for batch, inputs in rows.batches():
-        splines, design = basis(doses[batch]).T, model.design(inputs)
-        smoothing = splines * (balanced[batch] * (precision_by_dose @ splines))
-        precision = inputs.weights * outcome.weights[batch] / outcome.scales[batch] ** 2
-        weighted = model.weighted(inputs, design, precision)
-        fit = model.prediction(design, weighted)
-        gram += smoothing @ splines.T
-        moment += smoothing @ (y[batch] - (posterior.mean * adjusts) @ design)
-        overlap += smoothing @ design.T * adjusts
-        # A row moves the curve through the smoother, the model, and the average over covariates.
-        errors = redescent * (y[batch] - fit.values) / np.sqrt(1 - fit.leverage)
-        shares = rows.sample.weights[batch] / len(y)
-        own_curves = rows.dose_shapes @ model.loadings(inputs) * shares
-        scores = np.vstack([smoothing * errors, weighted * errors, own_curves])
-        summed = cluster_sums(scores, inputs.clusters)
-        meat += summed @ summed.T
-        row_meat += scores[:size] @ scores[:size].T
-        offset += own_curves.sum(axis=1)
-
-    units = int(rows.sample.units.max()) + 1
-    dispersion = _dispersion(basis, gram, meat[:size, :size], row_meat)
-    smoother = average_smoother(basis, gram / dispersion, moment / dispersion)
-    inverse = smoother.inverse / dispersion
-    through_model = inverse @ overlap @ posterior.covariance
-    influence = np.hstack([inverse, -through_model, np.eye(size)])
-    shrinkage = through_model / posterior.variances[posterior.groups] @ through_model.T
-    used = np.trace(inverse @ gram) if rows.sample.is_clustered else 0
-    freedom = max(units - max(used, 1), units / 3)
-    sampling = influence @ meat @ influence.T * units / freedom
-    return SplineFit(inverse @ moment + offset, sampling + smoother.bias + shrinkage, freedom)
+    for batch in rows.batches():
+        weights[batch.rows] *= precision_by_dose @ batch.splines
+    return weights * inliers
 
 
-def _dispersion(basis: SplineBasis, gram: Floats, meat: Floats, row_meat: Floats) -> float:
+def _dispersion(space: Shapes, gram: Floats, cluster_meat: Floats, row_meat: Floats) -> float:
     """The scores' variance over what the weights imply, with the design effect of clusters."""
-    shapes = basis.curved_shapes(1.0, 0.0)
-    shapes -= basis.line_inverse(gram) @ gram @ shapes
-    clustered, independent = (np.trace(shapes.T @ each @ shapes) for each in (meat, row_meat))
+    shapes = space.curved(1.0, 0.0, space.free_smoother(gram).inverse @ gram)
+    clustered = np.trace(shapes.T @ cluster_meat @ shapes)
+    independent = np.trace(shapes.T @ row_meat @ shapes)
     design_effect = max(clustered / independent, 1) if independent > 0 else 1
-    return float(max(row_meat.sum() / gram.sum(), 1e-3) * design_effect)
+    own = slice(space.basis.size)
+    per_row = np.trace(row_meat[own, own]) / np.trace(gram[own, own])
+    return float(max(per_row, 1e-3) * design_effect)
+
+
+def cluster_leverage(rows: Rows, outcome: OutcomeFit) -> Floats:
+    """Leverage, less that of levels within a cluster, whose loss cancels in the cluster's sum."""
+    nested = rows.levels.nested_in(rows.units)
+    if not any(nested):
+        return outcome.fit.leverage
+    own = outcome.precision * rows.levels.variance(outcome.precision, nested)
+    return np.maximum(outcome.fit.leverage - own, 0)
+
+
+def fit_main_effect(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> MainEffect:
+    assert rows.basis is not None
+    model, levels = outcome.model, rows.levels
+    adjusts = model.has_covariates[:, None]
+    weights = _balancing_weights(rows, outcome, ratios)
+    size, model_size = len(refitted_columns(rows, rows.pilot_batch)), len(adjusts)
+
+    own_totals, model_totals = np.zeros((size, levels.count)), np.zeros((model_size, levels.count))
+    for batch in rows.batches() if levels.count else ():
+        own = weights[batch.rows]
+        own_totals += levels.totals(refitted_columns(rows, batch) * own, batch.rows)
+        model_totals += levels.totals(model.design(batch.inputs) * adjusts * own, batch.rows)
+    sweep = levels.effects(own_totals, weights)
+
+    response = outcome.fit.values + outcome.errors
+    row_errors = unbiased_errors(outcome, outcome.fit.leverage)
+    cluster_errors = unbiased_errors(outcome, cluster_leverage(rows, outcome))
+    gram, row_meat, cluster_meat = np.zeros((3, size, size))
+    moment, cross = np.zeros(size), np.zeros((size, model_size))
+    for batch in rows.batches():
+        within = refitted_columns(rows, batch) - levels.of(sweep, batch.rows)
+        weighted = within * weights[batch.rows]
+        gram += weighted @ within.T
+        moment += weighted @ response[batch.rows]
+        cross += weighted @ model.design(batch.inputs).T * adjusts.T
+        scores = weighted * row_errors[batch.rows]
+        row_meat += scores @ scores.T
+        if rows.is_clustered:
+            scores = cluster_sums(weighted * cluster_errors[batch.rows], batch.inputs.clusters)
+            cluster_meat += scores @ scores.T
+    moment -= cross @ model.posterior.mean
+
+    space = Shapes(rows.basis, size - rows.basis.size, has_constant=not levels.count)
+    dispersion = _dispersion(space, gram, cluster_meat, row_meat)
+    smoother = average_smoother(space, gram / dispersion, moment / dispersion)
+    smoother = Smoother(smoother.inverse / dispersion, smoother.bias)
+    coefficients = smoother.inverse @ moment
+    left = levels.totals(weights * response)
+    left -= coefficients @ own_totals + model.posterior.mean @ model_totals
+    return MainEffect(
+        coefficients=coefficients,
+        effects=levels.effects(left, weights),
+        smoother=smoother,
+        weights=weights,
+        own_totals=own_totals,
+        model_totals=model_totals,
+        sweep=sweep,
+        cross=cross,
+        used_freedom=float(np.diag(smoother.inverse @ gram)[: rows.basis.size].sum()),
+    )

@@ -4,26 +4,30 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.curve import local_sums
-from adrf_robust_dml.estimators.robust.dose import DoseModel, normal_scores
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.dose import normal_scores
+from adrf_robust_dml.estimators.robust.rows import Rows
+from adrf_robust_dml.estimators.robust.stages import Stages
 
 _LEAST_OVERLAP = 0.2
-_LEAST_ROWS = 1.0
+_LEAST_ROWS = 4.0
 _MOSTLY = 0.85
 
 
-def dose_diagnostics(
-    basis: SplineBasis,
-    doses: Floats,
-    grid: Floats,
-    weights: Floats,
-    flagged: Bools,
-    dose: DoseModel,
-) -> pd.DataFrame:
-    """``weights`` are those of the final smoother. "Nearby" is about one knot interval."""
-    sums = local_sums(basis, doses, weights, weights**2, flagged.astype(float), np.ones(len(doses)))
-    nearby = sums @ basis(np.clip(grid, doses.min(), doses.max())).T
+def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
+    """Of the rows within about one knot interval of each dose, weighted as in the curve."""
+    rows, outcome, dose = stages.rows, stages.outcome, stages.dose
+    assert rows.basis is not None
+    weights = rows.weights * dose.ratios * outcome.verdicts.weights
+    values = np.array([weights, weights**2, outcome.verdicts.flagged, np.ones(len(weights))])
+    sums = np.zeros((len(values), rows.basis.size))
+    for batch in rows.batches():
+        sums += values[:, batch.rows] @ batch.splines.T
+        if share := outcome.model.cluster_share:  # Rows of one cluster partly repeat each other.
+            own = batch.splines * weights[batch.rows]
+            pairs = np.sum(cluster_sums(own, batch.inputs.clusters) ** 2, axis=1)
+            sums[1] += share * (pairs - np.sum(own**2, axis=1))
+    nearby = sums @ rows.basis(np.clip(grid, rows.doses.min(), rows.doses.max())).T
     total, squares, outliers, count = np.maximum(nearby, 0)
     return pd.DataFrame(
         {
@@ -46,11 +50,10 @@ def supported(diagnostics: pd.DataFrame, doses: Floats, flagged: Bools) -> Bools
     return has_rows & (diagnostics["overlap"] >= _LEAST_OVERLAP).to_numpy() & ~among_outliers
 
 
-def balance(
-    X: Floats, names: list[str], doses: Floats, weights: Floats, ratios: Floats
-) -> pd.DataFrame:
+def balance(rows: Rows, ratios: Floats) -> pd.DataFrame:
     """Each covariate's correlation with the dose's normal scores, before and after weighting."""
-    scores = normal_scores(doses)
+    X, weights = rows.covariates.X, rows.weights
+    scores = normal_scores(rows.doses)
 
     def correlations(shares: Floats) -> Floats:
         shares = shares / shares.sum()
@@ -59,4 +62,4 @@ def balance(
         return (shares * centred) @ X / np.sqrt(variances.clip(1e-12) * (shares @ centred**2))
 
     before, after = correlations(weights), correlations(weights * ratios)
-    return pd.DataFrame({"covariate": names, "before": before, "after": after})
+    return pd.DataFrame({"covariate": rows.covariates.names, "before": before, "after": after})

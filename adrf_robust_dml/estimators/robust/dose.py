@@ -9,10 +9,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.additive.features import CONSTANT, tame
+from adrf_robust_dml.estimators.robust.additive.features import CONSTANT, winsorise
 from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
 from adrf_robust_dml.estimators.robust.additive.noise import NoiseModel
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, WITHOUT_DOSE, dose_term
+from adrf_robust_dml.estimators.robust.dose_basis import MOST_LEVELS
 from adrf_robust_dml.estimators.robust.rows import Rows
 
 _ROUNDS = 6
@@ -27,6 +28,7 @@ class DoseModel:
     Attributes
     ----------
     indices : (n, 0 to 3) functions of the covariates that say where a row's dose tends to lie.
+    errors : (pilot rows,) the normal scores less their fitted values.
     ratios : (n,) the density of the row's dose over its density given the covariates, capped.
     explained : the share of the variance of the dose's normal scores that is predictable.
     band_doses, overlap : (bands,) a typical dose of each band, and the share of rows for which
@@ -34,6 +36,7 @@ class DoseModel:
     """
 
     indices: Floats
+    errors: Floats
     ratios: Floats
     explained: float
     band_doses: Floats
@@ -45,9 +48,9 @@ def normal_scores(doses: Floats) -> Floats:
     return (scores - scores.mean()) / scores.std()
 
 
-def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], float]:
-    """The expected score and its log spread, where the covariates tell anything of them."""
-    inputs, target = rows.pilot_inputs, scores[rows.pilot]
+def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], Floats, float]:
+    """The expected score and its log spread, where they vary; the errors; the share explained."""
+    inputs, target = rows.pilot_batch.inputs, scores[rows.pilot]
     model = AdditiveModel(rows.features, [dose_term([CONSTANT], UNPENALISED)])
     noise, residuals = NoiseModel(rows.features, 1.0, len(target)), target
     for round_ in range(_ROUNDS):
@@ -62,9 +65,9 @@ def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], float]:
         noise.update_shape(inputs, residuals, inputs.weights)
     predictors = [model.predict] * (len(model.terms) > 1) + [noise.shape_for] * noise.varies
     indices = np.empty((len(predictors), len(scores)))
-    for batch, inputs in rows.batches() if predictors else ():
-        indices[:, batch] = [predict(inputs) for predict in predictors]
-    return list(indices), explained
+    for batch in rows.batches() if predictors else ():
+        indices[:, batch.rows] = [predict(batch.inputs) for predict in predictors]
+    return list(indices), residuals, explained
 
 
 def _bands(doses: Floats, pilot: Ints) -> Ints:
@@ -72,6 +75,8 @@ def _bands(doses: Floats, pilot: Ints) -> Ints:
     count = int(np.clip(1.3 * len(pilot) ** (1 / 3), 3, 20))
     levels, ties = np.unique(doses[pilot], return_counts=True)
     band = ((np.cumsum(ties) - ties / 2) * count / len(pilot)).astype(int)
+    if len(levels) <= MOST_LEVELS:
+        band = np.arange(len(levels))
     return np.searchsorted(levels[1:][np.diff(band) > 0], doses, side="right")
 
 
@@ -80,26 +85,25 @@ def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:
 
     The dose's band is classified on the indices, so its density may take any shape.
     """
-    doses, pilot, weights = rows.sample.doses[:, 0], rows.pilot, rows.sample.weights
+    doses, pilot, weights = rows.doses, rows.pilot, rows.weights
     scores, bands = normal_scores(doses), _bands(doses, pilot)
-    found, explained = _indices(rows, scores)
+    found, errors, explained = _indices(rows, scores)
     if learnt is not None:
         found, explained = [*found, learnt], max(explained, 1 - np.var(scores - learnt))
-    found = [tame(index) for index in found if np.ptp(index) > 1e-9]
+    found = [winsorise(index) for index in found if np.ptp(index) > 1e-9]
     shares = np.bincount(bands, weights) / weights.sum()
     band_doses = np.array([np.median(doses[pilot][bands[pilot] == k]) for k in range(len(shares))])
     ratios, overlap = np.ones(len(doses)), np.ones(len(shares))
     if not found:
-        return DoseModel(np.empty((len(doses), 0)), ratios, explained, band_doses, overlap)
+        return DoseModel(np.empty((len(doses), 0)), errors, ratios, explained, band_doses, overlap)
 
-    predictors = np.column_stack([*found, tame(found[0] ** 2) / 4])
+    predictors = np.column_stack([*found, winsorise(found[0] ** 2) / 4])
     classifier = LogisticRegression(solver="newton-cholesky", tol=1e-8)
-    classifier.fit(predictors[pilot], bands[pilot], rows.weights[pilot])
+    classifier.fit(predictors[pilot], bands[pilot], rows.kish_weights[pilot])
     for batch in gen_batches(len(doses), _BATCH_ROWS):
         lift = classifier.predict_proba(predictors[batch]) / shares
         ratios[batch] = 1 / np.maximum(lift[np.arange(len(lift)), bands[batch]], 1e-9)
         overlap -= weights[batch] @ (lift < _PLAUSIBLE) / weights.sum()
     cap = max(5, np.sqrt(len(doses)) / 5)  # It grows with n, so that its bias vanishes.
-    return DoseModel(
-        np.column_stack(found), np.minimum(ratios, cap), explained, band_doses, overlap.clip(0, 1)
-    )
+    ratios, overlap = np.minimum(ratios, cap), overlap.clip(0, 1)
+    return DoseModel(np.column_stack(found), errors, ratios, explained, band_doses, overlap)

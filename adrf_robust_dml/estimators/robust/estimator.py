@@ -1,37 +1,37 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
-import warnings
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
-from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
-from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
-from adrf_robust_dml.estimators.robust import diagnostics, outliers
-from adrf_robust_dml.estimators.robust.curve import fit_curve
-from adrf_robust_dml.estimators.robust.dose import DoseModel, fit_dose_model, normal_scores
-from adrf_robust_dml.estimators.robust.outcome import OutcomeFit, fit_outcome, standardise
-from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows, tamed_covariates
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.encoding import read_columns
+from adrf_robust_dml.estimators.grids import check_doses
+from adrf_robust_dml.estimators.robust import checks, diagnostics, tangles
+from adrf_robust_dml.estimators.robust.blanks import completeness_weights
+from adrf_robust_dml.estimators.robust.covariates import sort_covariates
+from adrf_robust_dml.estimators.robust.dose import normal_scores
+from adrf_robust_dml.estimators.robust.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.families import FAMILIES
+from adrf_robust_dml.estimators.robust.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.learners import UserLearners
+from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows
+from adrf_robust_dml.estimators.robust.stages import fit_stages
 from adrf_robust_dml.estimators.sample import Sample
-from adrf_robust_dml.nuisance.crossfit import cross_fit
-from adrf_robust_dml.nuisance.folds import FoldCount, random_folds
-from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
-from adrf_robust_dml.nuisance.response import cross_fit_response
+from adrf_robust_dml.nuisance.folds import FoldCount
+from adrf_robust_dml.nuisance.learners import Learner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAND_DRAWS = 4_000
-_MOSTLY_EXPLAINED = 0.9
-_POOR_OVERLAP = 0.5
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -43,6 +43,8 @@ class RobustADRF(CurveEstimator):
 
     Parameters
     ----------
+    family : "auto", "gaussian", "positive" or "binary"
+        Whether effects add, multiply, or multiply the odds; and so what counts as an outlier.
     robust : bool
         If False, no row is discounted, and the curve is that of the mean outcome as recorded.
     outcome_model : scikit-learn regressor or the name of one, optional
@@ -54,13 +56,15 @@ class RobustADRF(CurveEstimator):
 
     Attributes
     ----------
+    family_, family_reason_ : the family that was used, and why.
+    adjustments_ : for each covariate, how it was adjusted for, in words.
     diagnostics_ : data frame with a row for each point of ``grid_``
         ``effective_n`` and ``flagged_share`` are of the rows nearby. ``overlap`` is the share of
         all rows for which that dose is plausible, given their covariates.
     balance_ : data frame
         Each covariate's correlation with the dose, ``before`` and ``after`` weighting.
     residuals_ : (n,) the outcome less its fitted value; NaN for a row that was left out.
-        Up to 10,000 rows it is the leave-one-out residual, shrunk by that prediction's doubt.
+        In the gaussian family it is the leave-one-out residual, shrunk by its predictive variance.
     noise_scale_ : (n,) the fitted standard deviation of each row's noise.
     skewed_ : whether the flagged rows look like the tail of a skewed outcome.
     converged_ : whether the outcome model settled.
@@ -68,93 +72,106 @@ class RobustADRF(CurveEstimator):
     See ``CurveEstimator`` for the rest.
     """
 
+    family: Literal["auto", "gaussian", "positive", "binary"] = "auto"
     robust: bool = True
     outcome_model: Learner | None = None
     treatment_model: Learner | None = None
     n_folds: FoldCount = 5
 
+    _least_doses: ClassVar[int] = 3
+
     def _fit(self, sample: Sample) -> None:
         # The matrices are small, so threads cost more than they give, and would change rounding.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with _thread_pools().limit(limits=1):
             super()._fit(sample)
 
+    def _check_doses(self, sample: Sample) -> None:
+        check_doses(sample.doses, sample.dose_names, self._most_treatments, self._least_doses)
+        self._basis = basis_for(sample.doses[:, 0])
+
+    def _make_grid(self, sample: Sample) -> Floats:
+        given = super()._make_grid(sample)
+        return given if np.ndim(self.grid) else self._basis.grid(self.grid)[:, None]
+
+    def _in_a_gap(self, points: Floats) -> Bools:
+        return self._basis.in_a_gap(points[:, 0])
+
+    def _prepare(self, sample: Sample) -> Rows:
+        """Settle the family, how each covariate enters, and the rows' weights."""
+        doses, columns = sample.doses[:, 0], read_columns(sample.covariates)
+        covariates = sort_covariates(columns, doses, sample.y)
+        self.family_, self.family_reason_ = str(self.family), "it was asked for"
+        if self.family == "auto":
+            self.family_, self.family_reason_ = choose_family(
+                sample.y, doses, covariates.X, self.robust
+            )
+        self._family = family = FAMILIES[self.family_](sample.y, self.robust)
+
+        weights = sample.weights
+        weights = weights * completeness_weights(columns, covariates, doses, sample.y, weights)
+        categories = covariates.categories
+        if too_fine := [k for k in categories if not family.can_absorb(categories[k].max() + 1)]:
+            covariates = covariates.with_means_for_levels(too_fine, normal_scores(doses))
+        self.adjustments_ = covariates.adjustments
+        return Rows(
+            covariates=covariates,
+            doses=doses,
+            weights=weights / weights.mean(),
+            units=sample.units,
+            pilot=pilot_rows(covariates, weights, self._seed),
+            information=family.information * weights.mean() ** 2 / np.mean(weights**2),
+            basis=self._basis,
+        )
+
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
-        doses, grid = sample.doses[:, 0], points[:, 0]
-        X, names = tamed_covariates(sample)
-        pilot = pilot_rows(X, self._seed)
-        dose = fit_dose_model(Rows(sample, X, pilot), self._learnt_scores(sample, X))
+        rows, grid = self._prepare(sample), points[:, 0]
+        learners = UserLearners(self.outcome_model, self.treatment_model, self.n_folds, self._seed)
+        stages = fit_stages(rows, self._family, learners, learners.dose_scores(rows))
+        if tangles.is_tangled(stages, self._seed):
+            stages = tangles.untangle(stages, rows, self._family, learners)
+        checks.check(stages)
 
-        self._basis = basis = SplineBasis(doses, int(np.clip(4.5 * len(doses) ** 0.25, 10, 40)))
-        rows = Rows(sample, np.hstack([X, dose.indices]), pilot, basis)
-        trusted = outliers.fenced_rows(sample.y) if self.robust else np.ones(len(X), dtype=bool)
-        self._level, self._unit, y = standardise(sample.y, trusted)
-        outcome = fit_outcome(rows, y, dose.indices.shape[1], trusted)
-        y = y - self._learnt_terms(sample, X, outcome)
-        self._spline = fit_curve(rows, basis, y, outcome, dose.ratios)
-
-        flagged, weights = outcome.weights < 0.5, sample.weights * dose.ratios * outcome.weights
-        residuals = self._unit * outcome.standardised * outcome.scales
-        self.residuals_ = sample.to_input_rows(residuals, np.nan)
-        self.noise_scale_ = sample.to_input_rows(self._unit * outcome.scales, np.nan)
-        self.diagnostics_ = diagnostics.dose_diagnostics(basis, doses, grid, weights, flagged, dose)
-        self.balance_ = diagnostics.balance(X, names, doses, sample.weights, dose.ratios)
+        outcome, unit = stages.outcome, self._family.unit
+        flagged = outcome.verdicts.flagged
+        self._curve = stages.curve
+        self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
+        self.noise_scale_ = sample.to_input_rows(unit * outcome.scales * outcome.slopes, np.nan)
+        self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
+        self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
         self.converged_ = outcome.converged
-        self.skewed_ = outliers.look_like_a_tail(residuals, flagged)
-        self._warn(dose, flagged)
+        self.skewed_ = outcome.verdicts.is_tail
         return FittedCurve(
             self._predict(points),
-            self._unit * basis.slopes(grid) @ self._spline.coefficients[:, None],
-            diagnostics.supported(self.diagnostics_, doses, flagged),
-            outcome.weights,
+            (self._rates(grid) * self._basis.slopes(grid) @ self._curve.coefficients)[:, None],
+            diagnostics.supported(self.diagnostics_, rows.doses, flagged),
+            outcome.verdicts.weights,
             flagged,
         )
 
-    def _learnt_scores(self, sample: Sample, X: Floats) -> Floats | None:
-        if self.treatment_model is None:
-            return None
-        learner = seeded_learner(self.treatment_model, self._seed)
-        folds = random_folds(sample.units, self.n_folds, self._seed)
-        return cross_fit(learner, X, normal_scores(sample.doses[:, 0]), sample.weights, folds)
-
-    def _learnt_terms(self, sample: Sample, X: Floats, outcome: OutcomeFit) -> Floats | float:
-        """What the user's learner finds in the inliers' residuals, less its mean at each dose."""
-        if self.outcome_model is None:
-            return 0.0
-        learner, inliers = seeded_learner(self.outcome_model, self._seed), outcome.weights >= 0.5
-        folds = random_folds(sample.units, self.n_folds, self._seed)
-        folds = [(train[inliers[train]], held_out) for train, held_out in folds]
-        residuals = outcome.standardised * outcome.scales
-        own, averaged = cross_fit_response(
-            learner, sample.doses[:, 0], X, residuals, sample.weights, folds
-        )
-        return own - averaged
-
-    def _warn(self, dose: DoseModel, flagged: Bools) -> None:
-        if not self.converged_:
-            message = "The outcome model did not settle, so borderline rows may be misjudged."
-            warnings.warn(message, ConvergenceWarning, stacklevel=5)
-        overlap = np.median(dose.overlap)
-        if dose.explained > _MOSTLY_EXPLAINED or overlap < _POOR_OVERLAP:
-            warn(
-                f"Poor overlap: the covariates explain {dose.explained:.0%} of the dose's "
-                f"variation, and a typical dose is plausible for {overlap:.0%} of the rows. The "
-                "curve rests on the outcome model's extrapolation."
-            )
-        if self.skewed_:
-            warn(
-                f"The {flagged.sum():,} flagged rows look like the tail of a skewed outcome, not a "
-                "separate group. If those values are real, the robust curve is not the mean "
-                "outcome; robust=False estimates that."
-            )
+    def _linked(self, doses: Floats) -> Floats:
+        return self._basis(doses) @ self._curve.coefficients
 
     def _predict(self, points: Floats) -> Floats:
-        return self._level + self._unit * self._basis(points[:, 0]) @ self._spline.coefficients
+        return self._family.to_outcome(self._linked(points[:, 0]))
+
+    def _rates(self, doses: Floats) -> Floats:
+        """The derivative of the curve by the linked curve, as a column."""
+        family = self._family
+        return family.unit * family.variance(family.mean(self._linked(doses)))[:, None]
+
+    def _slope_gradients(self, doses: Floats) -> Floats:
+        """The derivative of the curve's slope by the coefficients, by the product rule."""
+        family, slopes = self._family, self._basis.slopes(doses)
+        bends = family.variance_slope(family.mean(self._linked(doses)))
+        bends = bends * (slopes @ self._curve.coefficients)
+        return self._rates(doses) * (slopes + bends[:, None] * self._basis(doses))
 
     def _margins(self, functionals: Floats, level: float, uniform: bool) -> Floats:
-        """Half-widths for linear functions of the spline's coefficients, one in each row."""
-        variances, axes = np.linalg.eigh(self._spline.covariance)
-        loadings = functionals @ (axes * np.sqrt(variances.clip(0)) @ axes.T)
-        errors, freedom = np.linalg.norm(loadings, axis=1), self._spline.freedom
+        """Half-widths for linear functions of the coefficients, one in each row (equation 15)."""
+        variances, axes = np.linalg.eigh(self._curve.sampling + self._curve.bias)
+        sizes = np.abs(functionals).max(axis=1).clip(1e-300)  # Their squares might overflow.
+        loadings = functionals / sizes[:, None] @ (axes * np.sqrt(variances.clip(0)) @ axes.T)
+        errors, freedom = np.linalg.norm(loadings, axis=1), self._curve.freedom
         multiple = stdtrit(freedom, (1 + level) / 2)
         if uniform:
             rng, some = stream(0, "band"), slice(None, None, len(errors) // 500 + 1)
@@ -162,7 +179,7 @@ class RobustADRF(CurveEstimator):
             largest = np.abs(draws @ loadings[some].T / errors[some].clip(1e-300)).max(axis=1)
             largest /= np.sqrt(chdtri(freedom, rng.random(_BAND_DRAWS)) / freedom)
             multiple = max(multiple, np.quantile(largest, level))
-        return self._unit * multiple * errors
+        return multiple * errors * sizes
 
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
@@ -177,10 +194,14 @@ class RobustADRF(CurveEstimator):
         slope : for ``slope_`` in place of ``curve_``.
         """
         self._check_interval(level)
-        estimate = self.slope_ if slope else self.curve_
-        functionals = self._basis.slopes(self.grid_) if slope else self._basis(self.grid_)
-        margins = self._margins(functionals, level, uniform)
-        return self._interval_table(estimate, estimate - margins, estimate + margins)
+        if slope:
+            margins = self._margins(self._slope_gradients(self.grid_), level, uniform)
+            return self._interval_table(self.slope_, self.slope_ - margins, self.slope_ + margins)
+        # Limits on the scale of the link stay within the outcome's range.
+        linked, to_outcome = self._linked(self.grid_), self._family.to_outcome
+        margins = self._margins(self._basis(self.grid_), level, uniform)
+        lower, upper = to_outcome(linked - margins), to_outcome(linked + margins)
+        return self._interval_table(self.curve_, lower, upper)
 
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
         """The curve at dose ``end`` minus that at ``start``: estimate, lower and upper."""
@@ -188,9 +209,12 @@ class RobustADRF(CurveEstimator):
         if np.ndim(start) or np.ndim(end):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
-        functional = np.diff(self._basis(np.array([start, end], dtype=float)), axis=0)
-        (margin,) = self._margins(functional, level, uniform=False)
-        return pd.Series({"estimate": change, "lower": change - margin, "upper": change + margin})
+        doses = np.array([start, end], dtype=float)
+        gradient = np.diff(self._rates(doses) * self._basis(doses), axis=0)
+        (margin,) = self._margins(gradient, level, uniform=False)
+        most = self._family.unit * np.ptp(self._family.bounds)
+        lower, upper = np.clip([change - margin, change + margin], -most, most)
+        return pd.Series({"estimate": change, "lower": lower, "upper": upper})
 
     def _draw(self, axes: "Axes", order: np.ndarray) -> None:
         super()._draw(axes, order)

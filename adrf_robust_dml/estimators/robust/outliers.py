@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.smoothing.scales import robust_scale
 
 STRICT_CUTOFF, CUTOFF = 2.5, 4.0
+_NEGLIGIBLE = 0.01
 _SHOULDER = (3.5, 8.0)
 _SKEWED_CUTOFF = 8.0
+_LOG_CUTOFF, _SKEWED_LOG_CUTOFF = 4.75, 6.5
 _SKEW_BANDS = (2.0, 3.25, 4.5, 5.75)
 
 
@@ -29,19 +32,29 @@ class Cutoffs:
         return expit((np.where(z < 0, self.below, self.above) ** 2 - z**2) / 2)
 
 
-def choose_cutoffs(z: Floats, largest: float, skew: int = 0) -> Cutoffs:
-    """Cut closer in, the more outliers lie just outside the noise; but leave a skewed side long."""
-    outliers = max(_count(side * z, *_SHOULDER) for side in (-1, 1) if side != skew)
+def _crossing(z: Floats, sides: list[int]) -> float:
+    """Where the normal density falls to that of the outliers that lie just outside the noise."""
+    outliers = max(_count(side * z, *_SHOULDER) for side in sides)
     density = outliers / (_SHOULDER[1] - _SHOULDER[0]) / max(_count(z, -3, 3), 1)
-    crossing = np.sqrt(-2 * np.log(np.clip(density * np.sqrt(2 * np.pi), 1e-300, 0.1)))
-    cutoff = min(float(crossing), largest)
-    return Cutoffs(*(_SKEWED_CUTOFF if side == skew else cutoff for side in (-1, 1)))
+    return float(np.sqrt(-2 * np.log(np.clip(density * np.sqrt(2 * np.pi), 1e-300, 0.1))))
 
 
-def skewed_side(z: Floats) -> int:
+def _end_of_tail(z: Floats, longest: float) -> float:
+    """The valley between the upper tail and a separate group beyond it; at most ``longest``."""
+    centres = np.arange(3.0, 2 * longest, 0.25)
+    far = z[z > 2]
+    counts = np.sum(np.abs(far - centres[:, None]) <= 0.5, axis=1)
+    peaks = np.maximum.accumulate(counts[::-1])[::-1]
+    is_valley = (peaks > counts + 3 + 3 * np.sqrt(counts)) & (centres <= longest)
+    if not is_valley.any():
+        return longest
+    return float(np.median(centres[is_valley & (counts == counts[is_valley].min())]))
+
+
+def skewed_side(z: Floats, weights: Floats) -> int:
     """1 or -1 if the residuals on that side alone trail off steadily, with no gap; else 0."""
     for side in (1, -1):
-        own, other = (np.histogram(sign * z, _SKEW_BANDS)[0] for sign in (side, -side))
+        own, other = (np.histogram(s * z, _SKEW_BANDS, weights=weights)[0] for s in (side, -side))
         is_lopsided = own.sum() - other.sum() > 3.5 * np.sqrt(own.sum() + other.sum())
         near, middle, far = own
         if is_lopsided and near > middle and near - other[0] > 1.5 * far and 1.5 * middle >= far:
@@ -49,10 +62,91 @@ def skewed_side(z: Floats) -> int:
     return 0
 
 
+class NormalRule:
+    """Judges rows by their standardised residuals z (equation 7)."""
+
+    starts_from_medians = True
+
+    def __init__(self) -> None:
+        self.cutoffs = Cutoffs(CUTOFF, CUTOFF)
+        self.skew = 0
+
+    def adapt(self, z: Floats, largest: float) -> None:
+        """Cut closer in, the more outliers lie just outside the noise. Leave a skewed side long."""
+        cutoff = min(_crossing(z, [side for side in (-1, 1) if side != self.skew]), largest)
+        long = _end_of_tail(self.skew * z, _SKEWED_CUTOFF)
+        self.cutoffs = Cutoffs(*(long if side == self.skew else cutoff for side in (-1, 1)))
+
+    def finds_skew(self, z: Floats, weights: Floats) -> bool:
+        """Look for a side that trails off, and say whether one is newly found."""
+        if self.skew:
+            return False
+        self.skew = skewed_side(z, weights)
+        return bool(self.skew)
+
+    def spared(self, y: Floats, fitted: Floats, scales: Floats) -> Bools:
+        """The rows that are no outliers, however large their z."""
+        return np.zeros(len(y), dtype=bool)
+
+    def weights(self, z: Floats, y: Floats, fitted: Floats, scales: Floats) -> Floats:
+        weights = np.maximum(self.cutoffs.weights(z), self.spared(y, fitted, scales))
+        # Exactly zero, or a level that holds only outliers would take its effect from them.
+        return np.where(weights < _NEGLIGIBLE, 0, weights)
+
+
+class Fence(NormalRule):
+    """Trusts every outcome from ``low`` to ``high``."""
+
+    starts_from_medians = False
+
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__()
+        self.low, self.high = low, high
+
+    def adapt(self, z: Floats, largest: float) -> None:
+        """The residuals are far from normal, so their shape says nothing of outliers."""
+
+    def finds_skew(self, z: Floats, weights: Floats) -> bool:
+        return False
+
+    def spared(self, y: Floats, fitted: Floats, scales: Floats) -> Bools:
+        return (self.low <= y) & (y <= self.high)
+
+
+class LogRule(NormalRule):
+    """For log(outcome + ``one_count``), where that is one for a count and otherwise zero."""
+
+    def __init__(self, one_count: float) -> None:
+        super().__init__()
+        self.one_count = one_count
+
+    def adapt(self, z: Floats, largest: float) -> None:
+        """Much of the mean lies in the upper tail, so it is cut only where it ends."""
+        super().adapt(z, largest)
+        if largest == CUTOFF:
+            longest = _SKEWED_LOG_CUTOFF if self.skew > 0 else _LOG_CUTOFF
+            self.cutoffs = Cutoffs(self.cutoffs.below, _end_of_tail(z, longest))
+
+    def spared(self, y: Floats, fitted: Floats, scales: Floats) -> Bools:
+        # Where the noise is as wide as the mean, values near zero are ordinary.
+        is_ordinary_low = (y < fitted) & (scales > 1 / CUTOFF)
+        if not self.one_count:
+            return is_ordinary_low
+        # The root of a Poisson count has a standard deviation of one half.
+        roots = np.exp(np.clip([y, fitted], -200, 200) / 2) / np.sqrt(self.one_count)
+        return is_ordinary_low | (2 * np.abs(roots[0] - roots[1]) < CUTOFF)
+
+
+def far_above(logs: Floats, among: Bools) -> Bools:
+    """For too few values to model: those beyond a lognormal tail, and 20 times the median."""
+    reach = max(CUTOFF * robust_scale(logs[among]), np.log(20))
+    return logs > np.median(logs[among]) + reach
+
+
 def fenced_rows(y: Floats) -> Bools | None:
     """For an outcome that piles up on one value, the rows that are plausibly near it; else None.
 
-    Binary, zero-heavy and bounded outcomes are like that. Their residuals are nothing like normal,
+    Censored and bounded outcomes are like that. Their residuals are nothing like normal,
     so only a value that is far out among those off the pile can be an outlier.
     """
     levels, counts = np.unique(y, return_counts=True)

@@ -8,15 +8,18 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED
+from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
 
 ADAPTATIONS = (0.5, 2.0)
 PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 # The prior variance of the leading curved shape, over the variance with which the data fix it.
 SIGNAL_RATIOS = np.geomspace(0.3, 1e10, 50)
+_JITTER = 1e-11
 
 
 @dataclass(frozen=True)
@@ -27,27 +30,60 @@ class Smoother:
     bias: Floats
 
 
-def average_smoother(basis: SplineBasis, gram: Floats, moment: Floats) -> Smoother:
-    """``gram`` is B'WB and ``moment`` is B'Wy, where W holds inverse variances."""
-    line_inverse = basis.line_inverse(gram)
+@dataclass(frozen=True)
+class Shapes:
+    """The coefficients of a dose basis, followed by those of some ``fixed`` terms.
+
+    Where levels are absorbed they carry the constant, and ``has_constant`` is False.
+    """
+
+    basis: DoseBasis
+    fixed: int = 0
+    has_constant: bool = True
+
+    @property
+    def free(self) -> Floats:
+        """The shapes that are not smoothed."""
+        own = np.column_stack([np.ones(self.basis.size), self.basis.line, self.basis.jumps])
+        return block_diag(own[:, int(not self.has_constant) :], np.eye(self.fixed))
+
+    def free_smoother(self, gram: Floats) -> Smoother:
+        """The fit of the free shapes. Their prior is so wide that it shows only without data."""
+        free = self.free
+        information = free.T @ gram @ free
+        penalty = 1 / UNPENALISED + _JITTER * np.diag(information)
+        spread = free @ np.linalg.inv(information + np.diag(penalty))
+        return Smoother(spread @ free.T, spread * penalty @ spread.T)
+
+    def curved(self, adaptation: float, persistence: float, projection: Floats) -> Floats:
+        """Curved shapes, less their ``projection`` on the free ones."""
+        shapes = self.basis.curved_shapes(adaptation, persistence)
+        shapes = np.pad(shapes, [(0, self.fixed), (0, 0)])
+        return shapes - projection @ shapes
+
+
+def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
+    """``gram`` is B'WB and ``moment`` is B'Wy, where W holds inverse variances (equation 9)."""
+    free = space.free_smoother(gram)
+    projection = free.inverse @ gram
     families, evidence = [], []
     for adaptation, persistence in product(ADAPTATIONS, PERSISTENCES):
-        shapes = basis.curved_shapes(adaptation, persistence)
-        shapes -= line_inverse @ gram @ shapes
+        shapes = space.curved(adaptation, persistence, projection)
         information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
         shapes, information = shapes @ rotation, np.maximum(information, 0)
-        if information[-1] <= 1e-12 * gram.sum():  # Two doses say nothing of curvature.
-            return Smoother(line_inverse, np.zeros_like(gram))
+        if information.max(initial=0) <= 1e-12 * np.trace(gram):  # Nothing tells of curvature.
+            return free
         prior = SIGNAL_RATIOS[:, None] / information[-1]
         posterior, scores = prior / (1 + prior * information), shapes.T @ moment
         evidence.append(np.sum(posterior * scores**2 - np.log1p(prior * information), axis=1) / 2)
         families.append((shapes, scores, prior, posterior))
 
-    curved, bias = np.zeros((2, basis.size, basis.size))
+    curved, bias = np.zeros((2, *gram.shape))
     chances, curves = softmax(np.array(evidence)), []
     for chance, (shapes, scores, prior, posterior) in zip(chances, families, strict=True):
         curved += shapes * (chance @ posterior) @ shapes.T
         bias += shapes * (chance @ (posterior**2 / prior)) @ shapes.T
         curves.append(posterior * scores @ shapes.T)
     departures = np.vstack(curves) - curved @ moment
-    return Smoother(line_inverse + curved, bias + departures.T * chances.ravel() @ departures)
+    bias += departures.T * chances.ravel() @ departures
+    return Smoother(free.inverse + curved, free.bias + bias)

@@ -32,7 +32,8 @@ class SplineBasis:
         """Every function at every dose, shaped (doses, size)."""
         x = self._position(doses)
         inside = np.clip(x, self._breaks[0], self._breaks[-1])
-        values, beyond = self._functions(inside), x != inside
+        values = BSpline.design_matrix(inside, self._knots, _DEGREE, extrapolate=True).toarray()
+        beyond = x != inside
         values[beyond] += (x - inside)[beyond, None] * self._functions(inside[beyond], nu=1)
         return values
 
@@ -46,10 +47,10 @@ class SplineBasis:
         """The coefficients of a straight line: Greville's abscissae."""
         return np.convolve(self._knots[1:-1], np.full(_DEGREE, 1 / _DEGREE), mode="valid")
 
-    def line_inverse(self, gram: Floats) -> Floats:
-        """Times B'Wy, it gives the coefficients of the best straight line. ``gram`` is B'WB."""
-        flat = np.column_stack([np.ones(self.size), self.line])
-        return flat @ np.linalg.pinv(flat.T @ gram @ flat) @ flat.T
+    @property
+    def at_nodes(self) -> Floats:
+        """Every function at Greville's abscissae, where values fix a spline."""
+        return self._functions(np.clip(self.line, self._breaks[0], self._breaks[-1]))
 
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         """Columns of coefficients that, with N(0, 1) multipliers, give a random smooth curve.

@@ -1,8 +1,9 @@
 """RobustADRF for a binary treatment, where the curve is two means."""
 
+from typing import ClassVar
+
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.sample import Sample
 
 
 @settings
@@ -12,5 +13,4 @@ class TwoDoseADRF(RobustADRF):
     It gives ``adrf fit`` an average effect with an interval, which the X-learner lacks.
     """
 
-    def _check_doses(self, sample: Sample) -> None:
-        """The X-learner has already checked them."""
+    _least_doses: ClassVar[int] = 2

@@ -11,7 +11,7 @@ from adrf_robust_dml.estimators.robust import penalised
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share, weighted_design
 from adrf_robust_dml.estimators.robust.additive.products import build_columns, screen_terms
 from adrf_robust_dml.estimators.robust.additive.ridge import solve_ridge
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.dose_basis import SmoothBasis
 
 seeds = st.integers(0, 10_000)
 
@@ -62,7 +62,7 @@ def test_the_averaged_smoother_is_a_mixture_of_gaussian_processes(monkeypatch):
     monkeypatch.setattr(penalised, "SIGNAL_RATIOS", np.array([3.0, 100, 1e4]))
     rng = np.random.default_rng(0)
     t = rng.exponential(size=60)
-    y, basis = 3 * np.sin(2 * t) + rng.normal(size=60), SplineBasis(t, 8)
+    y, basis = 3 * np.sin(2 * t) + rng.normal(size=60), SmoothBasis(t)
     B = basis(t)
     flat = np.column_stack([np.ones(60), B @ basis.line])
     curves, evidence = [], []
@@ -71,9 +71,9 @@ def test_the_averaged_smoother_is_a_mixture_of_gaussian_processes(monkeypatch):
             shapes = B @ basis.curved_shapes(adaptation, persistence)
             leading = np.linalg.norm(shapes - flat @ np.linalg.lstsq(flat, shapes)[0], 2) ** 2
             for ratio in penalised.SIGNAL_RATIOS:
-                kernel = 1e6 * flat @ flat.T + ratio / leading * shapes @ shapes.T
+                kernel = 1e4 * flat @ flat.T + ratio / leading * shapes @ shapes.T
                 curves.append(kernel @ np.linalg.solve(kernel + np.eye(60), y))
                 evidence.append(multivariate_normal(cov=kernel + np.eye(60)).logpdf(y))
     expected = np.average(curves, axis=0, weights=np.exp(evidence - np.max(evidence)))
-    smoother = penalised.average_smoother(basis, B.T @ B, B.T @ y)
+    smoother = penalised.average_smoother(penalised.Shapes(basis), B.T @ B, B.T @ y)
     assert_allclose(B @ smoother.inverse @ B.T @ y, expected, atol=1e-4)

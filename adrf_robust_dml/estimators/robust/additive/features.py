@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
 from adrf_robust_dml.smoothing.knots import even_points
 
 # A covariate's features, by degree: the constant, its line, then cosines of rising frequency.
@@ -15,8 +16,8 @@ FIRST_CURVE = FIRST_WAVE + DOSE_WAVES
 _ABSURD = 4
 
 
-def tame(column: Floats) -> Floats:
-    """Standardise a covariate so that a wild value has no leverage.
+def winsorise(column: Floats) -> Floats:
+    """Clip and standardise a covariate, so that a wild value has no leverage.
 
     A value more than the central range beyond that range is clipped, and one four ranges beyond
     it, most likely a slip or a code, becomes the median.
@@ -26,26 +27,26 @@ def tame(column: Floats) -> Floats:
     ranks = [edge, n // 2, n - 1 - edge]
     low, middle, high = np.partition(column, ranks)[ranks]
     if (width := high - low) == 0:
-        tamed = 1.0 * (column != middle)
+        clipped = 1.0 * (column != middle)
     else:
         is_absurd = (column < low - _ABSURD * width) | (column > high + _ABSURD * width)
-        clipped = np.clip(column, low - width, high + width)
-        tamed = np.where(is_absurd, 0, (clipped - middle) / width)
-    return (tamed - tamed.mean()) / (tamed.std() or 1)
+        inside = np.clip(column, low - width, high + width)
+        clipped = np.where(is_absurd, 0, (inside - middle) / width)
+    return (clipped - clipped.mean()) / (clipped.std() or 1)
 
 
 class CovariateFeatures:
-    """Expands tamed covariates. ``rows[j, degree]`` finds a feature, and is -1 if there is none."""
+    """Expands winsorised covariates. ``rows[j, degree]`` finds a feature; -1 if there is none."""
 
     def __init__(self, X: Floats) -> None:
         self.rows = np.full((X.shape[1], FIRST_WAVE + COVARIATE_WAVES), -1)
         self.rows[:, CONSTANT], self.rows[:, LINE] = 0, 1 + np.arange(X.shape[1])
-        self._count, self._warps = 1 + X.shape[1], {}
+        self.count, self._warps = 1 + X.shape[1], {}
         for j, column in enumerate(X.T):
             if (waves := min(len(np.unique(column)) - 1, COVARIATE_WAVES)) > 1:
                 self._warps[j] = even_points(column, 17)
-                self.rows[j, FIRST_WAVE:][:waves] = self._count + np.arange(waves)
-                self._count += waves
+                self.rows[j, FIRST_WAVE:][:waves] = self.count + np.arange(waves)
+                self.count += waves
             else:  # Of two values, every function is a line.
                 self.rows[j, FIRST_WAVE] = self.rows[j, LINE]
         self.is_continuous = self.rows[:, FIRST_WAVE + 1] >= 0
@@ -53,7 +54,7 @@ class CovariateFeatures:
 
     def __call__(self, X: Floats) -> Floats:
         """Shaped (features, rows), and centred as in the first call."""
-        features = np.ones((self._count, len(X)))
+        features = np.ones((self.count, len(X)))
         features[1 : 1 + X.shape[1]] = X.T
         for j, points in self._warps.items():
             cosine = np.cos(np.interp(X[:, j], points, np.linspace(0, np.pi, len(points))))
@@ -68,25 +69,26 @@ class CovariateFeatures:
         return features
 
 
-def dose_features(basis: SplineBasis, doses: Floats) -> Floats:
-    """Spline coefficients of the constant, the line, some cosines and the main effect's shapes.
-
-    Since every feature is a spline, so is any average of a model over the covariates.
-    """
+def dose_features(basis: DoseBasis, doses: Floats) -> Floats:
+    """Spline coefficients of the constant, the line, some cosines, the jumps and the bends."""
     angles = np.outer(np.linspace(0, np.pi, basis.size), np.arange(1, DOSE_WAVES + 1))
     varying, values = np.column_stack([basis.line, np.cos(angles)]), basis(doses)
     varying = (varying - values.mean(axis=0) @ varying) / (values @ varying).std(axis=0).clip(0.01)
-    return np.column_stack([np.ones(basis.size), varying, basis.curved_shapes(1.0, 0.03)])
+    varying[:, basis.size :] = 0  # At a few levels, further cosines would only repeat these.
+    bends = basis.curved_shapes(1.0, 0.03)
+    return np.column_stack([np.ones(basis.size), varying, basis.jumps, bends])
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The features of some rows, shaped (features, rows), with their sampling weights.
 
-    ``clusters`` numbers the rows' clusters from 0, and is None for independent rows.
+    ``clusters`` numbers the rows' clusters from 0, and is None for independent rows. ``levels``
+    holds the categories that are absorbed.
     """
 
     covariates: Floats
     doses: Floats
     weights: Floats
     clusters: Ints | None
+    levels: Levels

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share, weighted_design
 from adrf_robust_dml.estimators.robust.additive.features import CONSTANT, CovariateFeatures, Inputs
+from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.additive.products import build_columns
 from adrf_robust_dml.estimators.robust.additive.ridge import solve_ridge
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, Term, promising_terms
@@ -15,15 +16,31 @@ from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, Term, 
 _VARIANCE_STEPS = 3
 _MOST_COLUMNS = 250  # Beyond one for each covariate.
 _MOST_LEVERAGE = 0.95
+_CLEAR_SIGNAL = 9  # A squared t statistic.
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """For each row: the fitted value, its posterior variance, and the row's pull on it."""
+    """For each row: the fitted value, its posterior variance, and the row's leverage on it.
+
+    ``effects`` is the part of the value that comes from absorbed levels.
+    """
 
     values: Floats
     variance: Floats
     leverage: Floats
+    effects: Floats
+
+
+def with_levels(
+    values: Floats, variance: Floats, leverage: Floats, levels: Levels, y: Floats, precision: Floats
+) -> Prediction:
+    """Add to a prediction the level effects that best fit what it leaves of ``y``."""
+    effects = levels.fitted(y - values, precision)
+    own = levels.variance(precision)
+    return Prediction(
+        values + effects, variance + own, np.minimum(leverage + own * precision, 1), effects
+    )
 
 
 class AdditiveModel:
@@ -48,15 +65,15 @@ class AdditiveModel:
         return build_columns(inputs.covariates, inputs.doses if doses is None else doses, *layout)
 
     @property
-    def has_covariates(self) -> np.ndarray:
-        """Which columns depend on the covariates. Each of those averages to zero over them."""
-        return self._stacked("columns")[:, 0] != CONSTANT
+    def has_covariates(self) -> Bools:
+        """Which columns depend on the covariates, other than those that every fit holds."""
+        first = self._stacked("columns")[:, 0]
+        return (first != CONSTANT) & (first < self._features.count)
 
-    def loadings(self, inputs: Inputs) -> Floats:
-        """The multiple of each dose feature by which a row's own curve departs from the mean."""
-        dose_rows = self._stacked("columns")[:, 2] == np.arange(len(inputs.doses))[:, None]
-        mixture = dose_rows * self.has_covariates * self.posterior.mean
-        return mixture @ self.design(inputs, np.ones_like(inputs.doses))
+    @property
+    def dose_rows(self) -> Ints:
+        """The dose feature that is a factor of each column."""
+        return self._stacked("columns")[:, 2]
 
     def predict(self, inputs: Inputs) -> Floats:
         return self.posterior.mean @ self.design(inputs)
@@ -64,11 +81,11 @@ class AdditiveModel:
     def weighted(self, inputs: Inputs, design: Floats, precision: Floats) -> Floats:
         return weighted_design(design, precision, inputs.clusters, self.cluster_share)
 
-    def prediction(self, design: Floats, weighted: Floats) -> Prediction:
+    def variance_and_leverage(self, design: Floats, weighted: Floats) -> tuple[Floats, Floats]:
         spread = self.posterior.covariance @ design
-        leverage = np.clip(np.einsum("ji,ji->i", spread, weighted), 0, _MOST_LEVERAGE)
         variance = np.maximum(np.einsum("ji,ji->i", spread, design), 0)
-        return Prediction(self.posterior.mean @ design, variance, leverage)
+        leverage = np.clip(np.einsum("ji,ji->i", spread, weighted), 0, _MOST_LEVERAGE)
+        return variance, leverage
 
     def update(
         self,
@@ -86,12 +103,20 @@ class AdditiveModel:
             )
             self.terms = self.terms + found
             self._tried |= {(term.kind, term.owners) for term in found}
-        self.cluster_share = cluster_share(residuals, precision, inputs.clusters)
+        levels = inputs.levels
+        if not levels.count:  # Absorbed levels take the place of a random effect.
+            self.cluster_share = cluster_share(residuals, precision, inputs.clusters)
         design = self.design(inputs)
-        weighted = self.weighted(inputs, design, precision)
-        kept = self.solve(weighted @ design.T, weighted @ y, 1 / precision.mean())
+        # Frisch, Waugh and Lovell: the levels need no columns if they are swept out of the others.
+        within = levels.within(design, precision)
+        weighted = self.weighted(inputs, within, precision)
+        moment = weighted @ levels.within(y, precision)
+        kept = self.solve(weighted @ within.T, moment, 1 / precision.mean())
         self.has_changed = before != [id(term) for term in self.terms]
-        return self.prediction(design[kept], weighted[kept])
+        variance, leverage = self.variance_and_leverage(within[kept], weighted[kept])
+        return with_levels(
+            self.posterior.mean @ design[kept], variance, leverage, levels, y, precision
+        )
 
     def forget_failures(self) -> None:
         """Let terms that were dropped be tried again, as the noise may since have shrunk."""
@@ -110,9 +135,13 @@ class AdditiveModel:
                 variances = np.where(variances == UNPENALISED, variances, learnt)
                 fit = solve_ridge(gram, moment, groups, variances)
             margins = np.zeros(len(self.terms))
+            signals = np.bincount(groups, fit.mean**2 / np.diag(fit.covariance))
+            sizes = np.bincount(groups, fit.mean**2) * (signals > _CLEAR_SIGNAL)
             for g, term in enumerate(self.terms):
                 term.variance = variances[g]
-                margins[g] = 0 if term.toll is None else round(fit.evidence(g) - term.toll, 6)
+                term.strength = sizes[g] if term.variance == UNPENALISED else term.variance
+                if term.penalty is not None:
+                    margins[g] = round(fit.evidence(g) - term.penalty, 6)
             if margins.min() >= 0:
                 self.posterior = fit
                 return kept

@@ -1,5 +1,7 @@
 """A noise scale that may vary with the dose and the covariates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
@@ -10,6 +12,7 @@ from adrf_robust_dml.estimators.robust.additive.features import (
     CovariateFeatures,
     Inputs,
 )
+from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, Term, dose_term
 
@@ -19,12 +22,14 @@ _MEAN_SIZE = np.sqrt(2 / np.pi)  # Of a standard normal variable.
 _SIZE_VARIANCE = np.pi / 2 - 1  # Of its size over that mean.
 _LOG_RANGE = (-1.6, 3.5)
 _LARGEST_STEP = 4
-_DOSE_TOLL = 2.0
+_DOSE_PENALTY = 2.0
 
 
 def _dose_waves() -> Term:
     term = dose_term(range(FIRST_WAVE, FIRST_CURVE), 0.1)
-    term.kind, term.toll, term.sizes = "noise", _DOSE_TOLL, 1 / np.arange(1, len(term.sizes) + 1)
+    term.kind = "noise"
+    term.penalty = _DOSE_PENALTY
+    term.sizes = 1 / np.arange(1, len(term.sizes) + 1)
     return term
 
 
@@ -63,6 +68,7 @@ class NoiseModel:
         model = self._model
         if len(inputs.doses) > 1 and all(term.kind != "noise" for term in model.terms):
             model.terms.append(_dose_waves())
+        inputs = replace(inputs, levels=Levels([]))  # A level has too few rows for its own scale.
         fitted = model.update(inputs, self.shape + excess, weights / dispersion, excess, _KINDS)
         self._centre = float(np.average(fitted.values, weights=weights))
         self.shape = self.shape_for(inputs)

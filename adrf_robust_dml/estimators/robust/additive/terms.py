@@ -11,7 +11,6 @@ from adrf_robust_dml.estimators.robust.additive.features import (
     CONSTANT,
     COVARIATE_WAVES,
     DOSE_WAVES,
-    FIRST_CURVE,
     FIRST_WAVE,
     LINE,
     CovariateFeatures,
@@ -22,7 +21,7 @@ from adrf_robust_dml.estimators.robust.additive.products import screen_terms
 UNPENALISED = 1e4
 _MOST_NEW_TERMS = 10
 _MOST_PARENTS = 8
-_BASE_TOLL = 1.5
+_BASE_PENALTY = 1.5
 _SCREEN_SLACK = 1.5
 
 Factor = dict[int, float]  # The prior size of each degree.
@@ -58,11 +57,11 @@ WITHOUT_DOSE = tuple(name for name, (*_, dose) in KINDS.items() if dose is _ONE)
 
 @dataclass
 class Term:
-    """A group of columns, in the form of ``smoothing.products``, with one prior variance.
+    """A group of columns, in the form of ``products``, with one prior variance.
 
-    A term stays while its log Bayes factor exceeds ``toll``, which grows with the number of terms
-    of its kind that were tried; with no toll it always stays. ``floor`` is its least variance, in
-    noise variances.
+    A term stays while its log Bayes factor exceeds its inclusion ``penalty``, which grows with the
+    number of terms of its kind that were tried; with no penalty it always stays. ``floor`` is its
+    least variance, in noise variances. ``strength`` ranks its owners as parents of interactions.
     """
 
     kind: str
@@ -70,9 +69,10 @@ class Term:
     columns: Ints
     sizes: Floats
     variance: float
-    toll: float | None = None
+    penalty: float | None = None
     floor: float = 1e-7
     centres: Floats | None = None
+    strength: float = 0.0
 
 
 def _layout(features: CovariateFeatures, kind: str, owners: Ints) -> tuple[Ints, Floats]:
@@ -100,8 +100,10 @@ def dose_term(rows: Sequence[int], variance: float) -> Term:
     return Term("dose", (), columns, np.ones(len(rows)), variance, centres=np.zeros(len(rows)))
 
 
-def curve_term(inputs: Inputs, variance: float) -> Term:
-    return dose_term(range(FIRST_CURVE, len(inputs.doses)), variance)
+def unshrunk_term(kind: str, owners: tuple[int, ...], feature_rows: Sequence[int]) -> Term:
+    """Covariate features that enter as they would in least squares."""
+    columns = np.array([[row, CONSTANT, CONSTANT] for row in feature_rows])
+    return Term(kind, owners, columns, np.ones(len(columns)), UNPENALISED)
 
 
 def _owners(features: CovariateFeatures, scope: str, parents: list[int]) -> Ints:
@@ -133,20 +135,20 @@ def promising_terms(
     residuals: Floats,
 ) -> list[Term]:
     """The terms, not yet ``tried``, that best explain the residuals; one for each set of owners."""
-    strongest = sorted(held, key=lambda term: -term.variance)
+    strongest = sorted((term for term in held if term.strength), key=lambda term: -term.strength)
     parents = list(dict.fromkeys(j for term in strongest for j in term.owners))[:_MOST_PARENTS]
     found = []
     for kind, owners, columns, sizes in _families(features, kinds, parents):
         gains, variances = screen_terms(
             inputs.covariates, inputs.doses, columns, sizes, precision, residuals
         )
-        toll = _BASE_TOLL + np.log(len(owners))
-        for m in np.flatnonzero(gains > max(toll - _SCREEN_SLACK, 0.5)):
+        penalty = _BASE_PENALTY + np.log(len(owners))
+        for m in np.flatnonzero(gains > max(penalty - _SCREEN_SLACK, 0.5)):
             if (kind, own := tuple(owners[m].tolist())) not in tried:
                 exists = columns[m, :, 0] >= 0
-                term = Term(kind, own, columns[m, exists], sizes[exists], variances[m], toll)
+                term = Term(kind, own, columns[m, exists], sizes[exists], variances[m], penalty)
                 # Rounded, so that rounding error cannot choose between two equal terms.
-                found.append((round(gains[m] - toll, 6), term))
+                found.append((round(gains[m] - penalty, 6), term))
     best: dict[tuple[int, ...], Term] = {}
     for _, term in sorted(found, key=lambda each: -each[0]):
         best.setdefault(term.owners, term)
