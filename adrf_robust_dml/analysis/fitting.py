@@ -12,24 +12,44 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml import tails
+from adrf_robust_dml.analysis import two_arms
 from adrf_robust_dml.analysis.dependence import hidden_clusters
+from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
-from adrf_robust_dml.core.errors import DataWarning, InputError
+from adrf_robust_dml.analysis.second_opinion import SecondOpinion, second_opinion
+from adrf_robust_dml.core.errors import DataWarning, InputError, SkewWarning
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.estimators.paper.effects import EffectEstimator
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
-_FEWEST_TIME_BLOCKS = 10
 _TAIL_ROWS = 50_000
+_IDENTIFIER_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning that the fit raised."""
+
+    category: type[Warning]
+    message: str
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """``curve`` is the table of curve.csv. For a binary treatment ``fit`` gives the two means,
-    and ``effects`` is the X-learner's conditional effect for each row."""
+    """A fit, and all that its report shows.
+
+    Attributes
+    ----------
+    fit : for a treatment with two values, it gives the two means.
+    mean_fit : the curve in which no row is discounted, unless ``fit`` is that or a surface.
+    curve : the table of curve.csv.
+    effects : the X-learner's conditional effect for each row, for a treatment with two values.
+    opinion : the plain regression. Where there is none, ``why_no_opinion`` is a clause.
+    dependence : a sentence on clusters that the user did not name.
+    """
 
     study: Study
     request: Request
@@ -39,8 +59,10 @@ class Analysis:
     curve: pd.DataFrame
     residuals: Floats
     effects: Floats | None
+    opinion: SecondOpinion | None
+    why_no_opinion: str | None
     tail: tails.Diagnosis | None
-    warnings: list[str]
+    warnings: list[Caution]
     dependence: str | None
 
     @property
@@ -48,13 +70,36 @@ class Analysis:
         return self.study.doses.shape[1] > 1
 
     @property
-    def is_binary(self) -> bool:
-        return self.effects is not None
+    def has_two_arms(self) -> bool:
+        return isinstance(self.fit, TwoDoseADRF)
+
+    @property
+    def doses(self) -> Floats:
+        """Those of the first treatment."""
+        return self.study.doses.iloc[:, 0].to_numpy()
 
     @property
     def robust_fit(self) -> RobustADRF | None:
-        """The fit, if it has RobustADRF's diagnostics and contrasts."""
+        """The fit, if it has RobustADRF's family, diagnostics and contrasts."""
         return self.fit if isinstance(self.fit, RobustADRF) else None
+
+    @property
+    def family(self) -> str:
+        """The kind of outcome, which the advice and the figures must suit whatever the method."""
+        return _family(self.fit, self.mean_fit)
+
+    @property
+    def is_skewed(self) -> bool:
+        return any(issubclass(each.category, SkewWarning) for each in self.warnings)
+
+    @property
+    def mean_counts_impossible_values(self) -> bool:
+        """Whether outcomes beyond the family's range forced the mean curve to be gaussian."""
+        return self.mean_fit is not None and self.mean_fit.family_ != self.family
+
+
+def _family(*fits: CurveEstimator | None) -> str:
+    return next((fit.family_ for fit in fits if isinstance(fit, RobustADRF)), "gaussian")
 
 
 def _choose_method(study: Study, request: Request) -> str:
@@ -66,24 +111,47 @@ def _choose_method(study: Study, request: Request) -> str:
         method = (
             "shift" if study.doses.shape[1] > 1 else "rx_learner" if is_binary else "robust_adrf"
         )
-    is_series = study.time is not None and study.clusters is None
+    is_series = study.time_covariate is not None and study.clusters is None
     return f"{method}_ts" if is_series and f"{method}_ts" in METHODS else method
 
 
-def time_blocks(time: pd.Series) -> np.ndarray:
-    """Runs of consecutive times, to stand as clusters. Their number and length both grow."""
-    levels, position = np.unique(time, return_inverse=True)
-    count = min(max(int(np.sqrt(len(levels))), _FEWEST_TIME_BLOCKS), len(levels))
-    return position * count // max(len(levels), 1)
+def _estimators(study: Study, request: Request, method: str) -> tuple[CurveEstimator, Any]:
+    """The curve's estimator and, for a treatment with two values, that of each row's effect."""
+    chosen = make_estimator(method, **{"random_state": request.seed} | request.settings)
+    learner = None
+    if isinstance(chosen, EffectEstimator):
+        if request.grid is not None:
+            raise InputError("--grid does not apply to a treatment with two values")
+        # A learner that the user named is run, so that its limit is reported and not passed over.
+        if request.method or not two_arms.has_too_many_levels(study):
+            learner = chosen
+        chosen = TwoDoseADRF(
+            robust=method == "rx_learner", grid=two_arms.arms(study), random_state=request.seed
+        )
+    elif not isinstance(chosen, CurveEstimator):
+        raise InputError(f"fit needs one of this package's estimators, and {method} is not")
+    elif request.grid is not None:
+        chosen.set_params(grid=request.grid_setting())
+    if request.family is not None:
+        if not isinstance(chosen, RobustADRF):
+            raise InputError(
+                f"--family does not apply to the method {method}, which has no outcome families. "
+                "robust_adrf has them, for one treatment."
+            )
+        chosen.set_params(family=request.family)
+    if study.doses.shape[1] > 1 and request.method is None:
+        chosen.set_params(bandwidth=request.settings.get("bandwidth", "anisotropic"))
+    return chosen, learner
 
 
-def _fitted(estimator: Any, study: Study, method: str) -> Any:
-    X, groups = study.covariates, study.clusters
-    if study.time is not None and not method.endswith("_ts"):
-        X = X.assign(**{str(study.time.name): study.time})
-        groups = time_blocks(study.time) if groups is None else groups
+def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
+    """A time-series method takes out the trend and makes its blocks by itself."""
     return estimator.fit(
-        X, study.outcome, treatment=study.doses, sample_weight=study.weights, groups=groups
+        study.covariates if is_series else study.adjusted_for,
+        study.outcome,
+        treatment=study.doses,
+        sample_weight=study.weights,
+        groups=study.clusters if is_series else study.groups,
     )
 
 
@@ -108,11 +176,37 @@ def _curve_table(fit: CurveEstimator, level: float) -> pd.DataFrame:
 def _mean_fit(fit: CurveEstimator, study: Study) -> RobustADRF:
     """The doubly robust curve in which no row is discounted."""
     if isinstance(fit, RobustADRF):
-        plain = clone(fit)
+        plain = clone(fit).set_params(robust=False, family=fit.family_)
     else:
-        plain = RobustADRF(grid=fit.grid_, random_state=fit.random_state)
+        plain = RobustADRF(robust=False, grid=fit.grid_, random_state=fit.random_state)
     with warnings.catch_warnings(action="ignore"):  # They would repeat the main fit's.
-        return _fitted(plain.set_params(robust=False), study, "")
+        try:
+            return _fitted(plain, study)
+        except InputError:  # Some outcomes are impossible in the family, such as 99 for a 0 or 1.
+            return _fitted(plain.set_params(family="gaussian"), study)
+
+
+def _opinion(
+    study: Study,
+    fit: CurveEstimator,
+    mean_fit: RobustADRF | None,
+    curve: pd.DataFrame,
+    level: float,
+) -> tuple[SecondOpinion | None, str | None]:
+    """The plain regression, or else why there is none."""
+    if study.doses.shape[1] > 1:
+        return None, "it takes one treatment"
+    # An effect for each value of an identifier would leave nothing to estimate the curve from.
+    names = [name for name, column in study.adjusted_for.items() if not _is_identifier(column)]
+    try:
+        family = _family(fit, mean_fit)
+        return second_opinion(study, study.adjusted_for[names], fit, curve, family, level), None
+    except NoRegression as cause:
+        return None, str(cause)
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and column.nunique() > _IDENTIFIER_SHARE * len(column)
 
 
 def _residuals(fit: Any, study: Study) -> Floats:
@@ -135,36 +229,36 @@ def _tail(residuals: Floats, study: Study) -> tails.Diagnosis | None:
     return None
 
 
+def _cautions(caught: list[warnings.WarningMessage]) -> list[Caution]:
+    """Those meant for the user, once each."""
+    shown = (each for each in caught if issubclass(each.category, DataWarning | ConvergenceWarning))
+    return list(dict.fromkeys(Caution(each.category, str(each.message)) for each in shown))
+
+
 def analyse(study: Study, request: Request, on_stage: Callable[[str], None]) -> Analysis:
-    method, effects, mean_fit = _choose_method(study, request), None, None
-    chosen = make_estimator(method, **{"random_state": request.seed} | request.settings)
+    method = _choose_method(study, request)
+    chosen, learner = _estimators(study, request, method)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         on_stage("Fitting")
-        if isinstance(chosen, EffectEstimator):
-            if request.grid is not None:
-                raise InputError("--grid does not apply to a treatment with two values")
-            effects = _fitted(chosen, study, method).effect_
-            chosen = TwoDoseADRF(
-                robust=method == "rx_learner", grid=chosen.grid_, random_state=request.seed
-            )
-        elif not isinstance(chosen, CurveEstimator):
-            raise InputError(f"fit needs one of this package's estimators, and {method} is not")
-        elif request.grid is not None:
-            chosen.set_params(grid=request.grid_setting())
-        if study.doses.shape[1] > 1 and request.method is None:
-            chosen.set_params(bandwidth=request.settings.get("bandwidth", "anisotropic"))
-        fit = _fitted(chosen, study, method)
+        fit = _fitted(chosen, study, is_series=method.endswith("_ts"))
+        effects = None if learner is None else two_arms.row_effects(learner, study, fit)
         on_stage("Computing intervals")
         curve = _curve_table(fit, request.level)
+
+    mean_fit = None
     if study.doses.shape[1] == 1 and getattr(fit, "robust", True):
         on_stage("Fitting the mean curve")
         mean_fit = _mean_fit(fit, study)
         curve = curve.join(mean_fit.confint(request.level).drop(columns="dose").add_prefix("mean_"))
+
+    on_stage("Fitting a plain regression")
+    opinion, why_no_opinion = _opinion(study, fit, mean_fit, curve, request.level)
+    if opinion is not None:
+        curve = curve.join(opinion.curve.add_prefix("regression_"))
+
     on_stage("Checking the tails")
     residuals = _residuals(fit, study)
-    shown = (each for each in caught if each.category in (DataWarning, ConvergenceWarning))
-    messages = list(dict.fromkeys(str(each.message) for each in shown))
     return Analysis(
         study=study,
         request=request,
@@ -174,7 +268,9 @@ def analyse(study: Study, request: Request, on_stage: Callable[[str], None]) -> 
         curve=curve,
         residuals=residuals,
         effects=effects,
-        tail=_tail(residuals, study),
-        warnings=messages,
+        opinion=opinion,
+        why_no_opinion=why_no_opinion,
+        tail=None if _family(fit, mean_fit) == "binary" else _tail(residuals, study),
+        warnings=_cautions(caught),
         dependence=hidden_clusters(study, residuals) if study.time is None else None,
     )

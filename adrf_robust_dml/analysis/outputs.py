@@ -38,15 +38,40 @@ def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
         "reason": study.reasons,
         "residual": lined_up(analysis.residuals, np.nan),
     }
-    if analysis.effects is not None:
-        ours["effect"] = lined_up(analysis.effects, np.nan)
+    if analysis.has_two_arms:
+        blanks = np.full(len(study.rows), np.nan)
+        ours["effect"] = lined_up(blanks if analysis.effects is None else analysis.effects, np.nan)
     theirs = table.cells.rename(columns=lambda n: f"{n} (input)" if name_key(n) in ours else n)
     return pd.concat([pd.DataFrame(ours), theirs], axis=1)
 
 
+def _family(analysis: Analysis) -> dict[str, Any] | None:
+    if (fit := analysis.robust_fit) is None:
+        return None
+    return {
+        "name": fit.family_,
+        "reason": fit.family_reason_,
+        "of_mean_curve": analysis.mean_fit and analysis.mean_fit.family_,
+    }
+
+
+def _second_opinion(analysis: Analysis) -> dict[str, Any]:
+    if (opinion := analysis.opinion) is None:
+        return {"fitted": False, "reason": analysis.why_no_opinion}
+    return {
+        "fitted": True,
+        "model": opinion.model,
+        "dose_terms": opinion.dose_terms,
+        "rows": opinion.rows,
+        "change": asdict(opinion.change),
+        "comparison": opinion.comparison and asdict(opinion.comparison),
+        "disagrees": opinion.disagrees,
+    }
+
+
 def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
     study, fit = analysis.study, analysis.fit
-    skew = [words.outliers(analysis)] * getattr(fit, "skewed_", False)
+    skew = [words.outliers(analysis)] * analysis.is_skewed
     resolved = {
         "method": analysis.method,
         "treatment": list(study.doses.columns),
@@ -69,6 +94,10 @@ def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
         },
         "findings": [words.headline(analysis), words.outliers(analysis)],
         "warnings": skew + words.cautions(analysis) + table.notes,
+        "warning_classes": sorted({each.category.__name__ for each in analysis.warnings}),
+        "family": _family(analysis),
+        "adjustments": words.adjustments(analysis),
+        "second_opinion": _second_opinion(analysis),
         "versions": versions(optional=False),
     }
 

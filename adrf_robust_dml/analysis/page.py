@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from adrf_robust_dml import __version__
-from adrf_robust_dml.analysis import pictures, words
+from adrf_robust_dml.analysis import doses, pictures, words
 from adrf_robust_dml.analysis.column_tail import tail_numbers
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.intake.tables import Table
@@ -43,8 +43,9 @@ def _images(analysis: Analysis) -> dict[str, str]:
     fit, main = analysis.robust_fit, pictures.surface if analysis.is_surface else pictures.over_data
     wanted = {
         pictures.robust_and_mean: "mean_estimate" in analysis.curve,
-        pictures.slope: not (analysis.is_surface or analysis.is_binary),
-        pictures.effects: analysis.is_binary,
+        pictures.slope: not (analysis.is_surface or doses.has_few_levels(analysis.doses)),
+        pictures.effects: analysis.effects is not None,
+        pictures.curve_and_regression: analysis.opinion is not None,
         pictures.overlap: fit is not None,
         pictures.effective_rows: fit is not None,
         pictures.balance: fit is not None and len(fit.balance_) > 0,
@@ -61,9 +62,12 @@ def _images(analysis: Analysis) -> dict[str, str]:
 
 def _suspicious_rows(analysis: Analysis, table: Table) -> Sheet:
     study, fit, residuals = analysis.study, analysis.fit, analysis.residuals
-    surprise = np.abs(residuals) / getattr(fit, "noise_scale_", 1)
+    surprise = np.abs(residuals) / np.maximum(getattr(fit, "noise_scale_", 1), 1e-150)
+    order = np.lexsort((-surprise, ~fit.outliers_))[:_SUSPICIOUS_ROWS]
+    if analysis.family == "binary":  # An unlikely 0 or 1 is no cause for suspicion.
+        order = order[fit.outliers_[order]]
     body = []
-    for k in np.lexsort((-surprise, ~fit.outliers_))[:_SUSPICIOUS_ROWS]:
+    for k in order:
         row, expected = study.rows[k], study.outcome.iloc[k] - residuals[k]
         cells = [str(table.cells[name].iloc[row]) for name in (*study.doses, study.outcome.name)]
         verdict = "flagged" if fit.outliers_[k] else "kept"
@@ -87,6 +91,8 @@ def render_page(analysis: Analysis, table: Table) -> str:
         "level": f"{100 * analysis.request.level:g}%",
         "images": _images(analysis),
         "is_sampled": len(analysis.study.rows) > pictures.MOST_POINTS,
+        "is_points": pictures.shows_points(analysis),
+        "is_log": pictures.has_log_axis(analysis),
         "suspicious": _suspicious_rows(analysis, table),
         "tail_numbers": analysis.tail and tail_numbers(analysis.tail),
         "version": __version__,

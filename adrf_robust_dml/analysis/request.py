@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.estimators.grids import check_grid_size
+
+FAMILIES = ("auto", "gaussian", "positive", "binary")
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,17 @@ class Request:
     grid: str | None = None
     level: float = 0.95
     seed: int = 0
+    family: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
             raise InputError(
                 f"--level should lie between 0 and 1, such as 0.95, not {self.level:g}"
             )
+        if self.family not in (None, *FAMILIES):
+            raise InputError(f"--family: {unknown('family', self.family, FAMILIES)}")
+        if self.family and self.settings.get("family", self.family) != self.family:
+            raise InputError("--family and --set family=... disagree. Give only one.")
         self.grid_setting()
 
     def grid_setting(self) -> Any:

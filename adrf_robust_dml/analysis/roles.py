@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
+from adrf_robust_dml.analysis.times import as_dates, as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS
@@ -26,6 +27,10 @@ class Study:
 
     Attributes
     ----------
+    covariates : numbers as floats, categories as text, and dates as dates.
+    time : days for a date, and otherwise the column's own numbers.
+    time_covariate : that column as a date or a timedelta; None if it is excluded, or is among
+        ``covariates`` as a category.
     rows : their positions in the table, in time order if there is a time column.
     reasons : for each row of the table, why it was left out, or "".
     left_out : why a column is no covariate, by name.
@@ -38,10 +43,27 @@ class Study:
     weights: pd.Series | None
     clusters: pd.Series | None
     time: pd.Series | None
+    time_covariate: pd.Series | None
     rows: Ints
     reasons: np.ndarray
     left_out: dict[str, str]
     arms: list[str] | None
+
+    @property
+    def adjusted_for(self) -> pd.DataFrame:
+        """The covariates, with the time."""
+        if self.time_covariate is None:
+            return self.covariates
+        covariates = self.covariates.copy(deep=False)
+        covariates[self.time_covariate.name] = self.time_covariate
+        return covariates
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """Labels of rows that are not independent: the clusters, or else blocks of time."""
+        if self.clusters is not None:
+            return self.clusters.to_numpy()
+        return None if self.time is None else time_blocks(self.time)
 
 
 def find_all(table: Table, given: list[str]) -> list[str]:
@@ -73,7 +95,7 @@ def _why_no_covariate(table: Table, name: str) -> str | None:
         return "constant" if distinct else "empty"
     if _ID_NAME.fullmatch(name) and distinct > 2:
         return "an identifier" + "; see --cluster" * (distinct < 0.9 * len(cells))
-    if distinct < max(len(cells) / 2, 10):
+    if distinct < 10 or distinct <= len(cells) / 2:  # Pairs of rows still make a category.
         return None
     values, strays = table.parsed(name)
     if strays.mean() > 0.1 and (strays.mean() <= 0.5 or table.numbers(name) is None):
@@ -101,8 +123,18 @@ def _treatment(table: Table, name: str) -> tuple[Floats, list[str] | None]:
     return np.where(cells == "", np.nan, cells == arms[1]), arms
 
 
+def _covariate(table: Table, name: str, is_cluster: bool) -> pd.Series | np.ndarray:
+    values = table.numbers(name)
+    if values is not None and table.were_dates(name):
+        return as_dates(values)
+    # Whole numbers that name clusters are labels, and a line through them would mean nothing.
+    if values is None or (is_cluster and not np.nansum(values % 1)):
+        return _labels(table, name)
+    return values
+
+
 def _covariates(
-    table: Table, request: Request, taken: list[str]
+    table: Table, request: Request, taken: list[str], cluster: str | None
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     excluded, codes = find_all(table, request.exclude), find_all(table, request.categorical)
     left_out = {name: "excluded" for name in excluded if name not in taken}
@@ -119,8 +151,10 @@ def _covariates(
         raise InputError(f"--categorical names {unused[0]!r}, which is not a covariate")
     columns = {}
     for name in (name for name in names if name not in left_out):
-        values = None if name in codes else table.numbers(name)
-        columns[name] = _labels(table, name) if values is None else values
+        is_coded = name in codes
+        columns[name] = (
+            _labels(table, name) if is_coded else _covariate(table, name, name == cluster)
+        )
     return pd.DataFrame(columns, index=table.cells.index), left_out
 
 
@@ -173,9 +207,17 @@ def assign_roles(table: Table, request: Request) -> Study:
             )
         rows = rows[np.argsort(needed[time].to_numpy()[rows], kind="stable")]
     if request.covariates is None:
-        taken += filter(None, [cluster, time])
-    covariates, left_out = _covariates(table, request, taken)
+        # These two are covariates only if the user says so, which --categorical does.
+        codes = find_all(table, request.categorical)
+        taken += [name for name in (cluster, time) if name and name not in codes]
+    covariates, left_out = _covariates(table, request, taken, cluster)
     needed = needed.iloc[rows]
+    time_covariate = None
+    if time and time in find_all(table, request.exclude):
+        left_out[time] = "excluded"
+    elif time and not (time in covariates and covariates[time].dtype.kind == "O"):
+        convert = as_dates if table.were_dates(time) else as_elapsed
+        time_covariate = pd.Series(convert(needed[time].to_numpy()), needed.index, name=time)
     return Study(
         doses=needed[treatments],
         outcome=needed[outcome],
@@ -183,6 +225,7 @@ def assign_roles(table: Table, request: Request) -> Study:
         weights=needed[weights] if weights else None,
         clusters=None if clusters is None else clusters.iloc[rows],
         time=needed[time] if time else None,
+        time_covariate=time_covariate,
         rows=rows,
         reasons=reasons,
         left_out=left_out,

@@ -1,17 +1,26 @@
 """What an analysis found, in plain sentences, for the terminal and the report alike."""
 
+import warnings
 from collections import Counter
 from math import floor, log10
 
 import numpy as np
 
-from adrf_robust_dml.analysis.fitting import Analysis, time_blocks
+from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.times import time_blocks
+from adrf_robust_dml.core.errors import SkewWarning
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.presentation.sheets import Sheet
 
 _MOST_NAMES = 60
 _IMBALANCE, _CLOSELY_TIED = 0.1, 0.45
 _THIN_OVERLAP = 0.5
+_FAMILY_MEANS = {
+    "gaussian": "Effects add.",
+    "positive": "Effects multiply, and the curve cannot go below zero.",
+    "binary": "The curve is the chance of a 1.",
+}
 
 
 def number(value: float, precision: float | None = None) -> str:
@@ -32,6 +41,8 @@ def _listed(names: list[str]) -> str:
 def dose_text(analysis: Analysis, dose: float) -> str:
     if analysis.study.arms:
         return analysis.study.arms[int(dose)]
+    if not analysis.is_surface and doses.spans_magnitudes(analysis.doses):
+        return number(dose)
     span = float(np.ptp(analysis.fit.grid_))
     text = number(dose, span / 10 or None)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
@@ -41,21 +52,55 @@ def subject(analysis: Analysis) -> str:
     return f"{analysis.study.outcome.name} against {' and '.join(analysis.study.doses.columns)}"
 
 
+def family(analysis: Analysis) -> str | None:
+    if (fit := analysis.robust_fit) is None:
+        return None
+    why = "as you asked" if fit.family != "auto" else f"because {fit.family_reason_}"
+    return f"Outcome family: {fit.family_}, {why}. {_FAMILY_MEANS[fit.family_]}"
+
+
+def adjustments(analysis: Analysis) -> dict[str, str]:
+    """How each covariate was adjusted for."""
+    if analysis.robust_fit is not None:
+        return dict(analysis.robust_fit.adjustments_)
+    if analysis.method == "naive_ll":
+        return {}
+    study = analysis.study
+    kinds = {"f": "a number", "O": "categories"}
+    found = {
+        str(name): kinds.get(column.dtype.kind, "a trend")
+        for name, column in study.adjusted_for.items()
+    }
+    if study.time is not None and analysis.method.endswith("_ts"):
+        found[str(study.time.name)] = "a rolling median"
+    return found
+
+
+def adjustment_table(analysis: Analysis) -> Sheet:
+    body = [[name, how] for name, how in adjustments(analysis).items()]
+    return Sheet("", ["covariate", "how it was adjusted for"], body)
+
+
+def _adjusted_for(analysis: Analysis) -> str:
+    """The names, and the manner for all but plain numbers. The report's table has every manner."""
+    kinds = {str(name): each.kind for name, each in analysis.study.adjusted_for.dtypes.items()}
+    described = [
+        name + f" ({how})" * (kinds.get(name) != "f" or how.startswith("left out"))
+        for name, how in adjustments(analysis).items()
+    ]
+    if not described:
+        return "Adjusted for no covariates: this is an association unless doses were random."
+    advice = " Use --exclude for any that the dose could have changed."
+    return f"Adjusted for: {_listed(described)}.{advice * (analysis.request.covariates is None)}"
+
+
 def data_used(analysis: Analysis) -> list[str]:
-    study, names = analysis.study, analysis.study.covariates.columns
+    study = analysis.study
     counts = Counter(study.reasons[study.reasons != ""])
     dropped = ", ".join(f"{count:,} for {reason}" for reason, count in counts.most_common())
     lines = [f"Used {len(study.rows):,} of {len(study.reasons):,} rows."]
     lines[0] += f" Left out: {dropped}." * bool(dropped)
-    described = [
-        name + " (categories)" * (study.covariates[name].dtype.kind != "f") for name in names
-    ]
-    if analysis.method == "naive_ll" or not described:
-        lines.append("Adjusted for no covariates: this is an association unless doses were random.")
-    else:
-        lines.append(f"Adjusted for: {_listed(described)}.")
-        if analysis.request.covariates is None:
-            lines[-1] += " Use --exclude for any that the dose could have changed."
+    lines += filter(None, [family(analysis), _adjusted_for(analysis)])
     if study.left_out:
         lines.append(f"Not used: {_listed([f'{k} ({why})' for k, why in study.left_out.items()])}.")
     if study.weights is not None:
@@ -63,41 +108,116 @@ def data_used(analysis: Analysis) -> list[str]:
     if study.clusters is not None:
         count = study.clusters.nunique()
         lines.append(f"Intervals allow for {count:,} clusters of {study.clusters.name}.")
-    if study.time is not None:
-        blocks = f", and intervals allow for {time_blocks(study.time).max() + 1} blocks of it"
-        uses_blocks = study.clusters is None and not analysis.method.endswith("_ts")
-        lines.append(f"Adjusted for a trend in {study.time.name}{blocks * uses_blocks}.")
+    elif study.time is not None and not analysis.method.endswith("_ts"):
+        count = time_blocks(study.time).max() + 1
+        lines.append(f"Intervals allow for {count:,} blocks of {study.time.name}.")
     return lines
 
 
+def _change(estimate: float, lower: float, upper: float, level: float) -> str:
+    size, low, high = (number(each, upper - lower) for each in (estimate, lower, upper))
+    doubt = ", so perhaps not at all" * bool(lower <= 0 <= upper)
+    return f"{'+' * bool(estimate > 0)}{size} ({100 * level:g}% interval {low} to {high}{doubt})"
+
+
+def _going(analysis: Analysis, start: float, end: float) -> str:
+    name = analysis.study.doses.columns[0]
+    return f"from {name} = {dose_text(analysis, start)} to {dose_text(analysis, end)}"
+
+
 def headline(analysis: Analysis) -> str:
-    """The change across the middle half of the doses, or between the two treatments."""
-    study, fit = analysis.study, analysis.robust_fit
-    dose, outcome, level = study.doses.columns[0], study.outcome.name, analysis.request.level
+    """The change across the middle half of the doses, or from the lowest level to the highest."""
+    fit, outcome, level = analysis.robust_fit, analysis.study.outcome.name, analysis.request.level
     if fit is None:
         low, high = analysis.curve["estimate"].agg(["min", "max"])
         return (
             f"Across the grid, the estimate of {outcome} runs from {number(low)} to {number(high)}."
         )
-    ends = np.quantile(study.doses[dose], [0.25, 0.75], method="nearest")
-    where = ", the middle half of the doses,"
-    if analysis.is_binary or ends[0] == ends[1]:
-        ends, where = np.array([fit.grid_.min(), fit.grid_.max()]), ""
+    start, end = doses.headline_doses(analysis.doses, fit.grid_)
+    where = ", the middle half of the doses," if doses.middle_half(analysis.doses) else ""
 
     def change(by: RobustADRF) -> str:
-        estimate, lower, upper = by.contrast(ends[0], ends[1], level)
-        size, low, high = (number(each, upper - lower) for each in (estimate, lower, upper))
-        doubt = ", so perhaps not at all" * bool(lower <= 0 <= upper)
-        return f"{'+' * (estimate > 0)}{size} ({100 * level:g}% interval {low} to {high}{doubt})"
+        with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+            found = by.contrast(start, end, level)
+        return _change(found["estimate"], found["lower"], found["upper"], level)
 
-    start, end = (dose_text(analysis, each) for each in ends)
-    text = f"Going from {dose} = {start} to {end}{where} changes"
-    if fit.skewed_ and analysis.mean_fit:
+    text = f"Going {_going(analysis, start, end)}{where} changes"
+    if analysis.is_skewed and analysis.mean_fit and not analysis.mean_counts_impossible_values:
         return (
             f"{text} mean {outcome} by {change(analysis.mean_fit)}. With its extreme values set "
             f"aside, it changes by {change(fit)}."
         )
-    return f"{text} {outcome} by {change(fit)}."
+    return f"{text} {'the chance of ' * (analysis.family == 'binary')}{outcome} by {change(fit)}."
+
+
+def second_opinion(analysis: Analysis) -> str | None:
+    """The plain regression's answer to the headline's question, and whether the two agree."""
+    if analysis.is_surface:
+        return None
+    if (opinion := analysis.opinion) is None:
+        return f"A plain regression could not be fitted, because {analysis.why_no_opinion}."
+    change = opinion.change
+    size = _change(change.estimate, change.lower, change.upper, analysis.request.level)
+    text = (
+        f"A plain {opinion.model} regression puts the change "
+        f"{_going(analysis, change.start, change.end)} at {size}."
+    )
+    if opinion.comparison is None:
+        return text
+    if opinion.disagrees:
+        return f"{text} Over the grid, it and the curve differ by more than chance."
+    return f"{text} Over the grid, it and the curve differ by no more than chance."
+
+
+def disagreement(analysis: Analysis) -> str | None:
+    opinion = analysis.opinion
+    if opinion is None or opinion.comparison is None or not opinion.disagrees:
+        return None
+    found = opinion.comparison
+    gap = abs(found.curve_change - found.regression_change)
+    chance = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.3f}"
+    cause = "The regression is stiffer, in the dose and in the covariates, so it may be the one "
+    cause += "that is off. Either way, the answer depends on the model: report both."
+    if analysis.robust_fit is None:
+        cause = "Compare a run with the default method."
+    return (
+        f"The curve and a plain regression disagree ({chance}): going "
+        f"{_going(analysis, found.start, found.end)}, the curve changes by "
+        f"{number(found.curve_change, gap)} and the regression by "
+        f"{number(found.regression_change, gap)}. {cause}"
+    )
+
+
+def regression_model(analysis: Analysis) -> str | None:
+    """What the plain regression was."""
+    if (opinion := analysis.opinion) is None:
+        return None
+    rows = f"{'a random' if opinion.is_sampled else 'the'} {opinion.rows:,} unflagged rows"
+    errors = "robust" if analysis.study.groups is None else "cluster-robust"
+    return (
+        f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has "
+        f"{opinion.dose_terms}, a line in each numeric covariate, an effect for each level of a "
+        "category, and season and trend for a date. Its predictions are averaged over those rows."
+    )
+
+
+def tail_advice(analysis: Analysis) -> str | None:
+    """The paper's rule is for noise that adds, and picks among methods that need a smooth dose."""
+    if analysis.tail is None:
+        return None
+    if analysis.family != "gaussian":
+        return (
+            "The residuals of a positive outcome grow with its mean, so a long tail is expected "
+            "here and is no sign of errors."
+        )
+    advice = analysis.tail.advice
+    text = (
+        "The decision rule of Uehara's SHIFT paper, on the largest tenth of the absolute "
+        f"residuals: {advice.text}"
+    )
+    if doses.has_few_levels(analysis.doses):
+        return text
+    return f"{text} Of that paper's methods it picks {advice.method}."
 
 
 def shape(analysis: Analysis) -> str | None:
@@ -110,15 +230,17 @@ def shape(analysis: Analysis) -> str | None:
         if (sign := signs[run.index[0]]) and len(run) > 1:
             first, last = (dose_text(analysis, dose) for dose in run["dose"].iloc[[0, -1]])
             parts.append(f"{'rises' if sign > 0 else 'falls'} from {first} to {last}")
-    name = "robust curve" if getattr(analysis.fit, "skewed_", False) else "curve"
+    name = "robust curve" if analysis.is_skewed else "curve"
     if not parts:
         return f"At no single dose is the slope of the {name} clearly above or below zero."
     return f"As the dose goes up, the {name} clearly {', and '.join(parts)}."
 
 
 def effects(analysis: Analysis) -> str | None:
-    if analysis.effects is None:
+    if not analysis.has_two_arms:
         return None
+    if analysis.effects is None:
+        return "The X-learner cannot take so many categories, so single rows have no effects."
     mean = np.average(analysis.effects, weights=analysis.study.weights)
     low, high = (number(each) for each in np.quantile(analysis.effects, [0.1, 0.9]))
     return (
@@ -136,7 +258,13 @@ def outliers(analysis: Analysis) -> str:
         return text
     gaps = (curve["mean_estimate"] - curve["estimate"]).to_numpy()
     typical = f"{number(abs(gaps.mean()))} {'higher' if gaps.mean() > 0 else 'lower'} on average"
-    if getattr(analysis.fit, "skewed_", False):
+    if analysis.mean_counts_impossible_values:
+        return (
+            f"{text} Some hold values that a {analysis.family} outcome cannot take. The mean curve "
+            f"counts those impossible values too, by a gaussian fit, and is {typical}. Use the "
+            "robust curve, and name any code for a blank with --missing."
+        )
+    if analysis.is_skewed:
         return (
             f"{text} They look like the long tail of a skewed outcome, not like errors. The robust "
             f"curve is not mean {outcome}: the mean curve, which counts every row, is {typical}. "
@@ -153,8 +281,10 @@ def outliers(analysis: Analysis) -> str:
 
 
 def cautions(analysis: Analysis) -> list[str]:
-    found = [each for each in analysis.warnings if "skewed outcome" not in each]
-    found += filter(None, [analysis.dependence])
+    """What limits the result. Skew is left to ``outliers``, which can say what it does."""
+    others = (each for each in analysis.warnings if not issubclass(each.category, SkewWarning))
+    found = [each.message for each in others]
+    found += filter(None, [analysis.dependence, disagreement(analysis)])
     if (fit := analysis.robust_fit) is None:
         found.append(
             f"The method {analysis.method} is biased if the dose depends on the covariates, and "
@@ -185,14 +315,16 @@ def cautions(analysis: Analysis) -> list[str]:
 
 def estimates(analysis: Analysis, count: int) -> Sheet:
     """The curve at about ``count`` evenly spaced grid points."""
-    curve, doses = analysis.curve, list(analysis.study.doses.columns)
+    curve, names = analysis.curve, list(analysis.study.doses.columns)
     rows = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, count).round().astype(int))]
     precision = float((curve["upper"] - curve["lower"]).median()) or None
-    has_mean, body = "mean_estimate" in curve, []
+    titles = {"mean_estimate": "mean curve", "regression_estimate": "regression"}
+    beside = {column: title for column, title in titles.items() if column in curve}
+    body = []
     for row in rows.to_dict("records"):
-        cells = [dose_text(analysis, value) for value in list(row.values())[: len(doses)]]
+        cells = [dose_text(analysis, value) for value in list(row.values())[: len(names)]]
         estimate, lower, upper = (number(row[k], precision) for k in ("estimate", "lower", "upper"))
         cells += [estimate + " (unsupported)" * (not row["supported"]), f"{lower} to {upper}"]
-        body.append(cells + ([number(row["mean_estimate"], precision)] if has_mean else []))
-    header = [*doses, "estimate", f"{100 * analysis.request.level:g}% interval"]
-    return Sheet("", header + ["mean curve"] * has_mean, body, 0)
+        body.append(cells + [number(row[column], precision) for column in beside])
+    header = [*names, "estimate", f"{100 * analysis.request.level:g}% interval", *beside.values()]
+    return Sheet("", header, body, 0)

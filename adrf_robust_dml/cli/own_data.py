@@ -50,7 +50,13 @@ def fit(
     categorical: Annotated[list[str] | None, _columns("Numbers that are category codes.")] = None,
     weights: Annotated[str | None, _column("Sampling weights.")] = None,
     cluster: Annotated[str | None, _column("Rows that share this are not independent.")] = None,
-    time: Annotated[str | None, _column("Rows close in this are not independent.")] = None,
+    time: Annotated[
+        str | None, _column("Adjusts for season and trend. Rows close in it are not independent.")
+    ] = None,
+    family: Annotated[
+        str | None,
+        typer.Option(help="The outcome's: gaussian, positive or binary. Default: auto."),
+    ] = None,
     method: Annotated[
         str | None, typer.Option(help="Default: robust_adrf; rx_learner for a binary treatment.")
     ] = None,
@@ -95,6 +101,7 @@ def fit(
             grid=grid,
             level=level,
             seed=seed,
+            family=family and family.lower(),
         )
         check_destination(out, outputs.FILES, file)
         options = ReadOptions(
@@ -113,11 +120,9 @@ def fit(
     say()
     print_table(estimates.header, estimates.body, estimates.labels)
     say()
-    for line in filter(
-        None, [words.headline(analysis), words.shape(analysis), words.effects(analysis)]
-    ):
+    findings = (words.headline, words.shape, words.effects, words.outliers, words.second_opinion)
+    for line in filter(None, (finding(analysis) for finding in findings)):
         say(line)
-    say(words.outliers(analysis))
     for caution in words.cautions(analysis) + table.notes:
         say(f"Note: {caution}")
     say(f"\nOpen {out / 'report.html'}. Beside it are curve.csv, rows.csv and summary.json.")

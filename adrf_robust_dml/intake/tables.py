@@ -51,6 +51,7 @@ class Table:
         self.options, self._delimiter = options, grid.delimiter
         self._missing = MISSING | {word.strip().casefold() for word in options.missing}
         self.ignored: Bools = np.zeros(len(grid.lines), dtype=bool)
+        self._dates: set[str] = set()
         columns, self._copies = {}, Counter[str]()
         for j, given in enumerate(grid.names):
             name, cells = " ".join(given.split()), grid.cells[j]
@@ -137,6 +138,7 @@ class Table:
                 values = truths
             elif (days := as_days(cells, name, self.options.day_first)) is not None:
                 values = days
+                self._dates.add(name)
             else:
                 return None
             strays = known & np.isnan(values)
@@ -151,6 +153,10 @@ class Table:
             more = f", and {count - 1} more cell(s), from line {lines}," * (count > 1)
             self._note(f"In {name!r}, {first} is not a number. It{more} counts as blank.")
         return values
+
+    def were_dates(self, name: str) -> bool:
+        """Whether what ``numbers`` gave for this column was days since 1970."""
+        return name in self._dates
 
     def required_numbers(self, name: str) -> Floats:
         if (values := self.numbers(name)) is None:

@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml import RobustADRF, simulate
-from adrf_robust_dml.analysis import outputs
+from adrf_robust_dml.analysis import fitting, outputs
 from adrf_robust_dml.analysis.example import example_table, true_curve
+from adrf_robust_dml.core.errors import ConfoundingWarning, DataWarning, SkewWarning
 
 TABLE = example_table(400, seed=1)
 ROLES = ["--treatment", "dose", "--outcome", "response"]
@@ -71,7 +73,7 @@ def test_roles_and_settings(fit):
     options = ["--weights=W", "--cluster=site", "--categorical=code", "--exclude=age,clinic"]
     ran = fit(table, *options, "--grid=20:60:5", "--level=0.8", "--set=robust=false")
     assert "40 clusters" in ran.out
-    assert "code (categories)" in ran.out
+    assert "3 levels" in summary()["adjustments"]["code"]
     assert summary()["settings"]["covariates"] == ["severity", "code"]
     assert summary()["counts"]["outliers"] == 0
     assert pd.read_csv(OUT / "curve.csv").dose.tolist() == [20, 30, 40, 50, 60]
@@ -132,6 +134,10 @@ def test_two_treatments_get_a_surface(fit):
         (TABLE, ["--set=robsut=no"], "'robust'"),
         (TABLE, ["--grid=99999999"], "10,000"),
         (TABLE, ["--grid=a:b"], "--grid takes"),
+        (TABLE, ["--family=binery"], "Did you mean 'binary'"),
+        (TABLE, ["--family=positive", "--method=shift"], "--family does not apply"),
+        (TABLE, ["--family=positive", "--set=family=binary"], "only one"),
+        (TABLE.assign(dose=TABLE.index < 4), [], "each value needs 10"),
         (TABLE, ["--level=95"], "--level"),
         (TABLE, ["--out=data.csv/inside"], "cannot write"),
     ],
@@ -187,15 +193,112 @@ def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit):
             page.goto((OUT / "report.html").resolve().as_uri())
             assert page.inner_text("h1") == f"{outcome} against {dose}"
             assert page.locator("script").count() == 0
-            assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 7
+            assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 8
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert len([url for url in requests if not url.startswith("data:")]) == 1
         browser.close()
 
 
 @pytest.mark.usefixtures("_no_page")
-def test_the_robust_curve_of_nmes_is_not_called_mean_spending(adrf, shared_file):
+def test_spending_in_nmes_is_a_positive_outcome_whose_long_tail_stays(adrf, shared_file):
     options = ["--treatment=packyears", "--outcome=TOTALEXP", "--weights=HSQACCWT"]
-    assert "is not mean TOTALEXP" in adrf("fit", shared_file("nmes.csv"), *options).out
+    assert "Outcome family: positive" in adrf("fit", shared_file("nmes.csv"), *options).out
     curve = pd.read_csv(OUT / "curve.csv")
-    assert curve.mean_estimate.iloc[-1] > curve.mean_estimate.iloc[0] > 1.4 * curve.estimate.iloc[0]
+    assert curve.estimate.mean() == pytest.approx(curve.mean_estimate.mean(), rel=0.15)
+
+
+@pytest.mark.usefixtures("_no_page")
+def test_a_family_can_be_forced_and_the_regression_follows_it(fit):
+    assert "Outcome family: positive, as you asked" in fit(TABLE, "--family=Positive").out
+    assert summary()["family"]["name"] == summary()["family"]["of_mean_curve"] == "positive"
+    assert summary()["second_opinion"]["model"] == "quasi-Poisson"
+
+
+def events(n=800):
+    rng = np.random.default_rng(0)
+    age, dose = rng.normal(size=(2, n))
+    return pd.DataFrame({"age": age, "dose": dose, "response": 1 * (rng.logistic(size=n) < dose)})
+
+
+def test_a_binary_outcome_gets_no_advice_on_tails_and_its_codes_are_named(fit):
+    table = events()
+    table.loc[:9, "response"] = 99
+    ran = fit(table)
+    page, curve = (OUT / "report.html").read_text(), pd.read_csv(OUT / "curve.csv")
+    assert f"Outcome family: binary, because {summary()['family']['reason']}" in ran.out
+    assert summary()["family"]["of_mean_curve"] == "gaussian"
+    assert "counts those impossible values" in page
+    assert not any(
+        word in page.split("</style>")[1] for word in ("SHIFT paper", "Tails of", "kept<")
+    )
+    assert summary()["second_opinion"]["model"] == "logistic"
+    assert (
+        curve[["lower", "upper", "regression_lower", "regression_upper"]]
+        .stack()
+        .between(0, 1)
+        .all()
+    )
+
+
+@pytest.mark.usefixtures("_no_page")
+def test_the_x_learner_keeps_the_events_of_a_binary_outcome(fit):
+    table = events(2000)
+    table = table.assign(
+        dose=1 * (table.dose > 0), response=table.response * (table.index % 3 == 0)
+    )
+    fit(table)
+    change = np.diff(pd.read_csv(OUT / "curve.csv").estimate)[0]
+    assert pd.read_csv(OUT / "rows.csv").effect.mean() == pytest.approx(change, abs=0.02)
+
+
+def panel(units, dose):
+    """Three rows a unit. Units with high doses have low outcomes, but the true slope is 1."""
+    rng = np.random.default_rng(0)
+    habit = np.repeat(rng.normal(size=units), 3)
+    doses = dose(habit + rng.normal(size=3 * units))
+    response = doses - 3 * habit + rng.normal(0, 0.5, 3 * units)
+    return pd.DataFrame({"unit": np.arange(3 * units) // 3, "dose": doses, "response": response})
+
+
+@pytest.mark.parametrize("cuts", [[0], [-1, 1], [-1, 0, 1]])
+def test_a_few_doses_and_over_a_thousand_levels_that_are_also_the_clusters(fit, cuts):
+    ran = fit(panel(1100, lambda t: np.digitize(t, cuts)), "--covariates=unit", "--cluster=unit")
+    curve, page = pd.read_csv(OUT / "curve.csv"), (OUT / "report.html").read_text()
+    assert f"from dose = 0 to {len(cuts)} changes" in ran.out
+    assert curve.dose.tolist() == list(range(len(cuts) + 1))
+    assert_allclose(curve[["estimate", "regression_estimate"]].diff()[1:], 1, atol=0.15)
+    assert summary()["adjustments"]["unit"] in page
+    assert "it picks" not in page
+    assert ("single rows have no effects" in ran.out) == (len(cuts) == 1)
+
+
+@pytest.mark.usefixtures("_no_page")
+def test_the_time_column_adjusts_for_season_unless_it_is_excluded(fit):
+    rng = np.random.default_rng(0)
+    season = np.sin(2 * np.pi * np.arange(1500) / 365.25)
+    table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=1500)})
+    table["dose"] = 2 * season + rng.normal(size=1500)
+    table["response"] = table.dose - 6 * season + rng.normal(size=1500)
+
+    def slopes(*options):
+        assert "blocks of day" in fit(table, "--time=day", "--grid=-1,1", *options).out
+        return pd.read_csv(OUT / "curve.csv")[["estimate", "regression_estimate"]].diff()[1:] / 2
+
+    assert_allclose(slopes(), 1, atol=0.15)
+    assert "season" in summary()["adjustments"]["day"]
+    assert slopes("--exclude=day").regression_estimate.item() < 0
+    assert summary()["adjustments"] == {}
+
+
+@pytest.mark.usefixtures("_no_page")
+@pytest.mark.parametrize("category", [SkewWarning, ConfoundingWarning, DataWarning])
+def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, category):
+    def fitted(*arguments, fitted=fitting._fitted, **options):
+        warnings.warn("A skewed outcome, it says.", category, stacklevel=1)
+        return fitted(*arguments, **options)
+
+    monkeypatch.setattr(fitting, "_fitted", fitted)
+    ran = fit(TABLE)
+    assert category.__name__ in summary()["warning_classes"]
+    assert ("is not mean response" in ran.out) == (category is SkewWarning)
+    assert ("it says." in ran.out) == (category is not SkewWarning)

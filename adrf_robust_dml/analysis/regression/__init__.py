@@ -1,0 +1,1 @@
+"""The plain adjusted regression that the report sets beside the curve."""

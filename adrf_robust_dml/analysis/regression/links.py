@@ -1,0 +1,54 @@
+"""The three regressions. Each link is canonical, so the mean's derivative is the variance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit, xlogy
+
+from adrf_robust_dml.core.types import Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """A generalised linear model. ``deviance`` gives each row's, from outcomes and means."""
+
+    name: str
+    lowest: float
+    highest: float
+    link: Callable[[Floats], Floats]
+    mean: Callable[[Floats], Floats]
+    variance: Callable[[Floats], Floats]
+    deviance: Callable[[Floats, Floats], Floats]
+
+
+# A level whose outcomes are all 0 has an effect of minus infinity, so the means below are bounded.
+LEAST_SQUARES = Model(
+    name="least squares",
+    lowest=-np.inf,
+    highest=np.inf,
+    link=np.asarray,
+    mean=np.asarray,
+    variance=np.ones_like,
+    deviance=lambda y, mean: (y - mean) ** 2,
+)
+QUASI_POISSON = Model(
+    name="quasi-Poisson",
+    lowest=0.0,
+    highest=np.inf,
+    link=np.log,
+    mean=lambda eta: np.exp(np.clip(eta, -100, 100)),
+    variance=np.asarray,
+    deviance=lambda y, mean: 2 * (xlogy(y, y / mean) - y + mean),
+)
+LOGISTIC = Model(
+    name="logistic",
+    lowest=0.0,
+    highest=1.0,
+    link=logit,
+    mean=lambda eta: expit(np.clip(eta, -30, 30)),
+    variance=lambda mean: mean * (1 - mean),
+    deviance=lambda y, mean: 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean))),
+)
+
+FOR_FAMILY = {"gaussian": LEAST_SQUARES, "positive": QUASI_POISSON, "binary": LOGISTIC}

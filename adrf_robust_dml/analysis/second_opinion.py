@@ -1,0 +1,216 @@
+"""Fit a plain regression to the unflagged rows, and test whether it disagrees with the curve."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtr, stdtrit
+from threadpoolctl import threadpool_limits
+
+from adrf_robust_dml.analysis.doses import headline_doses
+from adrf_robust_dml.analysis.regression.glm import NoRegression, Regression
+from adrf_robust_dml.analysis.regression.links import FOR_FAMILY, LEAST_SQUARES, LOGISTIC, Model
+from adrf_robust_dml.analysis.regression.terms import CovariateTerms, DoseTerms
+from adrf_robust_dml.analysis.roles import Study
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators import RobustADRF
+from adrf_robust_dml.estimators.base import CurveEstimator
+
+FALSE_ALARMS = 0.05
+_TESTED_DOSES = 5
+_MOST_EXACT_DOSES = 100
+_MOST_CELLS = 60_000_000  # 480 MB.
+_MOST_TERMS = 1_000
+_ROWS_PER_LOGISTIC_LEVEL = 20
+
+
+@dataclass(frozen=True)
+class Change:
+    """The regression's mean at the dose ``end`` less that at ``start``, with its interval."""
+
+    start: float
+    end: float
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The pair of doses over which the two changes differ most, and the test of all ``pairs``."""
+
+    start: float
+    end: float
+    curve_change: float
+    regression_change: float
+    statistic: float
+    pairs: int
+    p_value: float
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """A fitted regression.
+
+    Attributes
+    ----------
+    model, dose_terms : what was fitted, in words.
+    rows : how many rows it used. ``is_sampled`` if memory allowed only some of the unflagged.
+    curve : estimate, lower and upper at each point of the grid.
+    change : over the doses of the report's headline.
+    comparison : None if the grid has no two supported doses.
+    """
+
+    model: str
+    dose_terms: str
+    rows: int
+    is_sampled: bool
+    curve: pd.DataFrame
+    change: Change
+    comparison: Comparison | None
+
+    @property
+    def disagrees(self) -> bool:
+        return self.comparison is not None and self.comparison.p_value < FALSE_ALARMS
+
+
+def _model(family: str, y: Floats, categories: list[Ints]) -> Model:
+    model = FOR_FAMILY[family]
+    if y.min() < model.lowest or y.max() > model.highest:
+        return LEAST_SQUARES
+    # A logistic fit with an effect for each of many small levels is biased. A linear one is not.
+    levels = sum(int(codes.max()) for codes in categories)
+    if model is LOGISTIC and len(y) < _ROWS_PER_LOGISTIC_LEVEL * levels:
+        return LEAST_SQUARES
+    return model
+
+
+def _regress(
+    study: Study, covariates: pd.DataFrame, kept: Bools, family: str
+) -> tuple[Regression, DoseTerms, int]:
+    """The regression, its terms in the dose, and the number of rows that it used."""
+    doses = study.doses.to_numpy()[:, 0]
+    y = study.outcome.to_numpy()
+    if len(np.unique(doses[kept])) < 2 or np.ptp(y[kept]) == 0:
+        raise NoRegression("the unflagged rows share one dose or one outcome")
+    dose_terms = DoseTerms(doses[kept])
+    covariate_terms = CovariateTerms(covariates)
+    size = dose_terms.size + covariate_terms.size
+    if size > _MOST_TERMS:
+        raise NoRegression(f"it would have {size:,} terms, and the limit is {_MOST_TERMS:,}")
+    rows = np.flatnonzero(kept)
+    if size * len(rows) > _MOST_CELLS:
+        rows = np.sort(stream(0, "regression").permutation(rows)[: _MOST_CELLS // size])
+
+    design = np.empty((size, len(rows)))
+    design[: dose_terms.size] = dose_terms(doses[rows])
+    covariate_terms.fill(design[dose_terms.size :], rows)
+    categories = covariate_terms.categories(rows)
+    groups = study.groups
+    regression = Regression(
+        _model(family, y[rows], categories),
+        y[rows],
+        design,
+        dose_terms,
+        categories,
+        weights=np.ones(len(rows)) if study.weights is None else study.weights.to_numpy()[rows],
+        clusters=np.arange(len(rows)) if groups is None else pd.factorize(groups[rows])[0],
+    )
+    return regression, dose_terms, len(rows)
+
+
+def _spread_over(values: np.ndarray, count: int) -> np.ndarray:
+    """At most ``count`` of the values, evenly spaced by position, with the first and the last."""
+    places = np.linspace(0, len(values) - 1, min(count, len(values)))
+    return values[places.round().astype(int)]
+
+
+def _curve(regression: Regression, grid: Floats, multiple: float, family: str) -> pd.DataFrame:
+    """Intervals are symmetric on the link's scale, which keeps them in the outcome's range."""
+    model = regression.model
+    doses = _spread_over(np.unique(grid), _MOST_EXACT_DOSES)  # Each costs a pass over the rows.
+    means, errors = np.array([(at.value, at.error) for at in map(regression.mean_at, doses)]).T
+    means = np.interp(grid, doses, means)
+    margins = multiple * np.interp(grid, doses, errors) / model.variance(means)
+    curve = pd.DataFrame({"estimate": means})
+    curve["lower"] = model.mean(model.link(means) - margins)
+    curve["upper"] = model.mean(model.link(means) + margins)
+    return curve.clip(FOR_FAMILY[family].lowest, FOR_FAMILY[family].highest)
+
+
+def _error_of_change(fit: CurveEstimator, curve: pd.DataFrame, level: float) -> float:
+    """The standard error of the fit's change between the two rows of ``curve``."""
+    width_in_errors = 2 * ndtri((1 + level) / 2)
+    if isinstance(fit, RobustADRF):
+        change = fit.contrast(curve["dose"].iloc[0], curve["dose"].iloc[1], level)
+        return float(change["upper"] - change["lower"]) / width_in_errors
+    # A local fit's values at doses far apart are nearly independent.
+    return float(np.linalg.norm(curve["upper"] - curve["lower"])) / width_in_errors
+
+
+def _compare(
+    regression: Regression, fit: CurveEstimator, curve: pd.DataFrame, level: float
+) -> Comparison | None:
+    """Test the change between each pair of five doses, with Bonferroni's correction.
+
+    The difference of two estimates has the variance v1 + v2 - 2c. Where one is efficient, c is
+    the smaller variance (Hausman). We assume only that c is half of that, which leaves at most the
+    larger variance.
+    """
+    curve = curve[curve["supported"]].drop_duplicates("dose").sort_values("dose")
+    curve = curve.iloc[_spread_over(np.arange(len(curve)), _TESTED_DOSES)]
+    means = [regression.mean_at(dose) for dose in curve["dose"]]
+    pairs = list(combinations(range(len(curve)), 2))
+    found = []
+    for first, second in pairs:
+        ends = curve.iloc[[first, second]]
+        ours = float(np.diff(ends["estimate"])[0])
+        theirs = means[second] - means[first]
+        # The floor keeps rounding from counting as disagreement when the outcome has no noise.
+        floor = 1e-4 * np.ptp(curve["estimate"]) + 1e-9 * np.abs(ends["estimate"]).max()
+        error = max(theirs.error, _error_of_change(fit, ends, level), floor, 1e-300)
+        statistic = float((ours - theirs.value) / error)
+        p_value = min(2 * len(pairs) * float(stdtr(regression.freedom, -abs(statistic))), 1.0)
+        start, end = map(float, ends["dose"])
+        found.append(Comparison(start, end, ours, theirs.value, statistic, len(pairs), p_value))
+    return max(found, key=lambda each: abs(each.statistic), default=None)
+
+
+def second_opinion(
+    study: Study,
+    covariates: pd.DataFrame,
+    fit: CurveEstimator,
+    curve: pd.DataFrame,
+    family: str,
+    level: float,
+) -> SecondOpinion:
+    """Regress the outcome on the dose and ``covariates``, and compare that with ``fit``.
+
+    ``curve`` is the fit's table of intervals at ``level``. Raises NoRegression.
+    """
+    # Threads would change the rounding. Overflow shows below, as numbers that are not finite.
+    with threadpool_limits(1, user_api="blas"), warnings.catch_warnings(action="ignore"):
+        try:
+            regression, dose_terms, rows = _regress(study, covariates, ~fit.outliers_, family)
+        except np.linalg.LinAlgError:
+            raise NoRegression("its equations have no solution") from None
+        multiple = float(stdtrit(regression.freedom, (1 + level) / 2))
+        table = _curve(regression, fit.grid_, multiple, family)
+        if not np.isfinite(table.to_numpy()).all():
+            raise NoRegression("its estimates are not finite")
+        start, end = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_)
+        change = regression.mean_at(end) - regression.mean_at(start)
+        comparison = _compare(regression, fit, curve, level)
+    margin = multiple * change.error
+    return SecondOpinion(
+        model=regression.model.name,
+        dose_terms=dose_terms.description,
+        rows=rows,
+        is_sampled=rows < int((~fit.outliers_).sum()),
+        curve=table,
+        change=Change(start, end, change.value, change.value - margin, change.value + margin),
+        comparison=comparison,
+    )

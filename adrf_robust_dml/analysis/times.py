@@ -1,0 +1,28 @@
+"""A column of times in the forms that the estimators take."""
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.types import Floats, Ints
+
+_FEWEST_TIME_BLOCKS = 10
+_MILLISECONDS_A_DAY = 86_400_000
+_ELAPSED_MILLISECONDS = 1e12
+
+
+def as_dates(days: Floats) -> np.ndarray:
+    """Days since 1970 as dates. Milliseconds, unlike nanoseconds, reach the year 9999."""
+    return np.round(days * _MILLISECONDS_A_DAY).astype("datetime64[ms]")
+
+
+def as_elapsed(times: Floats) -> np.ndarray:
+    """Years, waves or an index as timedeltas, which get a trend and no season. Any unit does."""
+    shares = (times - times.min()) / np.ptp(times)
+    return np.round(shares * _ELAPSED_MILLISECONDS).astype("timedelta64[ms]")
+
+
+def time_blocks(time: pd.Series) -> Ints:
+    """Runs of consecutive times, to stand as clusters. Their number and length both grow."""
+    levels, position = np.unique(time, return_inverse=True)
+    count = min(max(int(np.sqrt(len(levels))), _FEWEST_TIME_BLOCKS), len(levels))
+    return position * count // max(len(levels), 1)
