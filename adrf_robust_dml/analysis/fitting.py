@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from adrf_robust_dml.analysis.dependence import hidden_clusters
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
-from adrf_robust_dml.analysis.second_opinion import SecondOpinion, second_opinion
+from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range, second_opinion
 from adrf_robust_dml.core.errors import DataWarning, InputError, SkewWarning
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
@@ -26,7 +27,6 @@ from adrf_robust_dml.estimators.paper.effects import EffectEstimator
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 _TAIL_ROWS = 50_000
-_IDENTIFIER_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,15 @@ class Analysis:
     def family(self) -> str:
         """The kind of outcome, which the advice and the figures must suit whatever the method."""
         return _family(self.fit, self.mean_fit)
+
+    @cached_property
+    def outcome_range(self) -> tuple[float, float]:
+        return outcome_range(self.family, self.study.outcome.to_numpy())
+
+    @property
+    def is_chance(self) -> bool:
+        """Whether the curve is a probability. With codes such as 1 and 2, it lies between those."""
+        return self.outcome_range == (0, 1)
 
     @property
     def is_skewed(self) -> bool:
@@ -196,17 +205,10 @@ def _opinion(
     """The plain regression, or else why there is none."""
     if study.doses.shape[1] > 1:
         return None, "it takes one treatment"
-    # An effect for each value of an identifier would leave nothing to estimate the curve from.
-    names = [name for name, column in study.adjusted_for.items() if not _is_identifier(column)]
     try:
-        family = _family(fit, mean_fit)
-        return second_opinion(study, study.adjusted_for[names], fit, curve, family, level), None
+        return second_opinion(study, fit, curve, _family(fit, mean_fit), level), None
     except NoRegression as cause:
         return None, str(cause)
-
-
-def _is_identifier(column: pd.Series) -> bool:
-    return column.dtype.kind == "O" and column.nunique() > _IDENTIFIER_SHARE * len(column)
 
 
 def _residuals(fit: Any, study: Study) -> Floats:

@@ -32,11 +32,18 @@ def shows_points(analysis: Analysis) -> bool:
 def has_log_axis(analysis: Analysis) -> bool:
     if analysis.is_surface or analysis.has_two_arms or analysis.fit.grid_.min() < 0:
         return False
-    return doses.spans_magnitudes(analysis.doses)
+    if not doses.spans_magnitudes(analysis.doses):
+        return False
+    grid = np.unique(analysis.fit.grid_[analysis.fit.grid_ > 0])
+    if shows_points(analysis) or len(grid) < 3:
+        return True
+    # On a log axis, even steps would join the first two points by a line across several decades.
+    logs = np.log(grid)
+    return bool(np.diff(logs).max() / np.ptp(logs) < np.diff(grid).max() / np.ptp(grid))
 
 
 def _outcome_label(analysis: Analysis) -> str:
-    return "Chance of " * (analysis.family == "binary") + _label(analysis.study.outcome.name)
+    return "Chance of " * analysis.is_chance + _label(analysis.study.outcome.name)
 
 
 def _along(axes: Axes, values: Floats, *, back: bool = False) -> Floats:
@@ -129,18 +136,18 @@ def _rows(axes: Axes, analysis: Analysis) -> None:
 
 
 def _shares(axes: Axes, analysis: Analysis) -> None:
-    """Two rows of dots at 0 and 1 would show nothing, so draw the share of 1s in bins of dose."""
+    """Two rows of dots would show nothing, so draw the outcome's mean in bins of dose."""
     study = analysis.study
     rows = pd.DataFrame({"dose": analysis.doses, "y": study.outcome.to_numpy()})
     rows["weight"] = 1.0 if study.weights is None else study.weights.to_numpy()
-    rows = rows[~analysis.fit.outliers_ & rows["y"].between(0, 1)]
+    rows = rows[~analysis.fit.outliers_ & rows["y"].between(*analysis.outcome_range)]
     bins = rows["dose"]
     if bins.nunique() > _MOST_BINS:
         bins = np.ceil(bins.rank(pct=True) * np.clip(len(rows) // 50, 3, _MOST_BINS))
     ones = (rows["y"] * rows["weight"]).groupby(bins).sum()
     shares = ones / rows["weight"].groupby(bins).sum()
     middles = rows["dose"].groupby(bins).median()
-    axes.plot(middles, shares, "o", color=GREY, markersize=5, label="Share in the data", zorder=2)
+    axes.plot(middles, shares, "o", color=GREY, markersize=5, label="Mean in the data", zorder=2)
 
 
 def over_data(axes: Axes, analysis: Analysis) -> None:

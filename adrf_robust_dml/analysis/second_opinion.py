@@ -18,11 +18,12 @@ from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.base import CurveEstimator
+from adrf_robust_dml.estimators.robust.families import FAMILIES, two_values, without_near_zeros
 
 FALSE_ALARMS = 0.05
 _TESTED_DOSES = 5
 _MOST_EXACT_DOSES = 100
-_MOST_CELLS = 60_000_000  # 480 MB.
+_MOST_CELLS = 30_000_000  # 240 MB.
 _MOST_TERMS = 1_000
 _ROWS_PER_LOGISTIC_LEVEL = 20
 
@@ -77,9 +78,16 @@ class SecondOpinion:
         return self.comparison is not None and self.comparison.p_value < FALSE_ALARMS
 
 
-def _model(family: str, y: Floats, categories: list[Ints]) -> Model:
+def outcome_range(family: str, y: Floats) -> tuple[float, float]:
+    """The least and the most that the family allows. A binary outcome may be coded 1 and 2."""
+    if family == "binary":
+        return two_values(y) or (0.0, 1.0)
+    return FAMILIES[family].bounds
+
+
+def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list[Ints]) -> Model:
     model = FOR_FAMILY[family]
-    if y.min() < model.lowest or y.max() > model.highest:
+    if y.min() < bounds[0] or y.max() > bounds[1]:
         return LEAST_SQUARES
     # A logistic fit with an effect for each of many small levels is biased. A linear one is not.
     levels = sum(int(codes.max()) for codes in categories)
@@ -88,16 +96,14 @@ def _model(family: str, y: Floats, categories: list[Ints]) -> Model:
     return model
 
 
-def _regress(
-    study: Study, covariates: pd.DataFrame, kept: Bools, family: str
-) -> tuple[Regression, DoseTerms, int]:
+def _regress(study: Study, kept: Bools, family: str) -> tuple[Regression, DoseTerms, int]:
     """The regression, its terms in the dose, and the number of rows that it used."""
     doses = study.doses.to_numpy()[:, 0]
-    y = study.outcome.to_numpy()
+    y = without_near_zeros(study.outcome.to_numpy())
     if len(np.unique(doses[kept])) < 2 or np.ptp(y[kept]) == 0:
         raise NoRegression("the unflagged rows share one dose or one outcome")
     dose_terms = DoseTerms(doses[kept])
-    covariate_terms = CovariateTerms(covariates)
+    covariate_terms = CovariateTerms(study.adjusted_for, doses)
     size = dose_terms.size + covariate_terms.size
     if size > _MOST_TERMS:
         raise NoRegression(f"it would have {size:,} terms, and the limit is {_MOST_TERMS:,}")
@@ -110,14 +116,19 @@ def _regress(
     covariate_terms.fill(design[dose_terms.size :], rows)
     categories = covariate_terms.categories(rows)
     groups = study.groups
+    low, high = outcome_range(family, y)
+    is_binary = family == "binary"
     regression = Regression(
-        _model(family, y[rows], categories),
+        _model(family, y[rows], (low, high), categories),
         y[rows],
         design,
         dose_terms,
         categories,
         weights=np.ones(len(rows)) if study.weights is None else study.weights.to_numpy()[rows],
         clusters=np.arange(len(rows)) if groups is None else pd.factorize(groups[rows])[0],
+        # In these units the tolerances mean the same for every outcome.
+        origin=low if is_binary else 0.0,
+        unit=high - low if is_binary else float(np.abs(y[rows]).mean()),
     )
     return regression, dose_terms, len(rows)
 
@@ -128,17 +139,13 @@ def _spread_over(values: np.ndarray, count: int) -> np.ndarray:
     return values[places.round().astype(int)]
 
 
-def _curve(regression: Regression, grid: Floats, multiple: float, family: str) -> pd.DataFrame:
-    """Intervals are symmetric on the link's scale, which keeps them in the outcome's range."""
-    model = regression.model
+def _curve(regression: Regression, grid: Floats, multiple: float) -> pd.DataFrame:
+    """The mean at each dose of the grid, with limits ``multiple`` standard errors from it."""
     doses = _spread_over(np.unique(grid), _MOST_EXACT_DOSES)  # Each costs a pass over the rows.
     means, errors = np.array([(at.value, at.error) for at in map(regression.mean_at, doses)]).T
     means = np.interp(grid, doses, means)
-    margins = multiple * np.interp(grid, doses, errors) / model.variance(means)
-    curve = pd.DataFrame({"estimate": means})
-    curve["lower"] = model.mean(model.link(means) - margins)
-    curve["upper"] = model.mean(model.link(means) + margins)
-    return curve.clip(FOR_FAMILY[family].lowest, FOR_FAMILY[family].highest)
+    lower, upper = regression.interval(means, multiple * np.interp(grid, doses, errors))
+    return pd.DataFrame({"estimate": means, "lower": lower, "upper": upper})
 
 
 def _error_of_change(fit: CurveEstimator, curve: pd.DataFrame, level: float) -> float:
@@ -180,25 +187,20 @@ def _compare(
 
 
 def second_opinion(
-    study: Study,
-    covariates: pd.DataFrame,
-    fit: CurveEstimator,
-    curve: pd.DataFrame,
-    family: str,
-    level: float,
+    study: Study, fit: CurveEstimator, curve: pd.DataFrame, family: str, level: float
 ) -> SecondOpinion:
-    """Regress the outcome on the dose and ``covariates``, and compare that with ``fit``.
+    """Regress the outcome on the dose and the covariates, and compare that with ``fit``.
 
     ``curve`` is the fit's table of intervals at ``level``. Raises NoRegression.
     """
     # Threads would change the rounding. Overflow shows below, as numbers that are not finite.
     with threadpool_limits(1, user_api="blas"), warnings.catch_warnings(action="ignore"):
         try:
-            regression, dose_terms, rows = _regress(study, covariates, ~fit.outliers_, family)
+            regression, dose_terms, rows = _regress(study, ~fit.outliers_, family)
         except np.linalg.LinAlgError:
             raise NoRegression("its equations have no solution") from None
         multiple = float(stdtrit(regression.freedom, (1 + level) / 2))
-        table = _curve(regression, fit.grid_, multiple, family)
+        table = _curve(regression, fit.grid_, multiple)
         if not np.isfinite(table.to_numpy()).all():
             raise NoRegression("its estimates are not finite")
         start, end = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_)
@@ -210,7 +212,7 @@ def second_opinion(
         dose_terms=dose_terms.description,
         rows=rows,
         is_sampled=rows < int((~fit.outliers_).sum()),
-        curve=table,
+        curve=table.clip(*outcome_range(family, study.outcome.to_numpy())),  # For least squares.
         change=Change(start, end, change.value, change.value - margin, change.value + margin),
         comparison=comparison,
     )

@@ -19,7 +19,7 @@ _THIN_OVERLAP = 0.5
 _FAMILY_MEANS = {
     "gaussian": "Effects add.",
     "positive": "Effects multiply, and the curve cannot go below zero.",
-    "binary": "The curve is the chance of a 1.",
+    "binary": "Effects multiply the odds, and the curve stays between the two values.",
 }
 
 
@@ -85,8 +85,7 @@ def _adjusted_for(analysis: Analysis) -> str:
     """The names, and the manner for all but plain numbers. The report's table has every manner."""
     kinds = {str(name): each.kind for name, each in analysis.study.adjusted_for.dtypes.items()}
     described = [
-        name + f" ({how})" * (kinds.get(name) != "f" or how.startswith("left out"))
-        for name, how in adjustments(analysis).items()
+        name + f" ({how})" * (kinds.get(name) != "f") for name, how in adjustments(analysis).items()
     ]
     if not described:
         return "Adjusted for no covariates: this is an association unless doses were random."
@@ -147,7 +146,7 @@ def headline(analysis: Analysis) -> str:
             f"{text} mean {outcome} by {change(analysis.mean_fit)}. With its extreme values set "
             f"aside, it changes by {change(fit)}."
         )
-    return f"{text} {'the chance of ' * (analysis.family == 'binary')}{outcome} by {change(fit)}."
+    return f"{text} {'the chance of ' * analysis.is_chance}{outcome} by {change(fit)}."
 
 
 def second_opinion(analysis: Analysis) -> str | None:

@@ -26,6 +26,11 @@ def test_doses_that_span_magnitudes_get_a_log_axis_and_keep_their_digits(analyse
     assert words.dose_text(analysis, 0.00123) == "0.00123"
 
 
+def test_a_grid_of_even_steps_keeps_a_plain_axis(analysed):
+    table = pd.DataFrame({"t": WIDE, "y": np.log(WIDE) + NOISE})
+    assert drawn(analysed(table, grid="1:50:20")).get_xscale() == "linear"
+
+
 def test_a_few_doses_get_points_at_their_own_ticks(analysed):
     t = RNG.choice([0, 5, 10, 40], 400)
     axes = drawn(analysed(pd.DataFrame({"t": t, "y": t / 10 + NOISE})))

@@ -68,3 +68,21 @@ def test_a_binary_outcome_with_small_levels_gets_least_squares(analysed, rows_ea
 def test_a_method_of_the_paper_is_compared_too(analysed):
     analysis = analysed(confounded(6), method="naive_ll", grid="5")
     assert "default method" in words.disagreement(analysis)
+
+
+def test_an_outcome_coded_1_and_2_gets_the_same_regression_moved_up(analysed):
+    table = confounded(7)
+    usual, coded = (analysed(table.assign(y=first + (table.y > 1))) for first in (0, 1))
+    assert coded.opinion.model == "logistic"
+    pd.testing.assert_frame_equal(coded.opinion.curve, usual.opinion.curve + 1)
+    assert "chance" in words.headline(usual)
+    assert "chance" not in words.headline(coded)
+
+
+def test_categories_that_the_curve_must_leave_out_are_left_out_of_the_regression(analysed):
+    table = confounded(8).round({"t": 0})
+    table = table.assign(name=[f"n{k}" for k in table.index], band=[f"b{t + 0}" for t in table.t])
+    expected = analysed(table, covariates=["x"]).opinion.curve
+    pd.testing.assert_frame_equal(
+        analysed(table, covariates=["x,name,band"]).opinion.curve, expected
+    )

@@ -10,8 +10,9 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 
 _MOST_STEPS = 50
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-6
 _COLLINEAR = 1e-9
+_LEAST_VARIANCE = 1e-7
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -40,13 +41,6 @@ def _slices(length: int, other_side: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def _is_nested(codes: Ints, clusters: Ints) -> bool:
-    """Whether each level lies within one cluster."""
-    cluster_of_level = np.zeros(codes.max() + 1, dtype=clusters.dtype)
-    cluster_of_level[codes] = clusters
-    return bool((cluster_of_level[codes] == clusters).all())
-
-
 class Regression:
     """link(E[y]) = dose terms + covariate terms + an effect for each level of each category.
 
@@ -60,6 +54,7 @@ class Regression:
     categories : the codes of each category, numbered from 0. There is at least one.
     weights : sampling weights.
     clusters : codes numbered from 0; each row's own number for independent rows.
+    origin, unit : the model is of (y - origin) / unit. Results are in the outcome's own terms.
     """
 
     def __init__(
@@ -71,15 +66,17 @@ class Regression:
         categories: list[Ints],
         weights: Floats,
         clusters: Ints,
+        origin: float = 0.0,
+        unit: float = 1.0,
     ) -> None:
         self.model = model
         self._dose_terms = dose_terms
         self._levels = Levels(categories)
         self._shares = weights / weights.sum()
         self._clusters = clusters
-        # In these units the tolerances mean the same for every outcome. 0 and 1 stay as they are.
-        self._unit = 1.0 if np.isfinite(model.highest) else float(self._shares @ np.abs(y))
-        self._y = y / self._unit
+        self._origin = origin
+        self._unit = unit
+        self._y = (y - origin) / unit
 
         # With one spread for all terms, one threshold tells which of them are collinear.
         self._own_terms = design[: len(dose_terms(np.zeros(1)))].copy()
@@ -100,7 +97,7 @@ class Regression:
         if rows < terms + sum(effects) + 10 or groups < 2:
             raise NoRegression("there are too few rows for its terms")
         # A level within one cluster costs nothing: that cluster's residuals count as one anyway.
-        costly = [not _is_nested(codes, self._clusters) for codes in categories]
+        costly = ~np.array(self._levels.nested_in(self._clusters))
         spent = 1 + terms + int(np.dot(effects, costly))
         self._inflation = np.sqrt(groups / (groups - 1) * (rows - 1) / (rows - spent))
         self.freedom = min(groups - 1, rows - spent)
@@ -132,6 +129,8 @@ class Regression:
         for step in range(_MOST_STEPS):
             mean = model.mean(eta)
             variance = model.variance(mean)
+            # A level with no events must keep some weight. The solution does not depend on it.
+            variance = np.maximum(variance, _LEAST_VARIANCE * variance.mean())
             self._working_weights = self._shares * len(y) * variance
             self._invert_information(check_doses=step == 0)
             working = eta + (y - mean) / variance
@@ -176,4 +175,12 @@ class Regression:
         influence = self._inflation * self._scores * (through_levels + through_coefficients)
         influence += self._shares * (means - value)
         by_cluster = np.bincount(self._clusters, self._unit * influence).astype(float)
-        return Estimate(self._unit * value, by_cluster)
+        return Estimate(self._origin + self._unit * value, by_cluster)
+
+    def interval(self, means: Floats, margins: Floats) -> tuple[Floats, Floats]:
+        """Limits that are symmetric on the link's scale, which keeps them in the model's range."""
+        model = self.model
+        means = (means - self._origin) / self._unit
+        steps = margins / self._unit / model.variance(means)
+        lower, upper = (model.mean(model.link(means) + sign * steps) for sign in (-1, 1))
+        return self._origin + self._unit * lower, self._origin + self._unit * upper

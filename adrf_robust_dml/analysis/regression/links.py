@@ -14,8 +14,6 @@ class Model:
     """A generalised linear model. ``deviance`` gives each row's, from outcomes and means."""
 
     name: str
-    lowest: float
-    highest: float
     link: Callable[[Floats], Floats]
     mean: Callable[[Floats], Floats]
     variance: Callable[[Floats], Floats]
@@ -25,8 +23,6 @@ class Model:
 # A level whose outcomes are all 0 has an effect of minus infinity, so the means below are bounded.
 LEAST_SQUARES = Model(
     name="least squares",
-    lowest=-np.inf,
-    highest=np.inf,
     link=np.asarray,
     mean=np.asarray,
     variance=np.ones_like,
@@ -34,8 +30,6 @@ LEAST_SQUARES = Model(
 )
 QUASI_POISSON = Model(
     name="quasi-Poisson",
-    lowest=0.0,
-    highest=np.inf,
     link=np.log,
     mean=lambda eta: np.exp(np.clip(eta, -100, 100)),
     variance=np.asarray,
@@ -43,8 +37,6 @@ QUASI_POISSON = Model(
 )
 LOGISTIC = Model(
     name="logistic",
-    lowest=0.0,
-    highest=1.0,
     link=logit,
     mean=lambda eta: expit(np.clip(eta, -30, 30)),
     variance=lambda mean: mean * (1 - mean),

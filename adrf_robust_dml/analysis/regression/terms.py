@@ -12,6 +12,8 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.seasons import TimeBasis
 
 _KNOT_QUANTILES = (0.05, 0.275, 0.5, 0.725, 0.95)  # Harrell's places for five knots.
+_MOST_ALONE = 0.9
+_FEWEST_TIMES = 6
 
 
 class DoseTerms:
@@ -75,7 +77,9 @@ def _block(column: pd.Series) -> _Block:
     is_time = column.dtype.kind in "mM"
     values = column.to_numpy().astype("int64") / 1e3 if is_time else column.to_numpy(dtype=float)
     values = np.where(blank, np.median(values[~blank]), values)
-    expand = TimeBasis(values[~blank], column.dtype.kind == "M") if is_time else np.atleast_2d
+    expand: Callable[[Floats], Floats] = np.atleast_2d
+    if is_time:
+        expand = TimeBasis(values[~blank], column.dtype.kind == "M")
 
     def at(rows: Ints) -> Floats:
         terms = expand(values[rows])
@@ -84,18 +88,29 @@ def _block(column: pd.Series) -> _Block:
     return _Block(len(at(np.arange(1))), at)
 
 
+def _leaves_comparisons(codes: Ints, doses: Floats) -> bool:
+    """False for an identifier and for a category that fixes the dose, as in RobustADRF."""
+    sizes = np.bincount(codes)
+    one_dose = np.zeros(len(sizes))
+    one_dose[codes] = doses
+    return bool(np.mean(sizes[codes] == 1) <= _MOST_ALONE and (one_dose[codes] != doses).any())
+
+
 class CovariateTerms:
     """Numbers, dates and times become terms. Text becomes categories, of which blank is one.
 
-    Dates and times are in milliseconds, as ``roles`` makes them.
+    So do a few distinct times. Dates and times are in milliseconds, as ``roles`` makes them.
     """
 
-    def __init__(self, covariates: pd.DataFrame) -> None:
+    def __init__(self, covariates: pd.DataFrame, doses: Floats) -> None:
         self._blocks: list[_Block] = []
         self._categories: list[Ints] = []
         for _, column in covariates.items():
-            if column.dtype.kind not in "fmM":
-                self._categories.append(pd.factorize(column, use_na_sentinel=False)[0])
+            is_waves = column.dtype.kind in "mM" and column.nunique() < _FEWEST_TIMES
+            if column.dtype.kind not in "fmM" or is_waves:
+                codes = pd.factorize(column, use_na_sentinel=False)[0]
+                if _leaves_comparisons(codes, doses):
+                    self._categories.append(codes)
             elif column.nunique() > 1:
                 self._blocks.append(_block(column))
             elif column.isna().any():  # Ticked or blank.

@@ -54,7 +54,7 @@ def test_a_date_gets_its_season_and_a_blank_its_indicator():
     days = np.arange(1_500.0)
     blank = days % 10 == 0
     frame = pd.DataFrame({"day": as_dates(days), "x": np.where(blank, np.nan, days % 7)})
-    terms = CovariateTerms(frame.assign(empty=np.nan))
+    terms = CovariateTerms(frame.assign(empty=np.nan), days)
     design = np.empty((terms.size, len(days)))
     terms.fill(design, np.arange(len(days)))
     assert left_over(design, np.sin(2 * np.pi * days / 365.25) + 5 * blank).std() < 0.02
