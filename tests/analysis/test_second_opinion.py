@@ -16,7 +16,11 @@ def confounded(seed, n=500, through=lambda x: x):
 
 
 def test_a_plain_design_seldom_raises_the_alarm(analysed):
-    assert sum(analysed(confounded(seed)).opinion.disagrees for seed in range(12)) <= 1
+    tables = [confounded(seed, n=1000) for seed in range(12)] + [confounded(0, n=8000)]
+    bent = (table.assign(y=table.y - table.t + np.sin(table.t)) for table in tables)
+    alarms = [analysed(table).opinion.disagrees for table in bent]
+    assert sum(alarms) <= 1
+    assert not alarms[-1]
 
 
 def test_confounding_that_lines_miss_is_reported_with_both_answers(analysed):

@@ -11,31 +11,41 @@ from adrf_robust_dml.analysis.doses import has_mass_at_lowest, spans_magnitudes
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.seasons import TimeBasis
 
-_KNOT_QUANTILES = (0.05, 0.275, 0.5, 0.725, 0.95)  # Harrell's places for five knots.
+# The outer knots lie far out, because a spline that is straight from the 95th percentile on misses
+# a plain bend by more than chance. So does one of five knots, once there are thousands of rows.
+_FEW_KNOTS = (0.01, 0.15, 0.5, 0.85, 0.99)
+_MORE_KNOTS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+_ROWS_FOR_MORE_KNOTS = 2_000
 _MOST_ALONE = 0.9
 _FEWEST_TIMES = 6
 
 
-class DoseTerms:
-    """A natural cubic spline with five knots, and an indicator for a mass at the lowest dose.
+def _knots(positions: Floats, quantiles: tuple[float, ...]) -> Floats:
+    """Each knot is an observed dose, so that the data determine every term."""
+    knots = np.unique(np.quantile(positions, quantiles, method="nearest"))
+    if len(knots) == len(quantiles):
+        return knots
+    evenly = np.linspace(0, 1, len(quantiles))  # Heaped doses made some knots coincide.
+    return np.unique(np.quantile(np.unique(positions), evenly, method="nearest"))
 
-    With at most five distinct doses each is a knot, which is the same as an indicator for each.
+
+class DoseTerms:
+    """A natural cubic spline, and an indicator for a mass at the lowest dose.
+
+    With no more distinct doses than knots each is a knot, which amounts to an indicator for each.
     """
 
     def __init__(self, doses: Floats) -> None:
         levels = np.unique(doses)
-        self._is_saturated = len(levels) <= len(_KNOT_QUANTILES)
+        quantiles = _MORE_KNOTS if len(doses) >= _ROWS_FOR_MORE_KNOTS else _FEW_KNOTS
+        self._is_saturated = len(levels) <= len(quantiles)
         self._lowest = levels[0]
         self._has_mass = not self._is_saturated and has_mass_at_lowest(doses)
         self._is_log = not self._is_saturated and spans_magnitudes(doses)
         rest = doses[doses > self._lowest] if self._has_mass else doses
         self._floor = rest[rest > 0].min() if self._is_log else -np.inf
 
-        knots = levels
-        if not self._is_saturated:
-            knots = np.unique(np.quantile(self._position(rest), _KNOT_QUANTILES))
-            if len(knots) < len(_KNOT_QUANTILES):  # Heaped doses made some knots coincide.
-                knots = np.quantile(np.unique(self._position(rest)), _KNOT_QUANTILES)
+        knots = levels if self._is_saturated else _knots(self._position(rest), quantiles)
         self._knots = knots
         # Each function is 1 at its own knot and 0 at the others. The intercept replaces the first.
         self._splines = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")

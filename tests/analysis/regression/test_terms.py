@@ -22,7 +22,7 @@ def left_over(terms, y):
 
 
 def test_the_spline_is_patsys_natural_spline():
-    low, *inner, high = np.quantile(SMOOTH, [0.05, 0.275, 0.5, 0.725, 0.95])
+    low, *inner, high = np.quantile(SMOOTH, [0.01, 0.15, 0.5, 0.85, 0.99], method="nearest")
     data = {"t": SMOOTH, "inner": inner, "low": low, "high": high}
     oracle = np.asarray(dmatrix("0 + cr(t, knots=inner, lower_bound=low, upper_bound=high)", data))
     terms = DoseTerms(SMOOTH)(SMOOTH)
@@ -48,6 +48,14 @@ def test_levels_a_jump_and_a_logarithm_are_fitted_exactly(doses, y, words):
 def test_heaped_doses_still_get_five_knots():
     doses = np.where(RNG.random(500) < 0.8, 12, RNG.integers(6, 19, 500)).astype(float)
     assert DoseTerms(doses).size == 4
+
+
+@pytest.mark.parametrize("rows", [100, 3_000])
+@pytest.mark.parametrize("levels", range(2, 11))
+def test_whole_number_doses_determine_every_term(levels, rows):
+    doses = np.arange(rows) % levels * 1.0
+    terms = DoseTerms(doses)
+    assert np.linalg.matrix_rank(np.vstack([np.ones(rows), terms(doses)])) == terms.size + 1
 
 
 def test_a_date_gets_its_season_and_a_blank_its_indicator():
