@@ -140,7 +140,7 @@ def _shares(axes: Axes, analysis: Analysis) -> None:
     study = analysis.study
     rows = pd.DataFrame({"dose": analysis.doses, "y": study.outcome.to_numpy()})
     rows["weight"] = 1.0 if study.weights is None else study.weights.to_numpy()
-    rows = rows[~analysis.fit.outliers_ & rows["y"].between(*analysis.outcome_range)]
+    rows = rows[rows["y"].between(*analysis.outcome_range)]
     bins = rows["dose"]
     if bins.nunique() > _MOST_BINS:
         bins = np.ceil(bins.rank(pct=True) * np.clip(len(rows) // 50, 3, _MOST_BINS))

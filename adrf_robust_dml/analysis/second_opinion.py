@@ -193,10 +193,14 @@ def second_opinion(
 
     ``curve`` is the fit's table of intervals at ``level``. Raises NoRegression.
     """
+    kept, y = ~fit.outliers_, study.outcome.to_numpy()
+    bounds = outcome_range(family, y)
+    if family == "binary":  # The paper's methods flag real events, and dropping those would bias.
+        kept = kept | np.isin(y, bounds)
     # Threads would change the rounding. Overflow shows below, as numbers that are not finite.
     with threadpool_limits(1, user_api="blas"), warnings.catch_warnings(action="ignore"):
         try:
-            regression, dose_terms, rows = _regress(study, ~fit.outliers_, family)
+            regression, dose_terms, rows = _regress(study, kept, family)
         except np.linalg.LinAlgError:
             raise NoRegression("its equations have no solution") from None
         multiple = float(stdtrit(regression.freedom, (1 + level) / 2))
@@ -211,8 +215,8 @@ def second_opinion(
         model=regression.model.name,
         dose_terms=dose_terms.description,
         rows=rows,
-        is_sampled=rows < int((~fit.outliers_).sum()),
-        curve=table.clip(*outcome_range(family, study.outcome.to_numpy())),  # For least squares.
+        is_sampled=rows < int(kept.sum()),
+        curve=table.clip(*bounds),  # For least squares.
         change=Change(start, end, change.value, change.value - margin, change.value + margin),
         comparison=comparison,
     )

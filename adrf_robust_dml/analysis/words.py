@@ -191,7 +191,8 @@ def regression_model(analysis: Analysis) -> str | None:
     """What the plain regression was."""
     if (opinion := analysis.opinion) is None:
         return None
-    rows = f"{'a random' if opinion.is_sampled else 'the'} {opinion.rows:,} unflagged rows"
+    rows = f"{'a random' if opinion.is_sampled else 'the'} {opinion.rows:,} "
+    rows += "rows with a possible outcome" if analysis.family == "binary" else "unflagged rows"
     errors = "robust" if analysis.study.groups is None else "cluster-robust"
     return (
         f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has "

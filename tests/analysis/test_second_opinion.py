@@ -90,3 +90,10 @@ def test_categories_that_the_curve_must_leave_out_are_left_out_of_the_regression
     pd.testing.assert_frame_equal(
         analysed(table, covariates=["x,name,band"]).opinion.curve, expected
     )
+
+
+def test_events_that_shift_flags_stay_in_the_regression(analysed):
+    table = confounded(9)
+    analysis = analysed(table.assign(y=1 * (table.y > 2)), method="shift", grid="3")
+    assert analysis.fit.outliers_.any()
+    assert analysis.opinion.rows == len(table)
