@@ -17,6 +17,7 @@ from adrf_robust_dml.estimators.robust.families import Family
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 
+_LEAST_FREEDOM = 4
 _LEAST_SHARE = 0.75  # Of the noise model's variance, below which a sandwich is raised.
 
 
@@ -141,6 +142,11 @@ def _outer(columns: Floats) -> Floats:
     return columns @ columns.T
 
 
+def _effective_number(weights: Floats) -> float:
+    """Kish's."""
+    return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
 def _noise_calibration(weights: Floats, errors: Floats, scales: Floats) -> float:
     """The errors' size over the noise model's, which differ if weights depend on the outcome."""
     spreads = weights * scales
@@ -165,11 +171,13 @@ def average_curve(rows: Rows, family: Family, outcome: OutcomeFit, main: MainEff
     average = Average(rows, family, outcome, main)
     clustered, observed, expected = average.sandwiches()
 
-    unit_weights = np.bincount(rows.units, rows.weights)
-    units = unit_weights.sum() ** 2 / np.sum(unit_weights**2)  # Kish's effective number.
+    units = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
     used = main.used_freedom if rows.is_clustered else 1
     freedom = max(units - max(used, 1), units / 3, 1)
     sampling = clustered * units / freedom + _shortfall(observed, expected)
+    # Satterthwaite's count for a sum of squared errors, shared among the curve's parts.
+    per_part = _effective_number((main.weights * outcome.scales) ** 2) / max(main.used_freedom, 1)
+    freedom = min(freedom, max(per_part, _LEAST_FREEDOM))
 
     # The delta method to the scale of the link, then from values at the nodes to coefficients.
     from_nodes = np.linalg.inv(average.nodes)

@@ -10,6 +10,8 @@ from adrf_robust_dml.estimators.robust.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.covariates import Covariates, level_codes
 from adrf_robust_dml.estimators.robust.dose import normal_scores
+from adrf_robust_dml.estimators.robust.families import Family
+from adrf_robust_dml.estimators.robust.rows import Rows
 
 _TOLERABLE_BIAS = 0.3  # In standard errors. It takes coverage from 95% to 94%.
 _LEAST_CHANCE = 0.05
@@ -60,18 +62,25 @@ def _chance_of_being_complete(is_complete: Bools, predictors: Floats, weights: F
     return model.predict_proba(predictors)[:, 1]
 
 
-def completeness_weights(
-    columns: list[Column], covariates: Covariates, doses: Floats, y: Floats, weights: Floats
-) -> Floats:
+def _chance_predictors(dose: Floats, y: Floats, flagged: Bools) -> Floats:
+    """An outlier hides its row's true outcome, so it is marked and its score left at zero."""
+    outcome = np.zeros(len(y))
+    outcome[~flagged] = normal_scores(y[~flagged])
+    curved = np.array([dose**2, outcome**2, dose * outcome]) / 2
+    return np.column_stack([dose, outcome, *curved, flagged, flagged * dose])
+
+
+def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> Floats:
     """One over the chance of being complete, and zero for a row that is not (equation 3).
 
     Only columns that confound count. Blanks in the rest are filled in, which keeps their rows.
     """
+    covariates, y = rows.covariates, family.y
     unweighted = np.ones(len(y))
     with_blanks = [column for column in columns if np.isnan(column.values).any()]
     if not with_blanks:
         return unweighted
-    dose, outcome = normal_scores(doses), normal_scores(y)
+    dose, outcome = normal_scores(rows.doses), normal_scores(y)
     confounders = [
         column
         for column in with_blanks
@@ -83,10 +92,11 @@ def completeness_weights(
     is_complete = ~np.isnan(np.sum([column.values for column in confounders], axis=0))
     names = ", ".join(repr(column.name) for column in confounders)
     lead = f"A confounder is blank in {(~is_complete).sum():,} of {len(y):,} rows ({names})."
-    if is_complete.sum() >= max(_LEAST_ROWS, len(y) / 10):
-        curved = [dose, outcome, dose**2 / 2, outcome**2 / 2, dose * outcome / 2]
-        predictors = np.column_stack([*curved, _without(covariates, confounders)])
-        chances = _chance_of_being_complete(is_complete, predictors, weights)
+    if is_complete[rows.pilot].sum() >= max(_LEAST_ROWS, len(rows.pilot) / 10):
+        flagged = family.fit(rows.only(is_complete)).verdicts.flagged
+        others = _without(covariates, confounders)
+        predictors = np.hstack([_chance_predictors(dose, y, flagged), others])
+        chances = _chance_of_being_complete(is_complete, predictors, rows.weights)
         if np.mean(chances < _LEAST_CHANCE) < 0.05:
             warn(
                 f"{lead} The complete rows are weighted to stand for all. That is right if being "

@@ -63,19 +63,21 @@ def _balancing_weights(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> Float
     """
     inliers, root = outcome.verdicts.weights, np.sqrt(len(ratios))
     balance = root / (root + _EVEN_ROOT)
-    weights = rows.weights * outcome.slopes * ratios**balance * outcome.efficiency ** (1 - balance)
+    weights = outcome.slopes * ratios**balance * outcome.efficiency ** (1 - balance)
     # A weight may also depend on the dose in any way, so make it an inverse variance there.
-    pair = np.array([weights * inliers, (weights * outcome.scales) ** 2 * inliers])
+    # Sampling weights stay out of that, or the doses of heavy rows would count for less.
+    pair = np.array([weights, (weights * outcome.scales) ** 2]) * inliers * (rows.weights > 0)
     totals, spreads = np.sum([pair[:, b.rows] @ b.splines.T for b in rows.batches()], axis=0)
     precision_by_dose = (totals + 1e-6 * totals.mean()) / (spreads + 1e-6 * spreads.mean())
     for batch in rows.batches():
         weights[batch.rows] *= precision_by_dose @ batch.splines
-    return weights * inliers
+    return weights * inliers * rows.kish_weights
 
 
 def _dispersion(space: Shapes, gram: Floats, cluster_meat: Floats, row_meat: Floats) -> float:
     """The scores' variance over what the weights imply, with the design effect of clusters."""
-    shapes = space.curved(1.0, 0.0, space.free_smoother(gram).inverse @ gram)
+    projection = space.free_smoother(gram).inverse @ gram
+    shapes = space.curved(space.basis.curved_shapes(1.0, 0.0), projection)
     clustered = np.trace(shapes.T @ cluster_meat @ shapes)
     independent = np.trace(shapes.T @ row_meat @ shapes)
     design_effect = max(clustered / independent, 1) if independent > 0 else 1

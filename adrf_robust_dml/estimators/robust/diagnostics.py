@@ -10,7 +10,7 @@ from adrf_robust_dml.estimators.robust.rows import Rows
 from adrf_robust_dml.estimators.robust.stages import Stages
 
 _LEAST_OVERLAP = 0.2
-_LEAST_ROWS = 4.0
+_LEAST_ROWS = 2.5
 _MOSTLY = 0.85
 
 

@@ -45,7 +45,7 @@ class DoseModel:
 
 def normal_scores(doses: Floats) -> Floats:
     scores = ndtri((rankdata(doses) - 0.5) / len(doses))
-    return (scores - scores.mean()) / scores.std()
+    return (scores - scores.mean()) / (scores.std() or 1)
 
 
 def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], Floats, float]:

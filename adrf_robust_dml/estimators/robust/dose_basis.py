@@ -1,6 +1,7 @@
 """Functions of the dose that suit how it was given: at a few levels, or along a scale."""
 
 from abc import ABC, abstractmethod
+from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,6 +11,9 @@ from adrf_robust_dml.estimators.grids import in_a_gap, make_grid
 from adrf_robust_dml.estimators.robust.splines import SplineBasis
 
 MOST_LEVELS = 4
+_MOST_STEPS = 30
+_ADAPTATIONS = (0.5, 2.0)
+_PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 _LEAST_MASS_SHARE, _LEAST_MASS_ROWS = 0.05, 10
 _WIDE_RATIO = 100  # Of the 95th percentile to the 5th. An exponential dose has 58.
 
@@ -39,6 +43,10 @@ class DoseBasis(ABC):
     @abstractmethod
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         """Shapes that, with N(0, 1) multipliers, give a random smooth curve."""
+
+    def priors(self) -> list[Floats]:
+        """The kinds of smoothness to average over, each as ``curved_shapes`` gives it."""
+        return [self.curved_shapes(*kind) for kind in product(_ADAPTATIONS, _PERSISTENCES)]
 
     @abstractmethod
     def grid(self, count: int | None) -> Floats: ...
@@ -104,6 +112,7 @@ class SmoothBasis(DoseBasis):
         levels, counts = np.unique(doses, return_counts=True)
         self._masses = levels[: int(_stands_apart(levels, counts))]
         self._doses = doses[~self.has_own_mean(doses)]
+        self._is_stepped = len(levels) <= min(_MOST_STEPS, len(doses) / 10)
         self._least = self._doses.min()
         self.is_logarithmic = _spans_magnitudes(self._doses)
         intervals = min(int(np.clip(4.5 * len(self._doses) ** 0.25, 10, 40)), 2 * len(levels))
@@ -138,6 +147,13 @@ class SmoothBasis(DoseBasis):
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         shapes = self._splines.curved_shapes(adaptation, persistence)
         return np.pad(shapes, [(len(self._masses), 0), (0, 0)])
+
+    def priors(self) -> list[Floats]:
+        """From one whole dose to the next, such as a last year of school, the curve may step."""
+        if not self._is_stepped:
+            return super().priors()
+        smooth, random_walk = super().priors(), np.tri(self.size)
+        return smooth + [random_walk] * len(smooth)  # As likely, beforehand, as all the rest.
 
     def grid(self, count: int | None) -> Floats:
         """Even steps on the dose's own scale. The mass takes the place of one."""

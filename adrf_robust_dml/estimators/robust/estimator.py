@@ -107,21 +107,24 @@ class RobustADRF(CurveEstimator):
             )
         self._family = family = FAMILIES[self.family_](sample.y, self.robust)
 
-        weights = sample.weights
-        weights = weights * completeness_weights(columns, covariates, doses, sample.y, weights)
         categories = covariates.categories
         if too_fine := [k for k in categories if not family.can_absorb(categories[k].max() + 1)]:
             covariates = covariates.with_means_for_levels(too_fine, normal_scores(doses))
         self.adjustments_ = covariates.adjustments
-        return Rows(
-            covariates=covariates,
-            doses=doses,
-            weights=weights / weights.mean(),
-            units=sample.units,
-            pilot=pilot_rows(covariates, weights, self._seed),
-            information=family.information * weights.mean() ** 2 / np.mean(weights**2),
-            basis=self._basis,
-        )
+
+        def weighted(weights: Floats) -> Rows:
+            return Rows(
+                covariates=covariates,
+                doses=doses,
+                weights=weights / weights.mean(),
+                units=sample.units,
+                pilot=pilot_rows(covariates, weights, self._seed),
+                information=family.information * weights.mean() ** 2 / np.mean(weights**2),
+                basis=self._basis,
+            )
+
+        completeness = completeness_weights(columns, weighted(sample.weights), family)
+        return weighted(sample.weights * completeness)
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         rows, grid = self._prepare(sample), points[:, 0]

@@ -19,6 +19,7 @@ _WILD = 1e6
 _LINK_LIMIT = 14.0  # Keeps a level with no events, whose estimate is minus infinity, finite.
 _LEAST_POSITIVE_ROWS = 30
 _CODE_DISTANCE = 4
+_LEAST_ZEROS, _LEAST_ZERO_SHARE = 5, 0.01
 
 
 class Family(ABC):
@@ -110,6 +111,10 @@ def without_near_zeros(y: Floats) -> Floats:
     return np.where(np.abs(y) < 1e-12 * np.quantile(np.abs(y), 0.9, method="higher"), 0, y)
 
 
+def has_true_zeros(y: Floats) -> bool:
+    return bool((y == 0).sum() >= max(_LEAST_ZEROS, _LEAST_ZERO_SHARE * len(y)))
+
+
 def are_counts(y: Floats) -> bool:
     return bool(np.mean(y == np.round(y)) > 0.6 and np.mean(y[y > 0] % 1 == 0) > 0.6)
 
@@ -149,7 +154,8 @@ class Positive(Family):
         logs = np.log(np.where(is_positive, self.y, 1) + one_count)
         if is_positive[rows.pilot].sum() < _LEAST_POSITIVE_ROWS:
             return Verdicts(weights * ~(is_positive & outliers.far_above(logs, is_positive)))
-        judged = fit_normal(rows.only(is_positive), logs, outliers.LogRule(one_count)).verdicts
+        rule = outliers.LogRule(one_count, has_true_zeros(self.y))
+        judged = fit_normal(rows.only(is_positive), logs, rule).verdicts
         return Verdicts(np.where(is_positive, judged.weights, weights), judged.is_tail)
 
     def fit(self, rows: Rows) -> OutcomeFit:

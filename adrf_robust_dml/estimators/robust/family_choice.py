@@ -3,11 +3,16 @@
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.families import are_counts, two_values, without_near_zeros
-from adrf_robust_dml.smoothing.scales import robust_scale
+from adrf_robust_dml.estimators.robust.families import (
+    are_counts,
+    has_true_zeros,
+    two_values,
+    without_near_zeros,
+)
+from adrf_robust_dml.smoothing.scales import MAD_TO_SD, robust_scale
 
-_LEAST_ZEROS, _LEAST_ZERO_SHARE = 5, 0.01
 _OUTLYING = 3.5
 _MOST_ROWS, _MOST_COVARIATES = 5_000, 30
 # The gain in log likelihood that a transformation must bring: in all, and for each row.
@@ -22,11 +27,18 @@ def _negatives_are_slips(y: Floats) -> bool:
     if len(negatives) > 0.3 * len(y):
         return False
     is_coded = len(np.unique(negatives)) <= min(3, len(negatives) / 3)
-    if is_coded and (negatives.max() < -1 or len(negatives) < 0.05 * len(y)):
-        return True
+    steps = np.diff(np.unique(y[y >= 0]))
+    if is_coded and len(steps):  # A change score runs on through -1 and -2; a code stands apart.
+        return bool(-negatives.max() > 2.5 * np.median(steps))
     # A floor: far more values lie just above zero than just below it.
     just_above = np.mean((y >= 0) & (y <= -np.median(negatives)))
     return bool(len(negatives) < 0.01 * len(y) and just_above > 0.25)
+
+
+def _scale(residuals: Floats) -> float:
+    """The median absolute residual as a standard deviation, kept off zero where many tie."""
+    sizes = np.minimum(np.abs(residuals), 1)
+    return float(max(MAD_TO_SD * np.median(np.abs(residuals)), sizes.mean() / 2, 1e-6))
 
 
 def _log_densities(response: Floats, design: Floats) -> tuple[Floats, float]:
@@ -35,10 +47,10 @@ def _log_densities(response: Floats, design: Floats) -> tuple[Floats, float]:
     response = np.clip((response - centre) / unit, -1e3, 1e3)
     residuals = response
     for _ in range(8):
-        weights = 1 / (1 + (residuals / robust_scale(residuals, 1e-6) / 2.4) ** 2)  # Cauchy's.
+        weights = 1 / (1 + (residuals / _scale(residuals) / 2.4) ** 2)  # Cauchy's.
         gram = design * weights @ design.T + 1e-6 * np.eye(len(design))
         residuals = response - np.linalg.solve(gram, design @ (weights * response)) @ design
-    scale = robust_scale(residuals, 1e-6)
+    scale = _scale(residuals)
     peak = -np.log(scale * unit)
     return peak - (residuals / scale) ** 2 / 2, peak - _OUTLYING**2 / 2
 
@@ -47,9 +59,9 @@ def _transformation_helps(y: Floats, doses: Floats, X: Floats, counts: bool) -> 
     """Box and Cox's comparison of y with its logarithm, or with its root if it is a count."""
     some = np.flatnonzero(y > 0)
     some = some[:: len(some) // _MOST_ROWS + 1]
-    y, scores = y[some], normal_scores(doses)[some]
+    y, scores, line = y[some], normal_scores(doses)[some], winsorise(doses)[some]
     X = X[some, : min(_MOST_COVARIATES, len(y) // 20)].T
-    design = np.vstack([np.polynomial.hermite_e.hermevander(scores, 4).T, X, X**2])
+    design = np.vstack([np.polynomial.hermite_e.hermevander(scores, 4).T, line, X, X**2])
     raw, outlier = _log_densities(y, design)
     transformed, slope = (np.sqrt(y), 0.5 / np.sqrt(y)) if counts else (np.log(y), 1 / y)
     rival = _log_densities(transformed, design)[0] + np.log(slope)
@@ -70,10 +82,10 @@ def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[st
         return "gaussian", "the outcome hardly varies"
     if not (_negatives_are_slips(y) if robust else y.min() >= 0):
         return "gaussian", "the outcome can be negative"
-    counts, zeros = are_counts(y), int((y == 0).sum())
-    kind = "a count" if counts else "not negative"
-    if zeros >= max(_LEAST_ZEROS, _LEAST_ZERO_SHARE * len(y)):
-        return "positive", f"the outcome is {kind}, and is zero in {zeros / len(y):.0%} of rows"
+    counts = are_counts(y)
+    kind = "a whole number from zero up" if counts else "not negative"
+    if has_true_zeros(y):
+        return "positive", f"the outcome is {kind}, and is zero in {np.mean(y == 0):.0%} of rows"
     if (y > 0).sum() > 2 and _transformation_helps(y, doses, X, counts):
         return "positive", f"the outcome is {kind}, and its noise is skewed or grows with its mean"
     return (

@@ -26,6 +26,7 @@ _MOST_ROUNDS = 60
 _LEVEL_ROUNDS = 4
 _TOLERANCE = 0.01
 _MOST_PREDICTIVE_VARIANCE = 3.0  # In noise variances, or a lone row could never be an outlier.
+_EFFECT_TAILS = 2.0  # Widens the variance of level effects, which are seldom normal.
 _NORMAL_HALF = 1.349  # The width of the densest half of a standard normal.
 
 
@@ -55,7 +56,7 @@ def _left_out_residuals(y: Floats, fit: Prediction, scales: Floats) -> Floats:
     most_variance = _MOST_PREDICTIVE_VARIANCE * scales**2
     prior_share = 0.0 * variance
     if np.ptp(fit.effects) > 0:
-        spread = robust_scale(fit.effects, LEAST_SCALE) ** 2
+        spread = _EFFECT_TAILS * robust_scale(fit.effects, LEAST_SCALE) ** 2
         prior_share = variance / spread
         most_variance = most_variance + spread
         residuals = residuals + prior_share * (residuals + fit.effects - np.median(fit.effects))
@@ -106,6 +107,10 @@ class _Search:
             self.residuals = self.y - fit.values
         return scale
 
+    def precision(self, weights: Floats, scales: Floats) -> Floats:
+        """The working weights of rows with these sampling and inlier ``weights``."""
+        return weights / (scales**2 if self.rule.discounts_noisy_rows else np.mean(scales**2))
+
     def _judge(self, largest_cutoff: float) -> None:
         self.rule.adapt(self.z, largest_cutoff)
         self.weights = self.rule.weights(self.z, self.y, self.y - self.residuals, self.noise.scales)
@@ -117,7 +122,7 @@ class _Search:
         weights = inputs.weights * last_weights
         is_searching = round_ < _SEARCH_ROUNDS
         kinds = tuple(KINDS) if is_searching else ()
-        precision = weights / scales**2
+        precision = self.precision(weights, scales)
         fit = self.model.update(inputs, self.y, precision, self.residuals, kinds)
         moves = (self.y - fit.values - self.residuals) / scales
         self.residuals = self.y - fit.values
@@ -169,7 +174,7 @@ def _judge_all(rows: Rows, y: Floats, search: _Search) -> tuple[Floats, Floats, 
     z = residuals / scales
     weights = rule.weights(z, y, y - residuals, scales)
     for _ in range(_LEVEL_ROUNDS if levels.count else 0):
-        precision = rows.kish_weights * weights / scales**2
+        precision = search.precision(rows.kish_weights * weights, scales)
         fit = with_levels(values, 0 * y, 0 * y, levels, y, precision)
         z = _left_out_residuals(y, fit, scales) / scales
         residuals = y - fit.values
@@ -197,7 +202,7 @@ def fit_normal(rows: Rows, y: Floats, rule: outliers.NormalRule) -> OutcomeFit:
     scales, z, weights = search.noise.scales, search.z, search.weights
     if not rows.pilot_is_all:
         scales, z, weights = _judge_all(rows, y, search)
-    precision = rows.kish_weights * weights / scales**2
+    precision = search.precision(rows.kish_weights * weights, scales)
     fit, sweep = fit_to_all(search.model, rows, y, precision)
     has_weight = rows.weights > 0
     is_tail = outliers.look_like_a_tail((z * scales)[has_weight], weights[has_weight] < 0.5)

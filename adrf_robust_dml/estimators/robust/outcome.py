@@ -20,9 +20,9 @@ from adrf_robust_dml.estimators.robust.rows import Rows
 _INDEX_FLOORS = {
     "line": 1.0,
     "smooth": 0.01,
-    "line by dose": 0.003,
-    "line by smooth dose": 0.01,
-    "smooth by smooth dose": 0.003,
+    "line by dose": 0.001,
+    "line by smooth dose": 0.004,
+    "smooth by smooth dose": 0.001,
 }
 _MOST_DRIVERS, _DRIVER_FLOOR = 6, 1e-4
 _ROWS_A_LINE = 15

@@ -66,6 +66,7 @@ class NormalRule:
     """Judges rows by their standardised residuals z (equation 7)."""
 
     starts_from_medians = True
+    discounts_noisy_rows = True
 
     def __init__(self) -> None:
         self.cutoffs = Cutoffs(CUTOFF, CUTOFF)
@@ -95,9 +96,13 @@ class NormalRule:
 
 
 class Fence(NormalRule):
-    """Trusts every outcome from ``low`` to ``high``."""
+    """Trusts every outcome from ``low`` to ``high``.
+
+    Such a fit is one of means. Weighting by the noise would discount the very rows it trusts.
+    """
 
     starts_from_medians = False
+    discounts_noisy_rows = False
 
     def __init__(self, low: float, high: float) -> None:
         super().__init__()
@@ -116,8 +121,9 @@ class Fence(NormalRule):
 class LogRule(NormalRule):
     """For log(outcome + ``one_count``), where that is one for a count and otherwise zero."""
 
-    def __init__(self, one_count: float) -> None:
+    def __init__(self, one_count: float, has_zeros: bool) -> None:
         super().__init__()
+        self.has_zeros = has_zeros
         self.one_count = one_count
 
     def adapt(self, z: Floats, largest: float) -> None:
@@ -128,8 +134,8 @@ class LogRule(NormalRule):
             self.cutoffs = Cutoffs(self.cutoffs.below, _end_of_tail(z, longest))
 
     def spared(self, y: Floats, fitted: Floats, scales: Floats) -> Bools:
-        # Where the noise is as wide as the mean, values near zero are ordinary.
-        is_ordinary_low = (y < fitted) & (scales > 1 / CUTOFF)
+        # Where zeros occur, or the noise is wide beside the mean, values near zero are ordinary.
+        is_ordinary_low = (y < fitted) & (self.has_zeros | (scales > 1 / CUTOFF))
         if not self.one_count:
             return is_ordinary_low
         # The root of a Poisson count has a standard deviation of one half.

@@ -5,7 +5,6 @@ Each amount and kind of smoothness is a Gaussian prior, weighted by its restrict
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,8 +14,6 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED
 from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
 
-ADAPTATIONS = (0.5, 2.0)
-PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 # The prior variance of the leading curved shape, over the variance with which the data fix it.
 SIGNAL_RATIOS = np.geomspace(0.3, 1e10, 50)
 _JITTER = 1e-11
@@ -55,9 +52,8 @@ class Shapes:
         spread = free @ np.linalg.inv(information + np.diag(penalty))
         return Smoother(spread @ free.T, spread * penalty @ spread.T)
 
-    def curved(self, adaptation: float, persistence: float, projection: Floats) -> Floats:
-        """Curved shapes, less their ``projection`` on the free ones."""
-        shapes = self.basis.curved_shapes(adaptation, persistence)
+    def curved(self, shapes: Floats, projection: Floats) -> Floats:
+        """The basis's curved ``shapes``, less their ``projection`` on the free ones."""
         shapes = np.pad(shapes, [(0, self.fixed), (0, 0)])
         return shapes - projection @ shapes
 
@@ -67,8 +63,8 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
     free = space.free_smoother(gram)
     projection = free.inverse @ gram
     families, evidence = [], []
-    for adaptation, persistence in product(ADAPTATIONS, PERSISTENCES):
-        shapes = space.curved(adaptation, persistence, projection)
+    for kind in space.basis.priors():
+        shapes = space.curved(kind, projection)
         information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
         shapes, information = shapes @ rotation, np.maximum(information, 0)
         if information.max(initial=0) <= 1e-12 * np.trace(gram):  # Nothing tells of curvature.

@@ -72,7 +72,8 @@ class Rows:
     def only(self, wanted: Bools) -> "Rows":
         """The same rows, of which only the ``wanted`` have weight."""
         pilot = self.pilot[wanted[self.pilot]]
-        return replace(self, weights=self.weights * wanted, pilot=pilot, information=wanted.sum())
+        information = min(self.information, wanted.sum())
+        return replace(self, weights=self.weights * wanted, pilot=pilot, information=information)
 
     @cached_property
     def features(self) -> CovariateFeatures:

@@ -23,7 +23,7 @@ from adrf_robust_dml.nuisance.folds import random_folds
 _LEAST_ROWS = 300
 _KERNEL_ROWS, _TRAINING_ROWS = 2_000, 10_000
 _KERNEL_COVARIATES, _LEARNT_COVARIATES = 8, 20
-_LARGEST_ERROR = 3.0
+_LARGEST_ERROR, _FAR_ERROR = 5.0, 8.0  # In noise scales.
 _KERNEL_Z, _TREES_Z = 3.0, 4.0
 _FOLDS = 5
 _SHARE_LEFT = 1 / 3  # The bias that may remain, as a share of what the learners removed.
@@ -40,11 +40,12 @@ def _leading_covariates(stages: Stages, most: int) -> Floats:
     return rows.covariates.X[:, np.sort(np.argsort(-given, kind="stable")[:most])]
 
 
-def _standardised_errors(stages: Stages) -> Floats:
+def _weighted_errors(stages: Stages) -> Floats:
+    """The outcome model's errors, over their scales, times the rows' weights."""
     outcome = stages.outcome
-    errors = np.clip(outcome.errors / outcome.scales, -_LARGEST_ERROR, _LARGEST_ERROR)
-    errors -= np.average(errors, weights=outcome.verdicts.weights * (stages.rows.weights > 0))
-    return errors * outcome.verdicts.weights
+    weights = stages.rows.weights * outcome.verdicts.weights
+    errors = outcome.errors / outcome.scales
+    return weights * (errors - np.average(errors, weights=weights))
 
 
 def _neighbours_share_errors(stages: Stages) -> float:
@@ -55,8 +56,8 @@ def _neighbours_share_errors(stages: Stages) -> float:
     X = _leading_covariates(stages, _KERNEL_COVARIATES)[chosen]
     kernel = np.exp(cdist(X, X, "sqeuclidean").astype(np.float32) * (-4 / X.shape[1]))
     kernel[rows.units[chosen, None] == rows.units[chosen]] = 0
-    outcome = _standardised_errors(stages)[chosen].astype(np.float32)
-    dose = stages.dose.errors[some].astype(np.float32)
+    outcome = _weighted_errors(stages)[chosen].astype(np.float32)
+    dose = (stages.dose.errors[some] * rows.weights[chosen]).astype(np.float32)
     squared, both = kernel**2, outcome * dose
     variance = outcome**2 @ squared @ dose**2 + both @ squared @ both
     return float(abs(outcome @ kernel @ dose) / np.sqrt(max(variance, 1e-30)))
@@ -69,7 +70,6 @@ class _Lesson:
     X: Floats
     fitted: Floats
     target: Floats
-    weights: Floats
     training: Ints
     units: Ints
 
@@ -80,14 +80,14 @@ class _Lesson:
         coefficients = model.posterior.mean * model.has_covariates * (model.dose_rows == 0)
         for batch in rows.batches():
             fitted[batch.rows] = coefficients @ model.design(batch.inputs)
-        # Rows that the model missed by far may be what it has yet to learn, so they stay.
-        weights = rows.weights / np.maximum(outcome.scales / np.median(outcome.scales), 1) ** 2
-        errors = outcome.errors.clip(-5 * outcome.scales, 5 * outcome.scales)
-        is_near = ~outcome.verdicts.flagged | (np.abs(outcome.errors) < 8 * outcome.scales)
+        largest = _LARGEST_ERROR * np.median(outcome.scales)
+        errors = outcome.errors.clip(-largest, largest)
+        # A row that was flagged by a small margin may be just what the model has yet to learn.
+        is_near = ~outcome.verdicts.flagged | (np.abs(outcome.errors) < _FAR_ERROR * outcome.scales)
         training = rows.pilot[is_near[rows.pilot]]
         training = training[:: len(training) // _TRAINING_ROWS + 1]
         X = _leading_covariates(stages, _LEARNT_COVARIATES)
-        return cls(X, fitted, fitted + errors, weights, training, rows.units)
+        return cls(X, fitted, fitted + errors, training, rows.units)
 
     def cross_fit(self, learner: Any, target: Floats, folds: int, seed: int) -> Floats:
         """Out-of-fold predictions of ``target``, after it is standardised."""
@@ -122,8 +122,9 @@ def _trees_know_more(stages: Stages, seed: int) -> float:
     own = lesson.training
     learnt = lesson.cross_fit(_trees(20, 0.35, seed), lesson.target, 2, seed)[own]
     known = np.column_stack([np.ones(len(own)), lesson.fitted[own]])
-    news = learnt - known @ np.linalg.lstsq(known, learnt)[0]
-    products = news * _standardised_errors(stages)[own]
+    root = np.sqrt(stages.rows.weights[own])
+    news = learnt - known @ np.linalg.lstsq(root[:, None] * known, root * learnt)[0]
+    products = news * _weighted_errors(stages)[own]
     return float(products.sum() / max(np.linalg.norm(products), 1e-30))
 
 

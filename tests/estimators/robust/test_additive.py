@@ -60,20 +60,20 @@ def test_the_clusters_share_of_variance_is_recovered():
 
 def test_the_averaged_smoother_is_a_mixture_of_gaussian_processes(monkeypatch):
     monkeypatch.setattr(penalised, "SIGNAL_RATIOS", np.array([3.0, 100, 1e4]))
+    monkeypatch.setattr(penalised, "UNPENALISED", 1e6)
     rng = np.random.default_rng(0)
     t = rng.exponential(size=60)
     y, basis = 3 * np.sin(2 * t) + rng.normal(size=60), SmoothBasis(t)
     B = basis(t)
     flat = np.column_stack([np.ones(60), B @ basis.line])
     curves, evidence = [], []
-    for adaptation in penalised.ADAPTATIONS:
-        for persistence in penalised.PERSISTENCES:
-            shapes = B @ basis.curved_shapes(adaptation, persistence)
-            leading = np.linalg.norm(shapes - flat @ np.linalg.lstsq(flat, shapes)[0], 2) ** 2
-            for ratio in penalised.SIGNAL_RATIOS:
-                kernel = 1e4 * flat @ flat.T + ratio / leading * shapes @ shapes.T
-                curves.append(kernel @ np.linalg.solve(kernel + np.eye(60), y))
-                evidence.append(multivariate_normal(cov=kernel + np.eye(60)).logpdf(y))
+    for prior in basis.priors():
+        shapes = B @ prior
+        leading = np.linalg.norm(shapes - flat @ np.linalg.lstsq(flat, shapes)[0], 2) ** 2
+        for ratio in penalised.SIGNAL_RATIOS:
+            kernel = 1e6 * flat @ flat.T + ratio / leading * shapes @ shapes.T
+            curves.append(kernel @ np.linalg.solve(kernel + np.eye(60), y))
+            evidence.append(multivariate_normal(cov=kernel + np.eye(60)).logpdf(y))
     expected = np.average(curves, axis=0, weights=np.exp(evidence - np.max(evidence)))
     smoother = penalised.average_smoother(penalised.Shapes(basis), B.T @ B, B.T @ y)
     assert_allclose(B @ smoother.inverse @ B.T @ y, expected, atol=1e-4)

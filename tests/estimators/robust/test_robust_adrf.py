@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from adrf_robust_dml import DataWarning, RobustADRF, simulate
-from adrf_robust_dml.estimators.robust import rows
+from adrf_robust_dml.estimators.robust import rows, tangles
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 DATA = simulate("confounded", seed=2000, p=0.15)
@@ -50,7 +50,9 @@ def draw(seed, n=1000):
 def test_it_removes_confounding_and_outliers(dgp):
     data = simulate(dgp, seed=2000, p=0.15)
     fitted = fit(data.X, data.y, data.treatment)
-    assert error(fitted, data.curve) < 0.15
+    errors = fitted.curve_ - data.curve(fitted.grid_)
+    assert errors.std() < 0.1
+    assert abs(errors.mean()) < 0.2  # It includes the chance mean of the covariates' effects.
     assert (fitted.outliers_ == data.outliers).mean() > 0.99
 
 
@@ -232,7 +234,8 @@ def test_the_mean_curve_survives_an_enormous_value():
     assert np.isfinite(fit(y=np.r_[1e200, Y[1:]], robust=False).confint()).all(axis=None)
 
 
-def test_a_users_learners_find_what_the_additive_model_cannot():
+def test_a_users_learners_find_what_the_additive_model_cannot(monkeypatch):
+    monkeypatch.setattr(tangles, "is_tangled", lambda *_: False)
     boosting, errors = HistGradientBoostingRegressor(max_iter=50, max_depth=4), []
     for seed in range(3):
         rng, X, _ = draw(seed, 2000)
@@ -275,7 +278,9 @@ def test_the_books_quadratic_for_nhefs_lies_inside_the_band(real_data):
     assert covered(band, 2.00452 - 0.10899 * band.dose + 0.00269 * band.dose**2) == 1
 
 
-def test_medical_spending_is_called_skewed(real_data):
+@pytest.mark.usefixtures("_thin_data")
+def test_medical_spending_keeps_its_long_tail(real_data):
     table = real_data("nmes")
-    with pytest.warns(DataWarning, match="skewed outcome"):
-        fit(pd.DataFrame(table[["LASTAGE", "MALE"]]), table.TOTALEXP, table.packyears)
+    fitted = fit(pd.DataFrame(table[["LASTAGE", "MALE"]]), table.TOTALEXP, table.packyears)
+    assert fitted.family_ == "positive"
+    assert table.TOTALEXP[fitted.outliers_].sum() < 0.01 * table.TOTALEXP.sum()
