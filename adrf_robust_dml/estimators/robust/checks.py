@@ -6,7 +6,14 @@ import numpy as np
 from scipy.special import stdtr
 from sklearn.exceptions import ConvergenceWarning
 
-from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, SkewWarning, warn
+from adrf_robust_dml.core.errors import (
+    ConfoundingWarning,
+    OverlapWarning,
+    SkewWarning,
+    SupportWarning,
+    warn,
+)
+from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.dose import normal_scores
@@ -16,6 +23,7 @@ _MOSTLY_EXPLAINED = 0.9
 _ALL_BUT_FIXED = 0.98
 _POOR_OVERLAP = 0.5
 _LEAST_SHARE = 0.02  # Of the dose's variance, within clusters and between them.
+_LEAST_EVENTS = 10
 _CLUSTER_P_VALUE = 0.01
 
 
@@ -67,11 +75,31 @@ def _between_cluster_p_value(stages: Stages) -> float:
     return float(2 * stdtr(freedom, -abs(weighted @ errors) / max(error, 1e-300)))
 
 
-def check(stages: Stages) -> None:
+def _check_variety(y: Floats) -> None:
+    """``y`` holds the inliers' outcomes."""
+    others = len(y) - np.unique(y, return_counts=True)[1].max()
+    if others < _LEAST_EVENTS:
+        warn(
+            f"The outcome is the same in all but {others} of the rows that were kept. So few "
+            "cannot show how it varies, and the intervals may be far too narrow.",
+            SupportWarning,
+        )
+        return
+    sizes = np.sort(np.abs(y - np.median(y)))
+    sizes, few = sizes / sizes[-1], max(others // 100, 1)
+    if others >= 3 * _LEAST_EVENTS and sizes[-few:].sum() > sizes.sum() / 2:
+        warn(
+            f"Of the rows that were kept, the {few:,} with the most extreme outcomes outweigh all "
+            "the rest. The curve depends on them, so check that their values are real."
+        )
+
+
+def check(stages: Stages, y: Floats) -> None:
     verdicts = stages.outcome.verdicts
     if not stages.outcome.converged:
         message = "The outcome model did not settle, so borderline rows may be misjudged."
         warnings.warn(message, ConvergenceWarning, stacklevel=5)
+    _check_variety(y[~verdicts.flagged])
     _check_overlap(stages)
     if stages.rows.is_clustered and _between_cluster_p_value(stages) < _CLUSTER_P_VALUE:
         warn(

@@ -132,7 +132,7 @@ class RobustADRF(CurveEstimator):
         stages = fit_stages(rows, self._family, learners, learners.dose_scores(rows))
         if tangles.is_tangled(stages, self._seed):
             stages = tangles.untangle(stages, rows, self._family, learners)
-        checks.check(stages)
+        checks.check(stages, sample.y)
 
         outcome, unit = stages.outcome, self._family.unit
         flagged = outcome.verdicts.flagged

@@ -1,6 +1,7 @@
 """Outcome families: each one's link, range, and way of telling an outlier from its own tail."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -155,7 +156,9 @@ class Positive(Family):
         if is_positive[rows.pilot].sum() < _LEAST_POSITIVE_ROWS:
             return Verdicts(weights * ~(is_positive & outliers.far_above(logs, is_positive)))
         rule = outliers.LogRule(one_count, has_true_zeros(self.y))
-        judged = fit_normal(rows.only(is_positive), logs, rule).verdicts
+        # A heavy sampling weight would let an outlier vouch for its neighbours.
+        unweighted = replace(rows, weights=1.0 * (rows.weights > 0))
+        judged = fit_normal(unweighted.only(is_positive), logs, rule).verdicts
         return Verdicts(np.where(is_positive, judged.weights, weights), judged.is_tail)
 
     def fit(self, rows: Rows) -> OutcomeFit:

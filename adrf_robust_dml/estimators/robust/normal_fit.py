@@ -112,7 +112,7 @@ class _Search:
         return weights / (scales**2 if self.rule.discounts_noisy_rows else np.mean(scales**2))
 
     def _judge(self, largest_cutoff: float) -> None:
-        self.rule.adapt(self.z, largest_cutoff)
+        self.rule.adapt(self.z, largest_cutoff, self.noise.level)
         self.weights = self.rule.weights(self.z, self.y, self.y - self.residuals, self.noise.scales)
 
     def _step(self, round_: int) -> bool:

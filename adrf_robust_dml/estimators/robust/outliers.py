@@ -13,6 +13,7 @@ _NEGLIGIBLE = 0.01
 _SHOULDER = (3.5, 8.0)
 _SKEWED_CUTOFF = 8.0
 _LOG_CUTOFF, _SKEWED_LOG_CUTOFF = 4.75, 6.5
+_LEAST_LOG_GAP, _UNLIKELY_GAP, _TAIL_ROWS = np.log(2.5), 12, 15
 _SKEW_BANDS = (2.0, 3.25, 4.5, 5.75)
 
 
@@ -51,6 +52,22 @@ def _end_of_tail(z: Floats, longest: float) -> float:
     return float(np.median(centres[is_valley & (counts == counts[is_valley].min())]))
 
 
+def _middle_of_gap(z: Floats, least: float) -> float:
+    """The middle of the first gap that no tail would leave, if one is at ``least`` so wide.
+
+    In an exponential tail, k times the gap below the k-th largest value is exponential too, with
+    the tail's own mean (Renyi). On the log scale, that is the tail of a Pareto distribution.
+    """
+    ordered = np.sort(z)[::-1]
+    gaps = -np.diff(ordered[: len(z) // 3])
+    for k in np.flatnonzero(gaps > least)[::-1]:
+        below = ordered[k + 1 : k + 2 + _TAIL_ROWS]
+        mean_excess = np.mean(below[:-1] - below[-1])
+        if (k + 1) * gaps[k] > _UNLIKELY_GAP * mean_excess and ordered[k] > STRICT_CUTOFF:
+            return float(max(ordered[k] - gaps[k] / 2, STRICT_CUTOFF))
+    return np.inf
+
+
 def skewed_side(z: Floats, weights: Floats) -> int:
     """1 or -1 if the residuals on that side alone trail off steadily, with no gap; else 0."""
     for side in (1, -1):
@@ -72,7 +89,7 @@ class NormalRule:
         self.cutoffs = Cutoffs(CUTOFF, CUTOFF)
         self.skew = 0
 
-    def adapt(self, z: Floats, largest: float) -> None:
+    def adapt(self, z: Floats, largest: float, scale: float) -> None:
         """Cut closer in, the more outliers lie just outside the noise. Leave a skewed side long."""
         cutoff = min(_crossing(z, [side for side in (-1, 1) if side != self.skew]), largest)
         long = _end_of_tail(self.skew * z, _SKEWED_CUTOFF)
@@ -108,7 +125,7 @@ class Fence(NormalRule):
         super().__init__()
         self.low, self.high = low, high
 
-    def adapt(self, z: Floats, largest: float) -> None:
+    def adapt(self, z: Floats, largest: float, scale: float) -> None:
         """The residuals are far from normal, so their shape says nothing of outliers."""
 
     def finds_skew(self, z: Floats, weights: Floats) -> bool:
@@ -126,12 +143,13 @@ class LogRule(NormalRule):
         self.has_zeros = has_zeros
         self.one_count = one_count
 
-    def adapt(self, z: Floats, largest: float) -> None:
+    def adapt(self, z: Floats, largest: float, scale: float) -> None:
         """Much of the mean lies in the upper tail, so it is cut only where it ends."""
-        super().adapt(z, largest)
+        super().adapt(z, largest, scale)
         if largest == CUTOFF:
             longest = _SKEWED_LOG_CUTOFF if self.skew > 0 else _LOG_CUTOFF
-            self.cutoffs = Cutoffs(self.cutoffs.below, _end_of_tail(z, longest))
+            above = min(_end_of_tail(z, longest), _middle_of_gap(z, _LEAST_LOG_GAP / scale))
+            self.cutoffs = Cutoffs(self.cutoffs.below, above)
 
     def spared(self, y: Floats, fitted: Floats, scales: Floats) -> Bools:
         # Where zeros occur, or the noise is wide beside the mean, values near zero are ordinary.

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
-from adrf_robust_dml import InputError, RobustADRF
+from adrf_robust_dml import InputError, RobustADRF, SupportWarning
 
 N = 1200
 RNG = np.random.default_rng(0)
@@ -106,3 +106,14 @@ def test_a_positive_outcomes_unit_does_not_matter():
 def test_a_family_that_cannot_give_the_outcome_is_refused(y, settings):
     with pytest.raises(InputError, match="family"):
         fit(y, **settings)
+
+
+def test_a_gap_gives_away_wrong_units_in_a_small_sample():
+    y = drawn(lambda r: r.exponential(np.exp(LINEAR)) * (r.random(N) < 0.5))[:250]
+    fitted = RobustADRF().fit(X[:250], np.where(SPOILT[:250], 500 * (y + 1), y), treatment=T[:250])
+    assert_array_equal(fitted.outliers_, SPOILT[:250])
+
+
+def test_a_handful_of_events_is_warned_of():
+    with pytest.warns(SupportWarning, match="same in all but 6"):
+        fit(1.0 * (np.arange(N) % 200 == 0))

@@ -33,7 +33,7 @@ def fitted(monkeypatch, family, columns, clustered):
     t = 0.6 * table.x + rng.standard_normal(N)
     y = OUTCOMES[family](rng, np.sin(t) + table.x * (1 + t / 2) + rng.normal(0, 0.7, 20)[site])
     kept = []
-    monkeypatch.setattr(checks, "check", kept.append)
+    monkeypatch.setattr(checks, "check", lambda stages, y: kept.append(stages))
     estimator = RobustADRF(family=family, grid=[0.0]).fit(
         table[columns],
         y,
