@@ -231,7 +231,9 @@ def test_two_doses_give_the_usual_interval_for_a_difference(covariates):
 
 
 def test_the_mean_curve_survives_an_enormous_value():
-    assert np.isfinite(fit(y=np.r_[1e200, Y[1:]], robust=False).confint()).all(axis=None)
+    with pytest.warns(DataWarning, match="outweigh all the rest"):
+        fitted = fit(y=np.r_[1e200, Y[1:]], robust=False)
+    assert np.isfinite(fitted.confint()).all(axis=None)
 
 
 def test_a_users_learners_find_what_the_additive_model_cannot(monkeypatch):
