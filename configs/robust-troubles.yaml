@@ -1,7 +1,7 @@
 name: robust-troubles
 suite: robust
 title: RobustADRF on 18 designs with the troubles of real studies
-seeds: 100
+seeds: 50
 data:
   - {dgp: [small_units, crossed_categories, site_counts, site_events, hidden_clusters], p: [0, 0.05]}
   - {dgp: [irregular_dates, sparse_counts, gamma_costs, common_event], p: [0, 0.05]}
