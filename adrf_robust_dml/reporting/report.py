@@ -10,12 +10,10 @@ from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.cache import CACHE_FOLDER
 from adrf_robust_dml.harness.config import Experiment
 from adrf_robust_dml.harness.fingerprint import hash_files
+from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
 from adrf_robust_dml.reporting.results import Results
 from adrf_robust_dml.reporting.summaries import check_summary, write_summary
 from adrf_robust_dml.reporting.tables import Pivot, default_table
-
-# What each kind of figure needs; apart from the drawing, so that checking loads no matplotlib.
-FIGURE_KEYS = {"lines": "xy", "bars": "xy", "boxes": "xy", "histogram": "x", "tails": ""}
 
 
 def check_views(experiment: Experiment) -> None:
