@@ -5,10 +5,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import dedent
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import pandas as pd
 import pytest
@@ -69,3 +72,37 @@ def shared_file():
 @pytest.fixture(scope="session")
 def real_data(shared_file):
     return lambda name: pd.read_csv(shared_file(f"{name}.csv"))
+
+
+@pytest.fixture
+def browse():
+    """``for page in browse(path)`` opens an HTML file in Chromium, on a desktop and on a phone.
+
+    Each page has passed the checks that all must: it has no script, asks for nothing but files,
+    shows every picture, is no wider than the screen, and its links lead to files that exist.
+    """
+    if (program := shutil.which("chromium") or shutil.which("google-chrome")) is None:
+        pytest.skip("the browser check needs chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    def opened(path, width):
+        requests = []
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(Path(path).resolve().as_uri())
+        assert page.locator("script").count() == 0
+        assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+        assert (
+            page.evaluate("[...document.images].filter(i => !i.naturalWidth).map(i => i.src)") == []
+        )
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for target in map(urlsplit, page.evaluate("[...document.links].map(a => a.href)")):
+            assert target.scheme == "file"
+            assert Path(url2pathname(target.path)).exists(), target.path
+        return page
+
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        yield lambda path: [opened(path, width) for width in (1280, 360)]
+        browser.close()

@@ -18,6 +18,7 @@ from adrf_robust_dml.analysis import doses, pictures, words
 from adrf_robust_dml.analysis.column_tail import tail_numbers
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.intake.tables import Table
+from adrf_robust_dml.presentation.pages import page_style
 from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.presentation.style import house_style
 from adrf_robust_dml.presentation.tail_panels import draw_tail_panels
@@ -95,6 +96,7 @@ def render_page(analysis: Analysis, table: Table) -> str:
         "is_log": pictures.has_log_axis(analysis),
         "suspicious": _suspicious_rows(analysis, table),
         "tail_numbers": analysis.tail and tail_numbers(analysis.tail),
+        "style": page_style(),
         "version": __version__,
     }
     return environment.get_template("report.html.j2").render(context)

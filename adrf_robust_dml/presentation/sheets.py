@@ -1,10 +1,13 @@
-"""Tables as Markdown, LaTeX and CSV, in which users' text stays text."""
+"""Tables as Markdown, LaTeX, HTML and CSV, in which users' text stays text."""
 
 from dataclasses import dataclass
 
 import pandas as pd
+from markupsafe import Markup
 
 from adrf_robust_dml.core.escaping import HARMLESS, for_latex, for_markdown, for_spreadsheet
+
+_LONGEST_LABEL = 40  # Longer text gets a column wide enough for sentences.
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,28 @@ class Sheet:
         lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", rows[0], r"\midrule"]
         lines += [*rows[1:], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
         return "\n".join(lines) + "\n"
+
+    def html(self) -> Markup:
+        """A table that scrolls sideways if it is too wide. A ``Markup`` cell stays markup."""
+        lines = [Markup('<p class="sheet-title">{}</p>').format(self.title)] if self.title else []
+        lines += [
+            Markup('<div class="scroll sheet" tabindex="0"><table>'),
+            Markup("<thead>{}</thead>").format(self._html_row(self.header, "th")),
+            Markup("<tbody>"),
+            *(self._html_row(row, "td") for row in self.body),
+            Markup("</tbody></table></div>"),
+        ]
+        return Markup("\n").join(lines)
+
+    def _html_row(self, row: list[str], tag: str) -> Markup:
+        cells = []
+        for column, cell in enumerate(row):
+            if len(Markup.escape(cell).striptags()) > _LONGEST_LABEL and column < self.labels:
+                kind = Markup(' class="label prose"')
+            else:
+                kind = Markup(' class="label"' if column < self.labels else "")
+            cells.append(Markup("<{0}{1}>{2}</{0}>").format(tag, kind, cell))
+        return Markup("<tr>{}</tr>").format(Markup().join(cells))
 
 
 def csv_text(table: pd.DataFrame, digits: int = 8) -> str:
