@@ -10,4 +10,4 @@ measures: [curve_error]
 tables:
   - {name: ablation, value: rmse, rows: [dgp, p], columns: method}
 figures:
-  - {name: smearing-cartoon, x: p, y: rmse, hue: method, panels: dgp}
+  - {name: ablation, x: p, y: rmse, hue: method, panels: dgp}

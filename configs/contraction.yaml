@@ -11,9 +11,11 @@ tables:
   - {name: irls-iterations, source: stages, value: iterations, rows: dgp, columns: mu}
 figures:
   - name: contraction
+    title: Each window's median ratio, at p = 0.25
     kind: boxes
     x: mu
     y: contraction_ratio
     hue: dgp
     source: windows
     reference: 1.0
+    reference_color: red

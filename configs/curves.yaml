@@ -11,10 +11,12 @@ tables:
   - {name: curves, value: rmse, columns: dgp}
 figures:
   - name: curves
+    title: Curves aligned by their means
     x: dose
     y: estimate
     hue: method
     source: curves
     along: point
     reference: truth
+    align: true
     split: dgp

@@ -9,4 +9,4 @@ measures: [ranking]
 tables:
   - {name: detection-curves, title: Areas, value: [roc_auc, pr_auc], rows: [p, method], split: dgp}
 figures:
-  - {name: detection-curves, x: p, y: [roc_auc, pr_auc], hue: method, panels: dgp}
+  - {name: detection-curves, x: p, y: [roc_auc, pr_auc], hue: method, panels: dgp, transpose: true}

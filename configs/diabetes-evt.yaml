@@ -6,6 +6,7 @@ data:
 methods: [shift]
 measures:
   - weights
+  - tail_scores
   - {name: tail_stability, tail_share: 0.3}  # The paper keeps 133 of the 442 rows.
 tables:
   - name: diabetes-evt
@@ -13,12 +14,5 @@ tables:
     value: [hill_alpha, gpd_xi_mle, gpd_xi_pwm, n_exceedances]
   - {name: diabetes-mask, value: n_flagged}
 figures:
-  - {name: real-data-evt, title: First seed of the diabetes data, kind: tails, source: tail_panels}
-  - name: real-data-weights
-    title: First seed of the diabetes data
-    kind: histogram
-    source: weights
-    x: weight
-    where: {seed: 0}
-    log_y: true
-    mark_x: 0.1
+  - {name: real-data-evt, title: First seed of the diabetes data, kind: weights_and_tail, mark_x: 0.1}
+  - {name: real-data-tails, title: First seed of the diabetes data, kind: tails, source: tail_panels}

@@ -11,4 +11,9 @@ measures: [curve_error]
 tables:
   - {name: hp-parity, value: rmse, rows: [method, epsilon, tau], columns: dgp}
 figures:
-  - {name: hp-parity, x: [epsilon, tau], y: rmse, hue: dgp}
+  - name: hp-parity
+    title: Huber-DML (left) and Quantile-DML (right); dashes at the defaults
+    x: [epsilon, tau]
+    y: rmse
+    hue: dgp
+    mark_x: {epsilon: 1.35, tau: 0.5}

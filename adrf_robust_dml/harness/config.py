@@ -1,6 +1,6 @@
 """The shape of an experiment's YAML file."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -114,9 +114,25 @@ class Figure(View):
     split: Several[str] = []
     along: str | None = None
     reference: float | str | None = None
-    mark_x: float | None = None
+    reference_color: Literal["black", "red"] = "black"
+    align: bool = False
+    mark_x: float | dict[str, float] | None = None
     log_x: bool = False
     log_y: bool = False
+    transpose: bool = False
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> "Figure":
+        if self.align and not isinstance(self.reference, str):
+            raise ValueError("align needs a reference that names a column")
+        for column in self.mark_x if isinstance(self.mark_x, dict) else ():
+            if column not in self.x:
+                raise ValueError(f"mark_x names {column!r}, which is not one of the figure's x")
+        return self
+
+    def mark_for(self, x: str) -> float | None:
+        """Where the vertical line goes in a panel whose horizontal axis is the column ``x``."""
+        return self.mark_x.get(x) if isinstance(self.mark_x, dict) else self.mark_x
 
     def columns_used(self) -> list[str]:
         named = [each for each in (self.along, self.reference) if isinstance(each, str)]

@@ -23,6 +23,8 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "warnings": cautions.warnings,
     "majority_windows": solver.majority_windows,
     "contraction": solver.contraction,
+    "refit_cutoffs": solver.refit_cutoffs,
     "tail_shape": residual_tails.tail_shape,
     "tail_stability": residual_tails.tail_stability,
+    "tail_scores": residual_tails.tail_scores,
 }

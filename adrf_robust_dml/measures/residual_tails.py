@@ -65,3 +65,9 @@ def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
         "xi_ci_half_width": (upper - lower) / 2,
         "tail_panels": found.panels(trial.seed).to_dict("list"),
     }
+
+
+@measure()
+def tail_scores(trial: Trial) -> Measured:
+    """The detail ``tail_scores``: the absolute residuals, whose top ``tail_shape`` fits."""
+    return {"tail_scores": {"tail_score": np.abs(trial.estimator.residuals_)}}

@@ -1,7 +1,12 @@
 """What happens inside the kernel windows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators.paper.shift import SHIFT
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
@@ -37,4 +42,62 @@ def contraction(trial: Trial) -> Measured:
             "iterations": np.median(np.isfinite(steps).sum(axis=2), axis=0),
         },
         "windows": {"mu": np.tile(schedule, len(steps)), "contraction_ratio": by_window.ravel()},
+    }
+
+
+def _refit_residuals(estimator: SHIFT) -> Iterator[tuple[Ints, Floats, Floats, float]]:
+    """For each grid point: its rows, their kernel weights and annealed residuals, its cutoff.
+
+    A fit keeps none of these, so the steps of ``SHIFT._fit_windows`` are run again.
+    """
+    for windows, start in estimator._windows(estimator._points, estimator._order):
+        anchor = estimator._anchor_scale(windows, start)
+        *_, annealed = estimator._anneal(windows, start, anchor)
+        noise = windows.spread(windows.scale(annealed.residuals, estimator._floor))
+        limits = estimator.cutoff * estimator._cutoff_scale(anchor, noise)
+        entries = (windows.rows, windows.kernel, annealed.residuals, limits)
+        for rows, kernel, residuals, limit in zip(*map(windows.split, entries), strict=True):
+            yield rows, kernel, residuals, float(limit[0]) if len(limit) else np.nan
+
+
+def _share(chosen: Bools, weights: Floats) -> float:
+    return float(weights[chosen].sum() / weights.sum()) if weights.any() else np.nan
+
+
+@measure()
+def refit_cutoffs(trial: Trial) -> Measured:
+    """The cutoff of SHIFT's or GNC-Fixed's refit, and what it lets through.
+
+    The detail ``cutoffs`` has, for each window, the cutoff and the outliers' share of the kernel
+    weight among all rows and among those kept. The detail ``window`` has the rows of the window
+    where the first share is largest, a choice that no result of the fit can sway.
+    """
+    if not isinstance(trial.estimator, SHIFT) or trial.grid.ndim != 1:
+        raise InputError("refit_cutoffs needs SHIFT or a variant of it, and one treatment")
+    used = np.isfinite(trial.estimator.residuals_)  # Windows number the rows that the fit used.
+    outliers = trial.truth("outliers")[used]
+    doses = np.asarray(trial.data.treatment)[used]
+    windows = list(_refit_residuals(trial.estimator))
+
+    before, after = [], []
+    for rows, kernel, residuals, cutoff in windows:
+        before.append(_share(outliers[rows], kernel))
+        after.append(_share(outliers[rows], kernel * (np.abs(residuals) <= cutoff)))
+    worst = int(np.nanargmax(before))
+    rows, kernel, residuals, cutoff = windows[worst]
+    return {
+        "cutoffs": {
+            "dose": trial.grid,
+            "refit_cutoff": [limit for *_, limit in windows],
+            "outlier_share": before,
+            "outlier_share_kept": after,
+        },
+        "window": {
+            "centre": np.full(len(rows), trial.grid[worst]),
+            "refit_cutoff": np.full(len(rows), cutoff),
+            "dose": doses[rows],
+            "residual": residuals,
+            "kernel": kernel,
+            "outlier": outliers[rows].astype(int),
+        },
     }

@@ -33,6 +33,7 @@ _MAIN = {
     "naive_ll": (SKY, "X"),
     "robust_adrf": (BLACK, "o"),
     "rx_learner": (BLUE, "o"),
+    "rx_learner_huber": (GREEN, "D"),
     "x_learner": (GREY, "P"),
 }
 # Methods that share a figure stand together here, which keeps their colours apart.
@@ -87,6 +88,8 @@ _AXIS_LABELS = {
     "hill_alpha": "Hill index, \N{GREEK SMALL LETTER ALPHA}",
     "gpd_xi_mle": "GPD shape, ξ",
     "jaccard_truth": "Jaccard index with the true mask",
+    "mask_fraction": "Share of rows flagged",
+    "location": "What is corrupted",
     "dgp": "Design",
     "ci": "Interval",
 }

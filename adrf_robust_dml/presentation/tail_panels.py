@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import NullFormatter
 
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED
@@ -45,6 +46,8 @@ def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) 
     levels.set(title="Return levels", xscale="log", xlabel="Exceeded once in this many rows")
     is_vast = fitted["lower"].min() > 0 and fitted["upper"].max() > 30 * fitted["lower"].min()
     levels.set(ylabel="Level", yscale="log" if is_vast else "linear")
+    if is_vast:
+        levels.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     levels.legend(loc="best")
     canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
     return canvas

@@ -1,3 +1,11 @@
 """What each kind of figure needs; apart from the drawing, so that checking loads no matplotlib."""
 
-FIGURE_KEYS = {"lines": "xy", "bars": "xy", "boxes": "xy", "histogram": "x", "tails": ""}
+FIGURE_KEYS = {
+    "lines": "xy",
+    "bars": "xy",
+    "boxes": "xy",
+    "histogram": "x",
+    "tails": "",
+    "weights_and_tail": "",
+    "cutoffs": "",
+}

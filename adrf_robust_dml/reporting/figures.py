@@ -15,13 +15,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.harness.config import Figure
 from adrf_robust_dml.presentation.saving import save
 from adrf_robust_dml.presentation.style import GREY, axis_label, house_style, series_styles
-from adrf_robust_dml.presentation.tail_panels import draw_tail_panels
-from adrf_robust_dml.reporting import charts
+from adrf_robust_dml.reporting import charts, fit_figures
 from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
 
 Chart = Callable[[Axes, charts.Series, Figure], None]
@@ -35,6 +33,16 @@ def _panels(rows: pd.DataFrame, spec: Figure) -> list[tuple[str, str, str, pd.Da
         if len(shown := part.dropna(subset=[x, y or x])):
             found.append((describe(spec.panels, levels), x, y, shown))
     return found
+
+
+def _aligned(rows: pd.DataFrame, spec: Figure, factors: list[str]) -> pd.DataFrame:
+    """Move each fit's ``y`` up or down, so that its mean is that of the reference column."""
+    fits = [rows[factor] for factor in factors if factor in rows] or [[0] * len(rows)]
+    rows = rows.copy()
+    for y in spec.y:
+        gaps = rows[y] - rows[spec.reference]
+        rows[y] = rows[y] - gaps.groupby(fits, dropna=False).transform("mean")
+    return rows
 
 
 def _add_legend(canvas: Canvas, handles: dict[str, Any], spare: list[Axes]) -> None:
@@ -53,6 +61,8 @@ def _plain_log_ticks(axes: Axes) -> None:
 
 
 def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
+    if spec.align:
+        rows = _aligned(rows, spec, results.factors)
     if not (panels := _panels(rows, spec)):
         return None
     hues = [levels for levels, _ in groups(rows, spec.hue)]
@@ -61,10 +71,12 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
         styles = series_styles(["method"], [(rows["method"].iloc[0],)])
     across = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 10 else 4)
     down = ceil(len(panels) / across)
+    if spec.transpose:
+        across, down = down, across
     legend_width = 1.7 if spec.hue and across * down == len(panels) else 0
     width = (4.4 if across == 1 else 3.3) * across + legend_width
     canvas = Canvas(figsize=(width, 2.7 * down + 0.6), layout="constrained")
-    grid = list(canvas.subplots(down, across, squeeze=False).flat)
+    grid = list(canvas.subplots(down, across, squeeze=False).ravel("F" if spec.transpose else "C"))
 
     for axes, (title, x, y, part) in zip(grid, panels, strict=False):
         axes.set(xscale="log" if spec.log_x else "linear", yscale="log" if spec.log_y else "linear")
@@ -73,9 +85,9 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
             if len(own := select(part, dict(zip(spec.hue, hue, strict=True)))):
                 chart(axes, charts.Series(own, x, y, levels, index, len(hues), style), spec)
         if isinstance(spec.reference, float):
-            axes.axhline(spec.reference, color="black", linestyle="--", linewidth=0.8)
-        if spec.mark_x is not None:
-            axes.axvline(spec.mark_x, color="black", linestyle="--", linewidth=0.8)
+            axes.axhline(spec.reference, color=spec.reference_color, linestyle="--", linewidth=0.8)
+        if (mark_x := spec.mark_for(x)) is not None:
+            axes.axvline(mark_x, color="black", linestyle="--", linewidth=0.8)
         if spec.log_y:
             _plain_log_ticks(axes)
         axes.set(title=for_figure(title), xlabel=axis_label(x), ylabel=axis_label(y or "rows"))
@@ -98,19 +110,14 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
     return canvas
 
 
-def _tails(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
-    """The first fit among the rows of the detail ``tail_panels``."""
-    if "panel" not in rows:
-        raise InputError(f"{spec.name}: a figure of kind tails needs source: tail_panels")
-    return draw_tail_panels(groups(rows, results.factors)[0][1], "Residual") if len(rows) else None
-
-
 KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
     "lines": partial(_paneled, charts.lines),
     "bars": partial(_paneled, charts.bars),
     "boxes": partial(_paneled, charts.boxes),
     "histogram": partial(_paneled, charts.histogram),
-    "tails": _tails,
+    "tails": fit_figures.draw_tails,
+    "weights_and_tail": fit_figures.draw_weights_and_tail,
+    "cutoffs": fit_figures.draw_cutoffs,
 }
 
 
