@@ -75,16 +75,16 @@ def check_paper(
         Path | None, typer.Option(help="Where DETAILED_RESULTS.md goes. Default: into FOLDER.")
     ] = None,
 ) -> None:
-    """Write FOLDER/scorecard.csv: each published number beside ours, with a verdict."""
-    from adrf_robust_dml.core.files import write_text
+    """Set each published number beside ours, in FOLDER/scorecard.csv and FOLDER/index.html."""
     from adrf_robust_dml.harness.manifest import result_folders
-    from adrf_robust_dml.presentation.sheets import csv_text
-    from adrf_robust_dml.reporting.paper.document import totals, write_document
+    from adrf_robust_dml.reporting.paper import findings
+    from adrf_robust_dml.reporting.paper.document import CARD, write_results
     from adrf_robust_dml.reporting.paper.scorecard import scorecard
     from adrf_robust_dml.reporting.results import Results
 
     experiments = {each.experiment.name: each for each in map(Results, result_folders(folder))}
-    card, path = scorecard(experiments), folder / "scorecard.csv"
-    write_text(path, csv_text(card, digits=6))
-    write_document(experiments, card, path, document := document or folder / "DETAILED_RESULTS.md")
-    say(f"{totals(card)}. See {path} and {document}")
+    card, document = scorecard(experiments), document or folder / "DETAILED_RESULTS.md"
+    write_results(experiments, card, folder, document)
+    for sentence in (*findings.agreement(card), findings.totals(card)):
+        say(sentence)
+    say(f"See {folder / CARD} and {document}")

@@ -13,7 +13,7 @@ from adrf_robust_dml.core import names
 from adrf_robust_dml.harness import bundled
 from adrf_robust_dml.harness.config import Summary
 from adrf_robust_dml.reporting import summaries
-from adrf_robust_dml.reporting.paper.scorecard import tolerance
+from adrf_robust_dml.reporting.paper.evidence import Headline
 
 RESULTS = ROOT / "verification_output_full"
 
@@ -46,11 +46,7 @@ def test_summaries_match_scipy():
     assert summaries.rate_slope(rates, spec)[0]["rate_slope"] == pytest.approx(-0.5)
 
 
-def test_the_agreement_rule():
-    assert tolerance(0.1, 8, 8, 0.005) == pytest.approx(0.155)
-
-
-def test_the_committed_scorecard_follows_from_the_committed_rows(adrf):
+def test_the_committed_scorecard_follows_from_the_committed_rows(adrf, request):
     shutil.copytree(RESULTS, "copy", ignore=shutil.ignore_patterns(".cache"))
     assert adrf("check-paper", "copy").code == 0
     card = pd.read_csv("copy/scorecard.csv")
@@ -58,6 +54,21 @@ def test_the_committed_scorecard_follows_from_the_committed_rows(adrf):
     assert len(card) == 1058
     assert (card.verdict == "not computed").sum() <= 8
     assert "not run" not in Path("copy/DETAILED_RESULTS.md").read_text("utf-8")
+    ruled = card[card.tolerance.notna()]
+    within = (ruled.ours - ruled.published).abs() <= ruled.tolerance
+    assert (within == (ruled.verdict == "agrees")).all()
+    assert (card.informative == (card.tolerance <= card.published.abs() / 2)).all()
+    for page in request.getfixturevalue("browse")("copy/index.html"):
+        links = set(page.evaluate("[...document.links].map(a => a.getAttribute('href'))"))
+        assert {f"{each.name}/index.html" for each in bundled.experiments()} <= links
+
+
+def test_the_readme_gives_the_scorecards_headline():
+    found = Headline.of(pd.read_csv(RESULTS / "scorecard.csv", dtype={"published": str}))
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"{found.agree} of {found.cells}" in readme
+    for share in (found.if_scaled, found.if_shuffled, found.share_near):
+        assert f"{share:.0%}" in readme
 
 
 def test_the_scorecard_reads_our_numbers_from_the_csvs(adrf):

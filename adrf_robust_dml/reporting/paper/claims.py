@@ -1,8 +1,10 @@
-"""Test the paper's main claims, listed in ``claims.yaml``, on the 100-seed sweep."""
+"""Test the paper's main claims, listed in ``claims.yaml``, on the 100-seed experiments."""
 
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+import pandas as pd
 import yaml
 from pydantic import BaseModel, ConfigDict
 
@@ -11,7 +13,10 @@ from adrf_robust_dml.reporting.paper.links import FOLDER
 from adrf_robust_dml.reporting.results import Results, describe, groups, over_seeds, select
 from adrf_robust_dml.reporting.summaries import current_rows
 
-EXPERIMENT = "main-sweep-100"
+SWEEP, MECHANISM = "main-sweep-100", "mechanism"
+REGION, CAPPED_REGION = "sinusoidal_region", "sinusoidal_region_cap"
+HOLDS, FAILS, NOT_SETTLED = "holds", "fails", "not settled"
+_Z_95 = 1.96
 
 
 class Claim(BaseModel):
@@ -20,6 +25,7 @@ class Claim(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     claim: str
+    experiment: str = SWEEP
     source: str | None = "paired-rmse"
     value: str = "gap"
     where: dict[str, Any]
@@ -28,30 +34,69 @@ class Claim(BaseModel):
     exceptions: int = 0
 
 
-def judge(claim: Claim, results: Results) -> list[str]:
-    """The claim, its verdict by 95% intervals, and the cell that is least kind to it."""
-    rows = select(current_rows(results, claim.source), claim.where)
-    factors, cells = results.varying(rows), []
-    for levels, cell in groups(rows, factors) if len(rows) else ():
+@dataclass(frozen=True)
+class Judgement:
+    """The cells whose 95% intervals lie wholly for and against a claim, and the least kind one."""
+
+    verdict: str
+    cells_for: int
+    cells_against: int
+    cells_open: int
+    worst: str
+
+
+def judge(claim: Claim, rows: pd.DataFrame, factors: list[str]) -> Judgement:
+    """``rows`` are the claim's own, and ``factors`` divide them into cells."""
+    cells = []
+    for levels, cell in groups(rows, factors):
         found = over_seeds(cell, claim.value)
-        mean, reach = (
-            found["mean"],
-            1.96 * (found["mcse"] if "seed" in cell else cell["se"].iloc[0]),
-        )
-        margin = min(mean - claim.above, claim.below - mean)
-        cells.append((margin, reach, f"{mean:.3f} ± {reach:.3f}", describe(factors, levels)))
-    if not cells:
-        return [claim.claim, "not computed", "", ""]
-    inside = sum(margin > reach for margin, reach, *_ in cells)
-    outside = sum(margin < -reach for margin, reach, *_ in cells)
-    verdict = "holds" if inside >= len(cells) - claim.exceptions else "not settled"
-    verdict = "fails" if outside > claim.exceptions else verdict
-    _, _, number, name = min(cells)
-    counts = f"{inside} / {outside} / {len(cells) - inside - outside}"
-    return [claim.claim, verdict, counts, f"{number} ({name})".removesuffix(" ()")]
+        error = found["mcse"] if "seed" in cell else cell["se"].iloc[0]
+        margin = min(found["mean"] - claim.above, claim.below - found["mean"])
+        text = f"{found['mean']:.3g} ± {_Z_95 * error:.2g} ({describe(factors, levels)})"
+        cells.append((margin, _Z_95 * error, text.removesuffix(" ()")))
+    inside = sum(margin > reach for margin, reach, _ in cells)
+    outside = sum(margin < -reach for margin, reach, _ in cells)
+    if outside > claim.exceptions:
+        verdict = FAILS
+    else:
+        verdict = HOLDS if inside >= len(cells) - claim.exceptions else NOT_SETTLED
+    return Judgement(verdict, inside, outside, len(cells) - inside - outside, min(cells)[2])
 
 
-def claims_sheet(results: Results) -> Sheet:
+def by_shortfall_rule(rows: pd.DataFrame, where: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The chosen rows; and again with outliers kept inside the region, if that changes any."""
+    spread = select(rows, where)
+    capped = select(rows[rows["dgp"] == CAPPED_REGION].assign(dgp=REGION), where)
+    if capped.empty:
+        return {"": spread}
+    is_replaced = (spread["dgp"] == REGION) & spread["p"].isin(capped["p"])
+    return {"uniform": spread, "cap": pd.concat([spread[~is_replaced], capped])}
+
+
+def read_claims() -> list[Claim]:
     listed = yaml.safe_load((FOLDER / "claims.yaml").read_text(encoding="utf-8"))
-    body = [judge(Claim.model_validate(each), results) for each in listed]
-    return Sheet("", ["Claim", "Verdict", "Cells for / against / open", "Worst cell"], body, 4)
+    return [Claim.model_validate(each) for each in listed]
+
+
+def _lines(claim: Claim, results: Results | None) -> list[list[str]]:
+    chosen = {"": pd.DataFrame()}
+    if results is not None:
+        chosen = by_shortfall_rule(current_rows(results, claim.source), claim.where)
+    lines = []
+    for rule, rows in chosen.items():
+        if results is None or rows.empty:
+            lines.append([claim.claim, rule, "not computed", "", ""])
+            continue
+        factors = [each for each in results.varying(rows) if each != "shortfall"]
+        found = judge(claim, rows, factors)
+        counts = f"{found.cells_for} / {found.cells_against} / {found.cells_open}"
+        lines.append([claim.claim, rule, found.verdict, counts, found.worst])
+    return lines
+
+
+def claims_sheet(experiments: dict[str, Results]) -> Sheet:
+    header = ["Claim", "Shortfall", "Verdict", "Cells for / against / open", "Worst cell"]
+    body = [
+        line for each in read_claims() for line in _lines(each, experiments.get(each.experiment))
+    ]
+    return Sheet("", header, body, labels=len(header))

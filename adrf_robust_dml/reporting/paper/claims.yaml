@@ -1,20 +1,34 @@
 # Unless a claim names another source, a cell is a method's RMSE minus SHIFT's on the same data.
+# A claim that takes in the region design at p = 0.25 is judged under both shortfall rules.
 - claim: Under localised outliers at p = 0.25, SHIFT's refit beats GNC-Fixed's
   where: {dgp: sinusoidal_region, p: 0.25, method: gnc_fixed}
-  above: 0
-- claim: The same, when the outliers always stay inside the region
-  where: {dgp: sinusoidal_region_cap, p: 0.25, method: gnc_fixed}
   above: 0
 - claim: SHIFT's RMSE there is below 0.35
   source: null
   value: rmse
   where: {dgp: sinusoidal_region, p: 0.25, method: shift}
   below: 0.35
-- claim: The same, when the outliers always stay inside the region
+- claim: SHIFT beats least squares (Standard-DML) there
+  where: {dgp: sinusoidal_region, p: 0.25, method: standard_dml}
+  above: 0
+- claim: "The mechanism: SHIFT's cutoff rejects more of those outliers than GNC-Fixed's (points)"
+  experiment: mechanism
+  source: paired-recall
+  where: {dgp: sinusoidal_region, method: shift}
+  above: 0
+- claim: SHIFT's cutoff rejects about 95% of them (over 90)
+  experiment: mechanism
   source: null
-  value: rmse
-  where: {dgp: sinusoidal_region_cap, p: 0.25, method: shift}
-  below: 0.35
+  value: outlier_recall_pct
+  where: {dgp: sinusoidal_region, method: shift}
+  above: 90
+- claim: GNC-Fixed's rejects about 50% of them (40 to 60)
+  experiment: mechanism
+  source: null
+  value: outlier_recall_pct
+  where: {dgp: sinusoidal_region, method: gnc_fixed}
+  above: 40
+  below: 60
 - claim: The refit changes RMSE by under 0.02 where outliers are uniform
   where:
     dgp: &uniform [parabola, sinusoidal, sinusoidal_asymmetric, sinusoidal_heavytail]
@@ -41,7 +55,7 @@
 - claim: With outliers, the non-robust methods do worse than SHIFT on every design
   where: {dgp: *five, p: [0.05, 0.15, 0.25], method: [standard_dml, naive_ll]}
   above: 0
-- claim: The same, where outliers are uniform
+- claim: With uniform outliers, the non-robust methods do worse than SHIFT
   where: {dgp: *uniform, p: [0.05, 0.15, 0.25], method: [standard_dml, naive_ll]}
   above: 0
 - claim: Winsor-DML recovers the shape less well than SHIFT at p = 0.25

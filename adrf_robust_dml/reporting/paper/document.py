@@ -1,103 +1,181 @@
-"""Write DETAILED_RESULTS.md: the scorecard's summary, the claims, an index and the tables."""
+"""Write what ``check-paper`` finds: the scorecard, DETAILED_RESULTS.md, and the same as a page."""
 
-import os
+from math import isnan
 from pathlib import Path
-from urllib.parse import quote
 
 import pandas as pd
 
-from adrf_robust_dml.core.escaping import for_markdown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness import bundled
-from adrf_robust_dml.reporting.paper import claims
+from adrf_robust_dml.presentation.pages import html_page
+from adrf_robust_dml.presentation.sheets import csv_text
+from adrf_robust_dml.reporting.index_page import PAGE
+from adrf_robust_dml.reporting.paper import evidence, findings, scatter
+from adrf_robust_dml.reporting.paper.blocks import (
+    Block,
+    Bullets,
+    FileLink,
+    Grid,
+    Heading,
+    Paragraph,
+    Picture,
+    Piece,
+)
+from adrf_robust_dml.reporting.paper.claims import claims_sheet
 from adrf_robust_dml.reporting.paper.links import read_links
-from adrf_robust_dml.reporting.paper.scorecard import VERDICTS
+from adrf_robust_dml.reporting.paper.side_by_side import LEGEND, side_by_side
 from adrf_robust_dml.reporting.report import pivots
 from adrf_robust_dml.reporting.results import Results
 
-_OPENING = """# Detailed results
+CARD, TABLES, PLOT = "scorecard.csv", "scorecard_tables.csv", "scorecard.png"
+_TITLE = "Detailed results"
+_SOURCE = (
+    'Our numbers beside those of Eichi Uehara, "SHIFT: Robust Double Machine Learning for Average '
+    'Dose-Response Functions under Heavy-Tailed Contamination". The command adrf check-paper '
+    "writes this from the result CSVs."
+)
+_RULE = [
+    "A published mean of k seeds agrees with our mean of R seeds if they differ by no more than "
+    "the tolerance: 3 s √(1/k + 1/R) plus the printed rounding, where s is our standard deviation "
+    "across seeds.",
+    "A cell is informative if its tolerance is at most half the published value.",
+    "A cell is a repeat if another reports the same fits. The one that the paper ran on most seeds "
+    "is counted.",
+    "A bound agrees if it holds, and a p-value if it falls on the same side of 0.05. Neither has a "
+    "tolerance, so neither is informative. Times are rescaled so that Standard-DML's match.",
+]
+_ORDERS = (
+    "The ratio is the median of ours over the paper's. A ranking is of the methods at one design "
+    "and setting. It is the same only if every pair is, even those that differ by chance alone."
+)
+_CLAIMS = (
+    "A cell counts for or against a claim if its 95% interval lies wholly on that side. Two "
+    "methods are compared on the same data sets; for RMSE, as the other's minus SHIFT's. In about "
+    "half of the seeds, the region holds too few rows for 25% of outliers. Under the shortfall "
+    "rule uniform they are then drawn from all rows, and under cap they stay inside."
+)
 
-`adrf check-paper` generates this file from the result CSVs. It sets our numbers beside those of
-Eichi Uehara, "SHIFT: Robust Double Machine Learning for Average Dose-Response Functions under
-Heavy-Tailed Contamination". The project's `docs/reproduction.md` explains the differences.
 
-## Scorecard
-
-{totals}. Each is a row of {scorecard}.
-
-A published mean of k seeds agrees with our mean of R seeds if they differ by at most
-3 s sqrt(1/k + 1/R) plus the printed rounding, where s is our standard deviation across seeds. A
-bound agrees if it holds. Timings are compared as ratios to Standard-DML."""
-
-_CLAIMS = """## The paper's claims, on {seeds} seeds
-
-A cell counts for or against a claim if its 95% interval lies wholly on that side. A comparison of
-two methods is paired: the other method's RMSE minus SHIFT's, on the same data sets."""
-
-
-def totals(card: pd.DataFrame) -> str:
-    agree, differ, missing = (int((card["verdict"] == verdict).sum()) for verdict in VERDICTS)
-    return (
-        f"Of {len(card):,} published numbers, {agree:,} agree ({agree / len(card):.1%}), "
-        f"{differ:,} differ and {missing:,} are not computed"
-    )
+def _out_of(part: int, whole: int) -> str:
+    return f"{part} of {whole}" if whole else ""
 
 
 class _Document:
-    def __init__(self, experiments: dict[str, Results], path: Path) -> None:
-        self._experiments, self._path = experiments, path
+    def __init__(self, experiments: dict[str, Results], card: pd.DataFrame, folder: Path) -> None:
+        self._experiments, self._card, self._folder = experiments, card, folder
 
-    def link(self, file: Path) -> str:
-        relative = Path(os.path.relpath(file, self._path.parent)).as_posix()
-        return f"[{for_markdown(file.name)}]({quote(relative)})" if file.exists() else "not run"
-
-    def _command_and_file(self, experiment: str, file: str, source: str | None = None) -> str:
-        if not experiment:
-            return " | "
-        command = f"`adrf {bundled.find(experiment).number or experiment}`"
+    def _file(self, experiment: str, file: str, text: str = "") -> Piece:
         if (results := self._experiments.get(experiment)) is None:
-            return f"{command} | not run"
-        own = results.folder / file
-        return f"{command} | {self.link(own if own.exists() else results.path(source))}"
+            return "not run" if experiment else ""
+        path = results.folder / file
+        # A folder from the first release has no page until `adrf report` draws one.
+        return FileLink(path if path.exists() or file != PAGE else results.path(None), text)
 
-    def table_index(self, card: pd.DataFrame) -> str:
-        lines = ["| Paper's table | Agree | Differ | Not computed | Command | File |"]
-        lines.append("|---|--:|--:|--:|---|---|")
-        for table, rows in card.groupby("table", sort=False):
-            link = read_links().tables[table][-1]
-            counts = " | ".join(str((rows["verdict"] == verdict).sum()) for verdict in VERDICTS)
-            place = self._command_and_file(link.experiment, f"tables/{table}.md", link.source)
-            lines.append(f"| {table} | {counts} | {place} |")
-        return "\n".join(lines)
+    def opening(self) -> list[Block]:
+        points = [*findings.agreement(self._card), *findings.on_the_region(self._experiments)]
+        blocks: list[Block] = [Paragraph(_SOURCE), Bullets([*points, findings.READINGS])]
+        if (self._folder / PLOT).exists():
+            blocks.append(Picture(self._folder / PLOT, scatter.CAPTION))
+        return blocks
 
-    def figure_index(self) -> str:
-        lines = ["| Paper's figure | Command | File |", "|---|---|---|"]
+    def claims(self) -> list[Block]:
+        heading = Heading("The paper's claims, on 100 seeds")
+        return [heading, Paragraph(_CLAIMS), Grid.of(claims_sheet(self._experiments))]
+
+    def tables(self, heading: str, names: list[str]) -> list[Block]:
+        blocks: list[Block] = [Heading(heading), Paragraph(LEGEND)]
+        for name in names:
+            table = self._card[self._card["table"] == name]
+            if table["ours"].notna().any():
+                title = read_links().main_tables.get(name) or ", ".join(table["metric"].unique())
+                blocks += [Heading(f"{name}: {title}", 3), side_by_side(table)]
+        return blocks
+
+    def scores(self) -> list[Block]:
+        header = ["Paper's table", "Experiment", "Agree", "Counted cells that agree", "Ratio"]
+        body: list[list[Piece]] = []
+        for row in evidence.by_table(self._card).itertuples():
+            used = self._card.loc[self._card["table"] == row.table, "experiment"].iloc[-1]
+            used = used or read_links().tables[row.table][-1].experiment
+            body.append(
+                [
+                    row.table,
+                    self._file(used, PAGE, used),
+                    _out_of(row.agrees, row.cells),
+                    _out_of(row.counted_agree, row.counted),
+                    "" if isnan(row.median_ratio) else f"{row.median_ratio:.2f}",
+                    _out_of(row.same_rankings, row.rankings),
+                    _out_of(row.same_pairs, row.pairs),
+                ]
+            )
+        files = [FileLink(self._folder / name) for name in (CARD, TABLES)]
+        return [
+            Heading("Scorecard"),
+            Paragraph(findings.totals(self._card), "See", files[0], "and", files[1]),
+            Bullets(_RULE),
+            Paragraph(_ORDERS),
+            Grid([*header, "Same rankings", "Same pairs"], body, labels=2),
+        ]
+
+    def figures(self) -> list[Block]:
+        body: list[list[Piece]] = []
         for label, place in read_links().figures.items():
             experiment, _, name = place.partition("/")
-            file = f"figures/{name or label}.png"
-            lines.append(f"| {label} | {self._command_and_file(experiment, file)} |")
-        return "\n".join(lines)
+            body.append([label, experiment, self._file(experiment, f"figures/{name or label}.png")])
+        return [Heading("Figures"), Grid(["Paper's figure", "Experiment", "File"], body, labels=3)]
 
-    def tables(self) -> list[str]:
-        parts = []
-        for each in bundled.experiments():
-            if results := self._experiments.get(each.name):
-                title = for_markdown(results.experiment.title)
-                parts.append(f"### {f'{each.number.upper()} {each.name}'.strip()}: {title}")
-                parts += [
-                    f"{pivot.markdown()}\n{for_markdown(pivot.note)}".strip()
-                    for pivot in pivots(results)
-                ]
-        return parts
+    def beyond_the_paper(self) -> list[Block]:
+        blocks: list[Block] = []
+        for name, results in self._experiments.items():
+            if results.experiment.suite == "robust":
+                blocks.append(Heading(f"{name}: {results.experiment.title}", 3))
+                for pivot in pivots(results):
+                    for sheet in pivot.sheets():
+                        blocks += [Paragraph(f"{sheet.title}. {pivot.note}"), Grid.of(sheet)]
+        return [Heading("RobustADRF"), *blocks] if blocks else []
+
+    def experiments(self) -> list[Block]:
+        commands = {each.name: f"adrf {each.number or each.name}" for each in bundled.experiments()}
+        body: list[list[Piece]] = [
+            [
+                self._file(name, PAGE, name),
+                results.experiment.title,
+                commands.get(name, ""),
+                str(results.experiment.seeds),
+                str(int((results.rows()["status"] == "failed").sum())),
+            ]
+            for name, results in self._experiments.items()
+        ]
+        header = ["Experiment", "What", "Command", "Seeds", "Failed fits"]
+        return [Heading("Every experiment"), Grid(header, body, labels=3)]
+
+    def blocks(self) -> list[Block]:
+        main = list(read_links().main_tables)
+        others = [name for name in self._card["table"].unique() if name not in main]
+        return [
+            *self.opening(),
+            *self.claims(),
+            *self.tables("The main tables", main),
+            *self.scores(),
+            *self.experiments(),
+            *self.figures(),
+            *self.beyond_the_paper(),
+            *self.tables("The paper's other tables", others),
+        ]
 
 
-def write_document(
-    experiments: dict[str, Results], card: pd.DataFrame, card_path: Path, path: Path
+def write_results(
+    experiments: dict[str, Results], card: pd.DataFrame, folder: Path, document: Path
 ) -> None:
-    document = _Document(experiments, path)
-    parts = [_OPENING.format(totals=totals(card), scorecard=document.link(card_path))]
-    parts += [document.table_index(card), "## Figures", document.figure_index()]
-    if sweep := experiments.get(claims.EXPERIMENT):
-        parts.append(_CLAIMS.format(seeds=sweep.experiment.seeds))
-        parts.append(claims.claims_sheet(sweep).markdown().strip())
-    write_text(path, "\n\n".join([*parts, "## Tables", *document.tables()]) + "\n")
+    """The scorecard's files and the page go in ``folder``, and the Markdown to ``document``."""
+    write_text(folder / CARD, csv_text(card, digits=6))
+    write_text(folder / TABLES, csv_text(evidence.by_table(card), digits=4))
+    if len(evidence.comparable(card)):
+        scatter.draw_scatter(card, folder / PLOT)
+    blocks = _Document(experiments, card, folder).blocks()
+    parts = [f"# {_TITLE}", *(block.markdown(document.parent) for block in blocks)]
+    write_text(document, "\n\n".join(parts) + "\n")
+    # In one experiment's own folder, index.html is that experiment's page.
+    is_taken = any(results.folder == folder for results in experiments.values())
+    page = folder / ("scorecard.html" if is_taken else PAGE)
+    write_text(page, html_page(_TITLE, [block.html(folder) for block in blocks]))

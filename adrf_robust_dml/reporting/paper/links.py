@@ -21,6 +21,8 @@ class Link(BaseModel):
 
     when: dict[str, Several[str]] = {}  # The first link of a table that matches is used.
     experiment: str = ""
+    more_seeds: str = ""  # An experiment with the same fits on more seeds, used if it was run.
+    methods: dict[str, str] = {}  # From the paper's name to ours for its literal recipe.
     source: str | None = None
     where: dict[str, Any] = {}
     rename: dict[str, str] = {}
@@ -36,6 +38,7 @@ class Link(BaseModel):
 
 class Links(BaseModel):
     dgp_groups: dict[str, list[str]]
+    main_tables: dict[str, str]
     tables: dict[str, Several[Link]]
     figures: dict[str, str]
 
@@ -48,6 +51,8 @@ class Links(BaseModel):
 
     def selection(self, row: dict[str, str], link: Link) -> dict[str, Any]:
         chosen: dict[str, Any] = {key: row[key] for key in ("dgp", "method", "p") if row[key]}
+        if row["method"] in link.methods:
+            chosen["method"] = link.methods[row["method"]]
         for setting in filter(None, row["setting"].split(";")):
             key, _, level = setting.partition("=")
             if key == "dgp_group":

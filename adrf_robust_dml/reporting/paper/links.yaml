@@ -3,21 +3,36 @@ dgp_groups:
   gaussian_jump: [parabola, sinusoidal, sinusoidal_region, sinusoidal_asymmetric]
   uniform: [parabola, sinusoidal, sinusoidal_heavytail]
 
+# Shown first, under these titles.
+main_tables:
+  main-rmse-25: RMSE at p = 0.25
+  ablation: RMSE with and without SHIFT's refit
+  refit-cutoff: what the cutoffs reject, in per cent
+  mase: the slope's error
+  f1: finding the outliers
+  coverage: 95% bootstrap intervals
+  nuisance-main: RMSE with other learners
+  multi-main: RMSE with two and three treatments
+  ts: RMSE on time series
+  rxlearner: RMSE of the effect of a binary treatment
+
 tables:
   a5-failure:
     - {experiment: a5-failure, when: {metric: a5_failure_rate_max}, extreme_over: seeds}
     - {experiment: a5-failure}
   refit-cutoff:
     - {experiment: cutoff-sweep, when: {metric: rmse_lower}, ignore: cutoff}
+    # The text gives these as results of the ablation, which has ten seeds.
+    - {experiment: refit-cutoff, more_seeds: mechanism, when: {metric: outlier_recall_pct}, seeds: 10}
     - {experiment: refit-cutoff}
   rate-slopes: {experiment: sens-n, source: slopes}
   total-runtime:
     reason: minutes of the author's code on the author's machine; benchmarks/ gives our ratios
-  main-rmse-25: {experiment: main-sweep}
-  mase: {experiment: main-sweep}
+  main-rmse-25: &main {experiment: main-sweep, more_seeds: main-sweep-100}
+  mase: *main
   huber-weights: {experiment: huber-weights}
-  f1: {experiment: main-sweep}
-  ablation: {experiment: ablation}
+  f1: *main
+  ablation: {experiment: ablation, more_seeds: main-sweep-100}
   evt: {experiment: evt}
   causal-tail: {experiment: evt}
   evt-stability: {experiment: evt, where: {p: 0.25}}
@@ -27,7 +42,7 @@ tables:
   landscape-intervals: {experiment: adrf-landscape}
   cate-landscape: {experiment: cate-landscape}
   mad-scope: {experiment: mad-scope, rename: {mad_scope: anchor}}
-  per-cell: {experiment: main-sweep}
+  per-cell: *main
   sens-n: {experiment: sens-n}
   sens-gamma: {experiment: sens-gamma}
   sens-bw: {experiment: sens-bw}

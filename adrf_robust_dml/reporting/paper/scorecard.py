@@ -1,116 +1,131 @@
 """Score each published number against the result CSVs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, isnan, nan, sqrt
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.reporting.paper.links import KEY, Link, read_links, read_published
-from adrf_robust_dml.reporting.results import Results, groups, over_seeds, select
-from adrf_robust_dml.reporting.summaries import current_rows
+from adrf_robust_dml.reporting.paper.ours import Ours, Reader
+from adrf_robust_dml.reporting.paper.repeats import Cell, mark_repeats
+from adrf_robust_dml.reporting.results import Results, select
 
 AGREES, DIFFERS, NOT_COMPUTED = VERDICTS = ("agrees", "differs", "not computed")
-_EXTREMES = {"min": min, "max": max, "lower": min, "upper": max}
+_STANDARD_ERRORS = 3
+_INFORMATIVE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class _Ours:
-    """``sd`` is the spread of one seed's value; NaN where there is none to measure."""
+class Score:
+    """``tolerance`` is NaN for a bound or a p-value, whose ``note`` gives its rule."""
 
-    value: float
-    sd: float
-    seeds: int
-
-    @property
-    def se(self) -> float:
-        return self.sd / sqrt(self.seeds)
+    ours: Ours
+    verdict: str
+    tolerance: float = nan
+    note: str = ""
 
 
-def _mean(rows: pd.DataFrame, column: str) -> _Ours:
-    if "seed" not in rows:  # A summary, which brings its own standard error.
-        first = rows.iloc[0]
-        has_error = not column.endswith("_value")
-        return _Ours(
-            first[column], first["se"] * sqrt(first["seeds"]) if has_error else nan, first["seeds"]
-        )
-    found = over_seeds(rows, column)
-    return _Ours(found["mean"], found["sd"], int(found["seeds"]))
-
-
-def _ours(results: Results, link: Link, where: dict[str, Any], metric: str) -> _Ours:
-    rows = current_rows(results, link.source)
-    base, _, suffix = metric.rpartition("_")
-    column = link.column or (metric if metric in rows else base)
-    if absent := [name for name in (*where, column) if name not in rows]:
-        raise InputError(f"{results.experiment.name} has no column {absent[0]}")
-    rows = select(rows, where).dropna(subset=column)
-    if rows.empty:
-        raise InputError(f"{results.experiment.name} has no such rows, or their fits failed")
-    if link.transform:
-        values = -rows[column] if link.transform == "negate" else np.log10(rows[column])
-        rows = rows.assign(**{column: values})
-    if suffix not in _EXTREMES:
-        return _mean(rows, column)
-    if link.extreme_over == "seeds":
-        return _Ours(_EXTREMES[suffix](rows[column]), rows[column].std(), 1)
-    factors = results.varying(rows) + ["mu"] * ("mu" in rows)
-    cells = [_mean(cell, column) for _, cell in groups(rows, factors)]
-    return _EXTREMES[suffix](cells, key=lambda cell: cell.value)
-
-
-def _rounding(printed: str) -> float:
+def rounding(printed: str) -> float:
+    """Half of the last printed digit."""
     return 0.5 * 10.0 ** -len(printed.partition(".")[2])
 
 
 def tolerance(sd: float, published_seeds: int, our_seeds: int, rounding: float) -> float:
     """Three standard errors of the difference of two means, plus the printed rounding."""
-    return rounding + (0 if isnan(sd) else 3 * sd * sqrt(1 / published_seeds + 1 / our_seeds))
+    if isnan(sd):
+        return rounding
+    return rounding + _STANDARD_ERRORS * sd * sqrt(1 / published_seeds + 1 / our_seeds)
 
 
-def _score(row: dict[str, str], results: Results, published: pd.DataFrame) -> dict[str, Any]:
-    links = read_links()
-    link, value, rounding = links.find(row), float(row["value"]), _rounding(row["value"])
-    where = links.selection(row, link)
-    compared = ours = _ours(results, link, where, row["metric"])
-    note = ""
-    if link.relative_to:
-        base = _ours(results, link, where | {"method": link.relative_to}, row["metric"])
-        same_table = select(published, {"table": row["table"], "method": link.relative_to})
-        unit, ratio = float(same_table["value"].iloc[0]), ours.value / base.value
-        spread = ratio * hypot(ours.sd / ours.value, base.sd / base.value)
-        compared, value, rounding = _Ours(ratio, spread, ours.seeds), value / unit, rounding / unit
-        note = f"as a ratio to {link.relative_to}: published {value:.2f}, ours {ratio:.2f}"
+def published_seeds(row: dict[str, str], link: Link) -> int:
+    return 1 if link.extreme_over == "seeds" else int(row["seeds"] or link.seeds)
 
-    if row["metric"].endswith(("_upper", "_lower")):
-        agrees = ours.value <= value if row["metric"].endswith("_upper") else ours.value >= value
-        note = "a bound"
-    elif link.same_side_of is not None:
-        agrees = (ours.value < link.same_side_of) == (value < link.same_side_of)
-        note = f"compared by which side of {link.same_side_of:g} it falls on"
-    else:
-        seeds = 1 if link.extreme_over == "seeds" else int(row["seeds"] or link.seeds)
-        agrees = abs(compared.value - value) <= tolerance(compared.sd, seeds, ours.seeds, rounding)
-    return {
-        "ours": ours.value,
-        "se": ours.se,
-        "verdict": AGREES if agrees else DIFFERS,
-        "note": note,
-    }
+
+def _verdict(agrees: bool) -> str:
+    return AGREES if agrees else DIFFERS
+
+
+def score(row: dict[str, str], link: Link, ours: Ours) -> Score:
+    """Judge one published ``row``."""
+    value = float(row["value"])
+    if row["metric"].endswith("_upper"):
+        return Score(ours, _verdict(ours.value <= value), note="a bound: ours should be no more")
+    if row["metric"].endswith("_lower"):
+        return Score(ours, _verdict(ours.value >= value), note="a bound: ours should be no less")
+    if (edge := link.same_side_of) is not None:
+        note = f"compared by which side of {edge:g} it falls on"
+        return Score(ours, _verdict((ours.value < edge) == (value < edge)), note=note)
+    allowed = tolerance(ours.sd, published_seeds(row, link), ours.seeds, rounding(row["value"]))
+    return Score(ours, _verdict(abs(ours.value - value) <= allowed), allowed)
+
+
+def on_their_machine(ours: Ours, our_unit: Ours, their_unit: float) -> Ours:
+    """A time, rescaled so that one method takes as long for us as in the paper."""
+    value = ours.value / our_unit.value * their_unit
+    return Ours(
+        value, value * hypot(ours.sd / ours.value, our_unit.sd / our_unit.value), ours.seeds
+    )
+
+
+def _score_row(row: dict[str, str], reader: Reader, published: pd.DataFrame) -> Score:
+    link = read_links().find(row)
+    where = read_links().selection(row, link)
+    ours = reader.read(link, where, row["metric"])
+    if not (unit := link.relative_to):
+        return score(row, link, ours)
+    if row["method"] == unit:
+        raise InputError("it is the unit in which the other times are compared")
+    our_unit = reader.read(link, where | {"method": unit}, row["metric"])
+    their_unit = float(select(published, {"table": row["table"], "method": unit})["value"].iloc[0])
+    scored = score(row, link, on_their_machine(ours, our_unit, their_unit))
+    return replace(scored, note=f"ours is rescaled so that {unit} takes the paper's time")
+
+
+def _our_variant(row: dict[str, str], reader: Reader) -> float:
+    """Where a literal recipe is scored, the value of our own method of the paper's name."""
+    link = read_links().find(row)
+    where = read_links().selection(row, link)
+    if row["method"] not in link.methods:
+        return nan
+    try:
+        return reader.read(link, where | {"method": row["method"]}, row["metric"]).value
+    except InputError:
+        return nan
 
 
 def scorecard(experiments: dict[str, Results]) -> pd.DataFrame:
     """One row for each published number, in the paper's order."""
-    published, records = read_published(), []
+    published, reader = read_published(), Reader(experiments)
+    records: list[dict[str, Any]] = []
+    cells = []
     for row in published.to_dict("records"):
         link = read_links().find(row)
         try:
-            if link.experiment not in experiments:
-                raise InputError(link.reason or f"run: adrf {link.experiment}")
-            scored = _score(row, experiments[link.experiment], published)
+            scored = _score_row(row, reader, published)
         except InputError as error:
-            scored = {"ours": nan, "se": nan, "verdict": NOT_COMPUTED, "note": str(error)}
-        records.append({key: row[key] for key in KEY} | {"published": row["value"]} | scored)
+            scored = Score(Ours(nan, nan, 1), NOT_COMPUTED, note=str(error))
+        is_computed = scored.verdict != NOT_COMPUTED
+        records.append(
+            {key: row[key] for key in KEY}
+            | {
+                "published": row["value"],
+                "ours": scored.ours.value,
+                "se": scored.ours.se,
+                "verdict": scored.verdict,
+                "note": scored.note,
+                "tolerance": scored.tolerance,
+                "informative": scored.tolerance <= _INFORMATIVE_SHARE * abs(float(row["value"])),
+                "repeat": False,
+                "repeat_of": "",
+                "experiment": reader.experiment_for(link) if is_computed else "",
+                "our_method": link.methods.get(row["method"], row["method"]),
+                "our_variant": _our_variant(row, reader),
+            }
+        )
+        design = (row["dgp"], row["method"], row["p"])
+        cells.append(Cell(row["metric"], design, scored.ours.by_seed, published_seeds(row, link)))
+    for position, original in mark_repeats(cells).items():
+        records[position] |= {"repeat": True, "repeat_of": records[original]["table"]}
     return pd.DataFrame(records)
