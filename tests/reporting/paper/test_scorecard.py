@@ -161,7 +161,8 @@ def test_the_headline_and_the_rules_power():
     assert (found.if_scaled, found.share_near, found.median_ratio) == (0.5, 0.75, 1)
     theirs = cells.published.astype(float)
     shuffled = [
-        (np.abs(each - theirs) <= cells.tolerance).mean() for each in permutations(cells.ours)
+        (np.abs(np.array(each) - theirs) <= cells.tolerance).mean()
+        for each in permutations(cells.ours)
     ]
     assert found.if_shuffled == pytest.approx(np.mean(shuffled))
     expected = np.corrcoef(np.log(theirs), np.log(cells.ours))[0, 1]
