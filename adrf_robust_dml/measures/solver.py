@@ -45,8 +45,8 @@ def contraction(trial: Trial) -> Measured:
     }
 
 
-def _refit_residuals(estimator: SHIFT) -> Iterator[tuple[Ints, Floats, Floats, float]]:
-    """For each grid point: its rows, their kernel weights and annealed residuals, its cutoff.
+def _refit_residuals(estimator: SHIFT) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
+    """For each grid point: its rows, and their kernel weights, annealed residuals and cutoffs.
 
     A fit keeps none of these, so the steps of ``SHIFT._fit_windows`` are run again.
     """
@@ -56,8 +56,7 @@ def _refit_residuals(estimator: SHIFT) -> Iterator[tuple[Ints, Floats, Floats, f
         noise = windows.spread(windows.scale(annealed.residuals, estimator._floor))
         limits = estimator.cutoff * estimator._cutoff_scale(anchor, noise)
         entries = (windows.rows, windows.kernel, annealed.residuals, limits)
-        for rows, kernel, residuals, limit in zip(*map(windows.split, entries), strict=True):
-            yield rows, kernel, residuals, float(limit[0]) if len(limit) else np.nan
+        yield from zip(*map(windows.split, entries), strict=True)
 
 
 def _share(chosen: Bools, weights: Floats) -> float:
@@ -70,7 +69,8 @@ def refit_cutoffs(trial: Trial) -> Measured:
 
     The detail ``cutoffs`` has, for each window, the cutoff and the outliers' share of the kernel
     weight among all rows and among those kept. The detail ``window`` has the rows of the window
-    where the first share is largest, a choice that no result of the fit can sway.
+    where the first share is largest, a choice that no result of the fit can sway. Where the
+    cutoff differs among a window's rows, as with a rolling anchor, ``cutoffs`` has its median.
     """
     if not isinstance(trial.estimator, SHIFT) or trial.grid.ndim != 1:
         raise InputError("refit_cutoffs needs SHIFT or a variant of it, and one treatment")
@@ -88,13 +88,13 @@ def refit_cutoffs(trial: Trial) -> Measured:
     return {
         "cutoffs": {
             "dose": trial.grid,
-            "refit_cutoff": [limit for *_, limit in windows],
+            "refit_cutoff": [np.median(each) if len(each) else np.nan for *_, each in windows],
             "outlier_share": before,
             "outlier_share_kept": after,
         },
         "window": {
             "centre": np.full(len(rows), trial.grid[worst]),
-            "refit_cutoff": np.full(len(rows), cutoff),
+            "refit_cutoff": cutoff,
             "dose": doses[rows],
             "residual": residuals,
             "kernel": kernel,

@@ -7,6 +7,8 @@ from typing import Any
 from zlib import crc32
 
 import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from adrf_robust_dml.core.escaping import for_figure
 
@@ -31,15 +33,18 @@ _MAIN = {
     "winsor_dml": (PINK, "v"),
     "standard_dml": (GREY, "P"),
     "naive_ll": (SKY, "X"),
+    "shift_trailing": (SKY, "D"),
+    "gnc_fixed_trailing": (RED, "s"),
     "robust_adrf": (BLACK, "o"),
     "rx_learner": (BLUE, "o"),
-    "rx_learner_huber": (GREEN, "D"),
+    "rx_learner_huber": (RED, "s"),
     "x_learner": (GREY, "P"),
 }
 # Methods that share a figure stand together here, which keeps their colours apart.
 _OTHERS = [
     "mom_dml",
     "catoni_dml",
+    "catoni_dml_bounded",
     "trimmed_dml",
     "conformal_adrf",
     "manski_bounds",
@@ -47,8 +52,10 @@ _OTHERS = [
     "qte_75",
     "mm_lpr_tukey",
     "robust_loess",
+    "robust_loess_converged",
     "trimmed_ll",
     "hybrid_welsch_l1",
+    "hybrid_welsch_l1_anchor",
     "shift_tukey",
     "dr_kennedy",
     "overlap_trimmed_dml",
@@ -121,6 +128,13 @@ def house_style() -> Iterator[None]:
 def axis_label(column: str) -> str:
     words = column.replace("_", " ")
     return for_figure(_AXIS_LABELS.get(column, words[:1].upper() + words[1:]))
+
+
+def plain_log_ticks(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=list(steps)))
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
 def _method_style(method: str) -> dict[str, Any]:

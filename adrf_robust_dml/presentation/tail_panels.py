@@ -3,10 +3,9 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import NullFormatter
 
 from adrf_robust_dml.core.escaping import for_figure
-from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED
+from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED, plain_log_ticks
 
 
 def _band(axes: Axes, rows: pd.DataFrame, label: str | None = None) -> None:
@@ -47,7 +46,7 @@ def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) 
     is_vast = fitted["lower"].min() > 0 and fitted["upper"].max() > 30 * fitted["lower"].min()
     levels.set(ylabel="Level", yscale="log" if is_vast else "linear")
     if is_vast:
-        levels.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        plain_log_ticks(levels)
     levels.legend(loc="best")
     canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
     return canvas

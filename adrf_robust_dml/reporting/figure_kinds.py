@@ -8,4 +8,5 @@ FIGURE_KEYS = {
     "tails": "",
     "weights_and_tail": "",
     "cutoffs": "",
+    "zip": "",
 }

@@ -13,14 +13,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.harness.config import Figure
 from adrf_robust_dml.presentation.saving import save
-from adrf_robust_dml.presentation.style import GREY, axis_label, house_style, series_styles
+from adrf_robust_dml.presentation.style import (
+    GREY,
+    axis_label,
+    house_style,
+    plain_log_ticks,
+    series_styles,
+)
 from adrf_robust_dml.reporting import charts, fit_figures
 from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
+from adrf_robust_dml.reporting.zip_plot import draw_zip
 
 Chart = Callable[[Axes, charts.Series, Figure], None]
 _SPREAD = {charts.lines: "Bands", charts.bars: "Whiskers"}
@@ -53,13 +59,6 @@ def _add_legend(canvas: Canvas, handles: dict[str, Any], spare: list[Axes]) -> N
         canvas.legend(list(handles.values()), labels, loc="outside right center")
 
 
-def _plain_log_ticks(axes: Axes) -> None:
-    low, high = axes.get_ylim()
-    steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
-    axes.yaxis.set_major_locator(LogLocator(subs=list(steps)))
-    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-
-
 def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
     if spec.align:
         rows = _aligned(rows, spec, results.factors)
@@ -89,7 +88,7 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
         if (mark_x := spec.mark_for(x)) is not None:
             axes.axvline(mark_x, color="black", linestyle="--", linewidth=0.8)
         if spec.log_y:
-            _plain_log_ticks(axes)
+            plain_log_ticks(axes)
         axes.set(title=for_figure(title), xlabel=axis_label(x), ylabel=axis_label(y or "rows"))
     for axes in grid[len(panels) :]:
         axes.set_axis_off()
@@ -118,6 +117,7 @@ KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
     "tails": fit_figures.draw_tails,
     "weights_and_tail": fit_figures.draw_weights_and_tail,
     "cutoffs": fit_figures.draw_cutoffs,
+    "zip": draw_zip,
 }
 
 

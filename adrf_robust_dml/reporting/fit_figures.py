@@ -89,7 +89,10 @@ def _window(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def draw_cutoffs(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
-    """Each method's refit cutoff: in one window, along the doses, and what follows from it."""
+    """Each method's refit cutoff: in one window, along the doses, and what follows from it.
+
+    The window's residuals are the first method's, so the methods should share an annealed fit.
+    """
     if not len(rows := _succeeded(rows)):
         return None
     _need(results, spec, {"window": "refit_cutoffs", "cutoffs": "refit_cutoffs", "curves": "curve"})
@@ -104,7 +107,7 @@ def draw_cutoffs(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas |
     styles = series_styles(["method"], [(fit["method"],) for fit in fits])
     for fit, style in zip(fits, styles, strict=True):
         color = style["color"]
-        cutoff = select(results.rows("window"), fit)["refit_cutoff"].iloc[0]
+        cutoff = select(results.rows("window"), fit)["refit_cutoff"].median()
         window.axhline(cutoff, color=color, label=for_figure(str(fit["method"])))
         window.axhline(-cutoff, color=color)
         along = select(results.rows("cutoffs"), fit)
