@@ -98,7 +98,7 @@ tables:
 
 # The experiment, then the file's name where it is not the paper's label.
 figures:
-  smearing-cartoon: ablation
+  smearing-cartoon: smearing
   breakdown-rmse: main-sweep
   breakdown-mase: main-sweep
   breakdown-f1: main-sweep
@@ -121,7 +121,7 @@ figures:
   evt-sinusoidal-region: evt
   evt-sinusoidal-asymmetric: evt
   mad-scope-r2: mad-scope
-  mad-scope: ablation/smearing-cartoon
+  mad-scope: smearing/smearing-cartoon
   subclass-ts: ts
   subclass-rx: rxlearner
   subclass-ihdp: ihdp
