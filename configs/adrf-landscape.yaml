@@ -1,6 +1,6 @@
 name: adrf-landscape
 title: Eleven curve estimators
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: [0, 0.15, 0.25]
@@ -10,6 +10,7 @@ methods:
   - quantile_dml
   - standard_dml
   - mom_dml
+  - catoni_dml_bounded
   - catoni_dml
   - trimmed_dml
   - conformal_adrf

@@ -1,10 +1,11 @@
 name: cate-landscape
-title: Nine estimators of a binary effect; needs the extra peers
+title: The paper's nine estimators of a binary effect, and ours; needs the extra peers
 seeds: 5
 data:
   dgp: binary_cate
   p: [0, 0.1, 0.2]
 methods:
+  - rx_learner_huber
   - rx_learner
   - x_learner
   - econml_linear_dml

@@ -1,11 +1,11 @@
 name: rxlearner
 number: e14
 title: The robust and the plain X-learner
-seeds: 10
+seeds: 20
 data:
   dgp: binary_cate
   p: [0, 0.1, 0.2]
-methods: [rx_learner, x_learner]
+methods: [rx_learner_huber, rx_learner, x_learner]
 measures: [effect_error]
 output: benchmark_rx.csv
 tables:

@@ -29,6 +29,7 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "multi_d3": extensions.multi_d3,
     "time_series": extensions.time_series,
     "binary_cate": extensions.binary_cate,
+    "binary_quadratic": extensions.binary_quadratic,
     "ihdp_like": extensions.ihdp_like,
     "diabetes": extensions.diabetes,
     "confounded": outside.confounded,

@@ -89,6 +89,20 @@ def binary_cate(*, seed: int, n: Count = 1500, p: Share = 0) -> Dataset:
     return contaminate(clean, p, gaussian_jumps(10, 2.5), seed)
 
 
+def binary_quadratic(*, seed: int, n: Count = 2000, p: Share = 0, signed: bool = True) -> Dataset:
+    """The paper's other account of its binary design, with ten covariates.
+
+    P(T = 1) = expit(0.3 X3) and the effect is 1 + 0.5 X1 - 0.3 X2^2. Jumps are +-N(8, 2^2), or all
+    upward without ``signed``; the paper says both. The baseline is that of the main sweep.
+    """
+    untreated = additive_design(seed, n, 10, theta=np.zeros_like)
+    X = np.asarray(untreated.X)
+    t = 1.0 * (stream(seed, "doses").random(n) < expit(0.3 * X[:, 2]))
+    effect = 1 + 0.5 * X[:, 0] - 0.3 * X[:, 1] ** 2
+    clean = Dataset(X=X, treatment=t, y=untreated.y + t * effect, effect=effect)
+    return contaminate(clean, p, gaussian_jumps(8, 2, signed=signed), seed)
+
+
 def ihdp_like(*, seed: int, n: Count = 747, p: Share = 0) -> Dataset:
     """Six normal and 19 Bernoulli(0.3) covariates, with jumps of +-N(8, 2^2).
 

@@ -8,7 +8,7 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.estimators.paper import alternatives, bounds, propensity, time_series
 from adrf_robust_dml.estimators.paper.dml import HuberDML, QuantileDML, StandardDML, WinsorDML
-from adrf_robust_dml.estimators.paper.effects import RXLearner, XLearner
+from adrf_robust_dml.estimators.paper.effects import HuberXLearner, RXLearner, XLearner
 from adrf_robust_dml.estimators.paper.local import NaiveLL
 from adrf_robust_dml.estimators.paper.shift import SHIFT, GNCFixed
 from adrf_robust_dml.estimators.peers import libraries
@@ -30,11 +30,14 @@ METHODS: dict[str, Callable[..., Any]] = {
     "qte_75": partial(QuantileDML, tau=0.75),
     "mom_dml": alternatives.MedianOfMeansDML,
     "catoni_dml": alternatives.CatoniDML,
+    "catoni_dml_bounded": partial(alternatives.CatoniDML, bounded=True),
     "trimmed_dml": alternatives.TrimmedDML,
     "trimmed_ll": alternatives.TrimmedLocalLinear,
     "mm_lpr_tukey": alternatives.MMLocalPolynomial,
     "robust_loess": alternatives.RobustLOESS,
+    "robust_loess_converged": alternatives.ConvergedLOESS,
     "hybrid_welsch_l1": alternatives.HybridWelschL1,
+    "hybrid_welsch_l1_anchor": partial(alternatives.HybridWelschL1, weight_scale="anchor"),
     "conformal_adrf": bounds.ConformalADRF,
     "manski_bounds": bounds.ManskiBounds,
     "dr_kennedy": propensity.KennedyDR,
@@ -43,9 +46,13 @@ METHODS: dict[str, Callable[..., Any]] = {
     "econml_spline": EconMLSpline,
     "econml_spline_huber": partial(EconMLSpline, final="huber", outcome_model="lightgbm_l1"),
     "shift_ts": time_series.SHIFTTimeSeries,
+    "shift_trailing_ts": time_series.SHIFTTrailing,
+    # Not "gnc_fixed_ts": `adrf fit --time` would then swap it in for gnc_fixed.
+    "gnc_fixed_trailing_ts": time_series.GNCFixedTrailing,
     "standard_dml_ts": time_series.StandardDMLTimeSeries,
     "winsor_dml_ts": time_series.WinsorDMLTimeSeries,
     "rx_learner": RXLearner,
+    "rx_learner_huber": HuberXLearner,
     "x_learner": XLearner,
     "econml_linear_dml": partial(libraries.EconMLEffect, kind="linear_dml"),
     "econml_causal_forest": partial(libraries.EconMLEffect, kind="causal_forest"),

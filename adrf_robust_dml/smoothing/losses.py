@@ -20,6 +20,7 @@ class Loss(IntEnum):
     HUBER = 3  # weight min(1, c / |u|); the solver also fits the scale
     CATONI = 4  # weight log(1 + |u| + u^2 / 2) / |u|
     QUANTILE = 5  # the check loss at level c; solved by pivoting, not by reweighting
+    CATONI_BOUNDED = 6  # weight -log(1 - v + v^2 / 2) / |u|, with v = min(|u|, 1)
 
 
 @compiled
@@ -52,6 +53,11 @@ def reweight(
         for i in range(len(out)):
             u = max(abs(residuals[i]) * precision[i], 1e-12)
             out[i] = prior[i] * np.log1p(u + u * u / 2) / u
+    elif loss == Loss.CATONI_BOUNDED:
+        for i in range(len(out)):
+            u = max(abs(residuals[i]) * precision[i], 1e-12)
+            v = min(u, 1.0)
+            out[i] = prior[i] * -np.log1p(v * v / 2 - v) / u
     else:
         for i in range(len(out)):
             out[i] = prior[i]

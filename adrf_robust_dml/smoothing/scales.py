@@ -23,7 +23,7 @@ def _partition(values: Floats, low: int, high: int, pivot: float) -> int:
 
 
 @compiled
-def _median_in_place(values: Floats) -> float:
+def median_in_place(values: Floats) -> float:
     middle, low, high = len(values) // 2, 0, len(values)
     for _ in range(len(values)):
         a, b, c = values[low], values[(low + high) // 2], values[high - 1]
@@ -89,7 +89,7 @@ def window_medians(values: Floats, bounds: Ints) -> Floats:
     medians = np.zeros(len(bounds) - 1)
     for g in range(len(medians)):
         if bounds[g + 1] > bounds[g]:
-            medians[g] = _median_in_place(values[bounds[g] : bounds[g + 1]].copy())
+            medians[g] = median_in_place(values[bounds[g] : bounds[g + 1]].copy())
     return medians
 
 
@@ -105,7 +105,7 @@ def window_scales(values: Floats, bounds: Ints, centres: Floats, floor: float) -
         if bounds[g + 1] == bounds[g]:
             continue
         deviations = np.abs(values[bounds[g] : bounds[g + 1]] - centres[g])
-        scale = MAD_TO_SD * _median_in_place(deviations)
+        scale = MAD_TO_SD * median_in_place(deviations)
         # The upper decile is a yardstick for "zero" that one wild value cannot stretch.
         if scale <= floor or (deviations > scale / _TIED).sum() > 0.1 * len(deviations):
             scale = _MEAN_DEVIATION_TO_SD * deviations.mean()

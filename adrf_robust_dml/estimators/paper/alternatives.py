@@ -18,6 +18,7 @@ from adrf_robust_dml.smoothing.scales import MAD_TO_SD
 from adrf_robust_dml.smoothing.windows import Windows
 
 Trim = Annotated[float, Ge(0), Lt(0.5)]
+_CLEVELAND_TUNING = 6 / MAD_TO_SD  # Six median absolute residuals, in units of the scaled MAD.
 
 
 @settings
@@ -37,15 +38,24 @@ class MedianOfMeansDML(StandardDML):
 
 @settings
 class CatoniDML(StandardDML):
-    """Catoni's (2012) loss, whose influence grows like a logarithm, at the window's MAD."""
+    """Catoni's (2012) loss, at the window's MAD.
 
+    Parameters
+    ----------
+    bounded : bool
+        His widest influence function grows like a logarithm. His narrowest, which this chooses,
+        stops at log 2.
+    """
+
+    bounded: bool = False
     max_iter: Count = 500
     tol: Positive = 1e-6
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        loss = Loss.CATONI_BOUNDED if self.bounded else Loss.CATONI
         scale = self._outcome_scale(windows, start)
         return WindowFit(
-            solve(windows, start, Loss.CATONI, scale=scale, max_iter=self.max_iter, tol=self.tol)
+            solve(windows, start, loss, scale=scale, max_iter=self.max_iter, tol=self.tol)
         )
 
 
@@ -98,6 +108,15 @@ class MMLocalPolynomial(StandardDML):
         return _bisquare_fit(planes, tuning)
 
 
+def _cleveland_pass(
+    windows: Windows, planes: Planes, floor: float, keep: Bools | None = None
+) -> Planes:
+    """Reweight once, by a bisquare that reaches zero at six times the median absolute residual."""
+    centres = np.zeros(len(windows.sizes))
+    scale = windows.spread(windows.scale(planes.residuals, floor, centres))
+    return solve(windows, planes, Loss.TUKEY, _CLEVELAND_TUNING, scale=scale, keep=keep, tol=np.inf)
+
+
 @settings
 class RobustLOESS(StandardDML):
     """Cleveland's recipe in each window, from least squares, for ``n_passes`` passes.
@@ -108,16 +127,46 @@ class RobustLOESS(StandardDML):
     n_passes: Count = 10
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
-        planes, centres = solve(windows, start), np.zeros(len(windows.sizes))
+        planes = solve(windows, start)
         for _ in range(self.n_passes):
-            scale = windows.spread(windows.scale(planes.residuals, self._floor, centres))
-            planes = solve(windows, planes, Loss.TUKEY, 6 / MAD_TO_SD, scale=scale, tol=np.inf)
-        return _bisquare_fit(planes, 6 / MAD_TO_SD)
+            planes = _cleveland_pass(windows, planes, self._floor)
+        return _bisquare_fit(planes, _CLEVELAND_TUNING)
+
+
+@settings
+class ConvergedLOESS(StandardDML):
+    """The paper's Robust-LOESS: the passes of ``RobustLOESS``, until the line stops moving.
+
+    Parameters
+    ----------
+    max_iter, tol
+        A window ends after ``max_iter`` passes, or when no coefficient moves by more than ``tol``
+        MADs of its outcomes.
+    """
+
+    max_iter: Count = 500
+    tol: Positive = 1e-6
+
+    def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
+        least_move = self.tol * windows.scale(start.residuals, self._floor)
+        planes = solve(windows, start)
+        moving = np.ones(len(windows.sizes), dtype=bool)
+        for _ in range(self.max_iter):
+            before = planes.coefficients
+            # A window that has settled keeps its line, however long its neighbours take.
+            planes = _cleveland_pass(windows, planes, self._floor, keep=windows.spread(moving))
+            moving = np.abs(planes.coefficients - before).max(axis=1) > least_move
+            if not moving.any():
+                break
+        return _bisquare_fit(replace(planes, converged=~moving), _CLEVELAND_TUNING)
 
 
 @settings
 class HybridWelschL1(SHIFT):
-    """SHIFT's annealed fit, then a median regression on the rows of weight ``least_weight`` up."""
+    """SHIFT's annealed fit, then a median regression on the rows of weight ``least_weight`` up.
+
+    With ``weight_scale="anchor"`` those are the annealed fit's own weights, as in the paper.
+    """
 
     least_weight: Probability = 0.1
 

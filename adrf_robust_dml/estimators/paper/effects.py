@@ -1,10 +1,11 @@
 """Conditional effects of a binary treatment: the shared interface, and the X-learners."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from annotated_types import Ge
+from sklearn.linear_model import HuberRegressor, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted
@@ -78,13 +79,17 @@ class XLearner(EffectEstimator):
     def _regress(self, X: Floats, y: Floats, weights: Floats) -> Any:
         return fit_learner(seeded_learner(self.outcome_model, self._seed), X, y, weights)
 
+    def _regress_effects(self, X: Floats, imputed: Floats, weights: Floats) -> Any:
+        """The second stage."""
+        return self._regress(X, imputed, weights)
+
     def _fit_effect(self, X: Floats, y: Floats, treated: Bools, weights: Floats) -> None:
         self._propensity = fit_learner(propensity_model(), X, treated, weights)
         self._effect_models = []
         for arm, sign in ((~treated, -1), (treated, 1)):
             other = self._regress(X[~arm], y[~arm], weights[~arm])
             imputed = sign * (y[arm] - predict_finite(other, X[arm]))
-            self._effect_models.append(self._regress(X[arm], imputed, weights[arm]))
+            self._effect_models.append(self._regress_effects(X[arm], imputed, weights[arm]))
 
     def _effect(self, X: Floats) -> Floats:
         score = self._propensity.predict_proba(X)[:, 1]
@@ -108,3 +113,32 @@ class RXLearner(XLearner):
         start = predict_finite(pilot, X)
         limit = self.epsilon * robust_scale(y - start)
         return super()._regress(X, np.clip(y, start - limit, start + limit), weights)
+
+
+@settings
+class HuberXLearner(XLearner):
+    """The paper's robust X-learner: scikit-learn's HuberRegressor in both second stages.
+
+    The effect is thus linear in the covariates, up to the propensity's mixing of the two arms.
+    ``outcome_model`` learns only the outcomes, and outliers reach it unchecked.
+
+    Parameters
+    ----------
+    epsilon : float, at least 1
+        Residuals beyond this many scales count linearly.
+    """
+
+    epsilon: Annotated[float, Ge(1)] = 1.35
+
+    def _regress_effects(self, X: Floats, imputed: Floats, weights: Floats) -> Any:
+        # In standard units, so that neither its solver nor its slight ridge depends on the user's.
+        centre = np.median(imputed)
+        spread = robust_scale(imputed)
+        huber = HuberRegressor(epsilon=self.epsilon, max_iter=1000)
+        model = fit_learner(
+            make_pipeline(StandardScaler(), huber), X, (imputed - centre) / spread, weights
+        )
+        line = model[-1]
+        line.coef_ = spread * line.coef_
+        line.intercept_ = centre + spread * line.intercept_
+        return model

@@ -40,6 +40,9 @@ class SHIFT(StandardDML):
         Whether the anchor scale is the MAD of the window's outcomes or of all outcomes.
     loss : "welsch" or "tukey"
         Tukey's biweight has c = 4.685 and ignores ``gamma``.
+    weight_scale : "cutoff" or "anchor"
+        The scale of the row weights. The paper's Algorithm 1 uses the anchor, which would give
+        SHIFT and GNC-Fixed the same weights. Its tables give them different ones, as "cutoff" does.
     max_iter, tol
         A stage ends after ``max_iter`` steps, or at a step below ``tol`` scales.
 
@@ -57,6 +60,7 @@ class SHIFT(StandardDML):
     cutoff: Positive = 3.0
     anchor: Literal["local", "global"] = "local"
     loss: Literal["welsch", "tukey"] = "welsch"
+    weight_scale: Literal["cutoff", "anchor"] = "cutoff"
     max_iter: Count = 500
     tol: Positive = 1e-6
 
@@ -102,7 +106,8 @@ class SHIFT(StandardDML):
             pass
         noise = windows.scale(annealed.residuals, self._floor)
         scale = self._cutoff_scale(anchor, windows.spread(noise))
-        weights = loss_weights(*self._loss(), annealed.residuals / scale)
+        weight_scale = anchor if self.weight_scale == "anchor" else scale
+        weights = loss_weights(*self._loss(), annealed.residuals / weight_scale)
         planes, inliers = self._refit(windows, annealed, weights, scale)
         misfit = windows.kernel_median(np.abs(planes.residuals))
         return WindowFit(planes, weights, ~inliers, extras={"misfit": misfit})

@@ -5,16 +5,16 @@ from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge
-from scipy.ndimage import median_filter
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.paper.dml import StandardDML, WinsorDML
-from adrf_robust_dml.estimators.paper.shift import SHIFT
+from adrf_robust_dml.estimators.paper.shift import SHIFT, GNCFixed
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import Folds, block_folds
 from adrf_robust_dml.smoothing.local import Planes
+from adrf_robust_dml.smoothing.rolling import centred_mad, centred_median, trailing_mad
 from adrf_robust_dml.smoothing.scales import MAD_TO_SD
 from adrf_robust_dml.smoothing.windows import Windows
 
@@ -39,9 +39,6 @@ class StandardDMLTimeSeries(StandardDML):
     window: Annotated[int, Ge(3)] = 50
     buffer: Annotated[int, Ge(0)] = 5
 
-    def _rolling_median(self, values: Floats) -> Floats:
-        return median_filter(values, min(self.window, len(values)) | 1, mode="reflect")
-
     def _folds(self, sample: Sample) -> Folds:
         return block_folds(len(sample.y), self.n_folds, self.buffer)
 
@@ -52,7 +49,7 @@ class StandardDMLTimeSeries(StandardDML):
     def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         if sample.is_clustered:
             raise InputError("a time-series method takes one series, so it cannot take groups")
-        trend = self._rolling_median(sample.y)
+        trend = centred_median(sample.y, self.window)
         doses, residuals, baseline = super()._adjust(replace(sample, y=sample.y - trend))
         return doses, residuals, baseline + np.median(trend)
 
@@ -64,11 +61,18 @@ class WinsorDMLTimeSeries(StandardDMLTimeSeries, WinsorDML):
 
 @settings
 class SHIFTTimeSeries(StandardDMLTimeSeries, SHIFT):
-    """SHIFT, detrended and folded as in ``StandardDMLTimeSeries``, anchored at a rolling MAD."""
+    """SHIFT, detrended and folded as in ``StandardDMLTimeSeries``, anchored at a rolling MAD.
+
+    The MAD is centred on each row. ``SHIFTTrailing`` has the paper's, which looks only back.
+    """
+
+    def _rolling_mad(self, residuals: Floats) -> Floats:
+        return centred_mad(residuals, self.window)
 
     def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         doses, residuals, baseline = super()._adjust(sample)
-        mad = self._rolling_median(np.abs(residuals - self._rolling_median(residuals)))
+        mad = self._rolling_mad(residuals)
+        # A stretch of tied residuals has no spread of its own, so it borrows the whole series'.
         self._rolling_scale = np.where(mad > self._floor, MAD_TO_SD * mad, self._global_scale)
         return doses, residuals, baseline
 
@@ -76,3 +80,16 @@ class SHIFTTimeSeries(StandardDMLTimeSeries, SHIFT):
         if self.anchor == "global":
             return super()._anchor_scale(windows, start)
         return self._rolling_scale[windows.rows]
+
+
+@settings
+class SHIFTTrailing(SHIFTTimeSeries):
+    """The paper's time-series SHIFT: a row's anchor is the MAD of the last ``window`` residuals."""
+
+    def _rolling_mad(self, residuals: Floats) -> Floats:
+        return trailing_mad(residuals, self.window)
+
+
+@settings
+class GNCFixedTrailing(SHIFTTrailing, GNCFixed):
+    """The paper's GNC-Fixed-TS: ``SHIFTTrailing`` with the refit's cutoff in each row's anchor."""

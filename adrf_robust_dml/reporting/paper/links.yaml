@@ -38,9 +38,9 @@ tables:
   evt-stability: {experiment: evt, where: {p: 0.25}}
   nuisance-main: &nuisance {experiment: nuisance, rename: {nuisance: outcome_model}}
   multi-main: {experiment: multi}
-  adrf-landscape: {experiment: adrf-landscape}
+  adrf-landscape: {experiment: adrf-landscape, methods: {catoni_dml: catoni_dml_bounded}}
   landscape-intervals: {experiment: adrf-landscape}
-  cate-landscape: {experiment: cate-landscape}
+  cate-landscape: {experiment: cate-landscape, methods: &huber {rx_learner: rx_learner_huber}}
   mad-scope: {experiment: mad-scope, rename: {mad_scope: anchor}}
   per-cell: *main
   sens-n: {experiment: sens-n}
@@ -50,8 +50,8 @@ tables:
   sens-df: {experiment: sens-df}
   walltime: {experiment: walltime, relative_to: standard_dml}
   coverage: {experiment: coverage, where: {scale: residual}}
-  ts: {experiment: ts}
-  rxlearner: {experiment: rxlearner}
+  ts: {experiment: ts, methods: &trailing {shift_ts: shift_trailing_ts}}
+  rxlearner: {experiment: rxlearner, methods: *huber}
   ihdp: {experiment: ihdp}
   irls-iterations: {experiment: contraction, source: stages}
   nuisance-abl-region: *nuisance
@@ -75,11 +75,13 @@ tables:
     - {experiment: main-sweep, source: welch, same_side_of: 0.05}
   contraction: {experiment: contraction, source: stages}
   evt-comparison: {experiment: evt-comparison}
-  ts-window: {experiment: ts-window}
+  ts-window: {experiment: ts-window, methods: *trailing}
   anisotropic: {experiment: anisotropic}
-  lpr-baselines: {experiment: lpr-baselines}
+  lpr-baselines:
+    experiment: lpr-baselines
+    methods: {robust_loess: robust_loess_converged, hybrid_welsch_l1: hybrid_welsch_l1_anchor}
   anchoring: {experiment: anchoring}
-  ar-strength: {experiment: ar-strength}
+  ar-strength: {experiment: ar-strength, methods: *trailing}
   undersmooth-ci:
     # Its half-widths equal the widths of the table "coverage", from the same protocol.
     - {experiment: undersmooth-ci, when: {metric: half_width}, column: width}
