@@ -99,7 +99,8 @@ def _executor(options: _Options) -> Iterator["Executor"]:
 def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_table: bool) -> bool:
     """Run one experiment and report on it; return whether every fit succeeded."""
     from adrf_robust_dml.harness.run import exclusive, run_experiment
-    from adrf_robust_dml.reporting.report import main_pivot, refresh_report
+    from adrf_robust_dml.reporting.index_page import PAGE
+    from adrf_robust_dml.reporting.report import main_tables, refresh_report
     from adrf_robust_dml.reporting.results import Results
 
     name = plan.experiment.name
@@ -126,14 +127,15 @@ def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_tabl
         except InputError as error:
             if not tally.failed:
                 raise
-            complain(f"  no tables or figures: {error}")
+            complain(f"  no tables or figures: {error}\n  The failed fits are in {folder / PAGE}")
             return False
         if show_table:
-            pivot = main_pivot(results)
-            for sheet in pivot.sheets():
-                say(f"\n{sheet.title}")
-                print_table(sheet.header, sheet.body, sheet.labels)
-            say(pivot.note)
+            for table in main_tables(results):
+                for sheet in table.sheets():
+                    say(f"\n{sheet.title}")
+                    print_table(sheet.header, sheet.body, sheet.labels)
+                say(table.note)
+            say(f"\nThe whole report is in {folder / PAGE}")
     return not tally.failed
 
 

@@ -4,7 +4,7 @@ import json
 import platform
 import subprocess
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from adrf_robust_dml.core.errors import InputError
@@ -22,6 +22,7 @@ class Manifest:
     experiment: Experiment
     factors: list[str]
     details: list[str]
+    environment: dict[str, str] = field(default_factory=dict)  # As read: versions, commit, CPU.
 
 
 def _commit() -> str | None:
@@ -63,7 +64,10 @@ def read_manifest(folder: Path) -> Manifest:
         record = json.loads(path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise InputError("a newer release wrote it. Upgrade adrf-robust-dml")
-        return Manifest(parse_experiment(record["config"]), record["factors"], record["details"])
+        stated = dict(record.get("versions", {})) | {k: record.get(k) for k in ("commit", "cpu")}
+        environment = {name: str(value) for name, value in stated.items() if value}
+        experiment = parse_experiment(record["config"])
+        return Manifest(experiment, record["factors"], record["details"], environment)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
 

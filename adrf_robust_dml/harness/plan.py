@@ -14,6 +14,7 @@ from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
 from adrf_robust_dml.harness.fits import Choice, Fit
+from adrf_robust_dml.harness.implied import with_implied_views
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import COLUMNS
 
@@ -105,7 +106,7 @@ class Plan:
             self._check_views(columns)
 
     def _check_views(self, columns: list[str]) -> None:
-        experiment = self.experiment
+        experiment = with_implied_views(self.experiment, self.factors)
         for view in (*experiment.summaries, *experiment.tables, *experiment.figures):
             for column in view.columns_used() if view.source is None else ():
                 if column not in columns:

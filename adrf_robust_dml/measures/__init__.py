@@ -2,7 +2,15 @@
 
 from collections.abc import Callable
 
-from adrf_robust_dml.measures import cautions, curves, detection, intervals, residual_tails, solver
+from adrf_robust_dml.measures import (
+    cautions,
+    curves,
+    detection,
+    estimates,
+    intervals,
+    residual_tails,
+    solver,
+)
 from adrf_robust_dml.measures.trial import Measured
 
 MEASURES: dict[str, Callable[..., Measured]] = {
@@ -20,6 +28,8 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "bootstrap_coverage": intervals.bootstrap_coverage,
     "coverage": intervals.coverage,
     "bounds": intervals.bounds,
+    "estimate": estimates.estimate,
+    "curve_estimates": estimates.curve_estimates,
     "warnings": cautions.warnings,
     "majority_windows": solver.majority_windows,
     "contraction": solver.contraction,

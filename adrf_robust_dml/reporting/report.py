@@ -1,7 +1,9 @@
-"""Write all of an experiment's tables and figures, unless they are up to date."""
+"""Write all of an experiment's tables and figures, and its page, unless they are up to date."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
@@ -9,11 +11,15 @@ from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.cache import CACHE_FOLDER
 from adrf_robust_dml.harness.config import Experiment
-from adrf_robust_dml.harness.fingerprint import hash_files
+from adrf_robust_dml.harness.fingerprint import PACKAGE, hash_files
 from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
-from adrf_robust_dml.reporting.results import Results
+from adrf_robust_dml.reporting.index_page import PAGE, write_page
+from adrf_robust_dml.reporting.performance import PerformanceTable, performance_tables
+from adrf_robust_dml.reporting.results import SUMMARY_FOLDER, Results
 from adrf_robust_dml.reporting.summaries import check_summary, write_summary
 from adrf_robust_dml.reporting.tables import Pivot, default_table
+
+_DRAWING_CODE = ("reporting/**/*.py", "presentation/*.py")
 
 
 def check_views(experiment: Experiment) -> None:
@@ -32,26 +38,66 @@ def pivots(results: Results) -> list[Pivot]:
     return [Pivot(results, table) for table in tables]
 
 
-def main_pivot(results: Results) -> Pivot:
-    return Pivot(results, next(iter(results.experiment.tables), None) or default_table(results))
+def main_tables(results: Results) -> Sequence[Pivot | PerformanceTable]:
+    """What a run prints: the config's first table, or else the performance, or else the default."""
+    if tables := results.experiment.tables:
+        return [Pivot(results, tables[0])]
+    return performance_tables(results) or [Pivot(results, default_table(results))]
 
 
-def write_report(results: Results, suffix: str = "png") -> list[Path]:
+@dataclass
+class _Report:
+    """Files are paths from the result folder. ``figures`` holds those that the page shows."""
+
+    tables: list[Pivot | PerformanceTable] = field(default_factory=list)
+    figures: dict[str, list[str]] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
+
+
+def _write_views(results: Results, suffix: str) -> _Report:
     check_views(results.experiment)
+    folder, report = results.folder, _Report()
     paths = [write_summary(results, summary) for summary in results.experiment.summaries]
-    paths += [path for pivot in pivots(results) for path in pivot.write(results.folder / "tables")]
+    for table in performance_tables(results):
+        paths += table.write(folder / SUMMARY_FOLDER)
+        report.tables.append(table)
+    for pivot in pivots(results):
+        paths += pivot.write(folder / "tables")
+        report.tables.append(pivot)
     for spec in results.experiment.figures:
         from adrf_robust_dml.reporting.figures import draw_figure
 
-        paths += draw_figure(results, spec, results.folder / "figures", suffix)
-    return paths
+        drawn = draw_figure(results, spec, folder / "figures", suffix)
+        if suffix == "pdf":  # A page cannot show one as a picture.
+            paths += drawn
+            drawn = draw_figure(results, spec, folder / "figures", "png")
+        paths += drawn
+        report.figures[spec.name] = [_relative(path) for path in drawn]
+    report.files = [_relative(path) for path in paths]
+    return report
+
+
+def _write_all(results: Results, suffix: str) -> _Report:
+    try:
+        report = _write_views(results, suffix)
+    except InputError as error:
+        # Failed fits are the usual cause, and the page is where to read their errors.
+        write_page(results, [], {}, [], problem=str(error))
+        raise
+    write_page(results, report.tables, report.figures, report.files)
+    return report
+
+
+def write_report(results: Results, suffix: str = "png") -> list[Path]:
+    return [results.folder / file for file in (*_write_all(results, suffix).files, PAGE)]
 
 
 def refresh_report(results: Results) -> None:
     """Redraw only if the rows, the config, the drawing code or the drawn files have changed."""
     folder, stamp = results.folder, results.folder / CACHE_FOLDER / "report.json"
+    code = [path for part in _DRAWING_CODE for path in PACKAGE.glob(part)]
     inputs = [
-        hash_files([*results.paths.values(), *Path(__file__).parent.rglob("*.py")]),
+        hash_files([*results.paths.values(), *code]),
         results.experiment.model_dump_json(),
         metadata.version("matplotlib"),
     ]
@@ -60,12 +106,19 @@ def refresh_report(results: Results) -> None:
         record = json.loads(stamp.read_bytes())
         earlier = [path for path in folder.glob("*/*") if _relative(path) in record["files"]]
         if record["inputs"] == inputs and record["hash"] == hash_files(earlier):
+            # The page also states the commit and the versions, which may have moved.
+            tables: list[Pivot | PerformanceTable] = [
+                *performance_tables(results),
+                *pivots(results),
+            ]
+            write_page(results, tables, record["figures"], record["files"])
             return
-    paths = write_report(results)
+    report = _write_all(results, "png")
+    paths = [folder / file for file in report.files]
     for outdated in set(earlier) - set(paths):
         outdated.unlink()
-    files = [_relative(path) for path in paths]
-    write_text(stamp, json.dumps({"inputs": inputs, "files": files, "hash": hash_files(paths)}))
+    record = {"inputs": inputs, "files": report.files, "figures": report.figures}
+    write_text(stamp, json.dumps(record | {"hash": hash_files(paths)}))
 
 
 def _relative(path: Path) -> str:

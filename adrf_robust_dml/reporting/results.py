@@ -8,6 +8,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.config import View, as_list
+from adrf_robust_dml.harness.implied import with_implied_views
 from adrf_robust_dml.harness.manifest import read_manifest
 
 SUMMARY_FOLDER = "summaries"
@@ -72,8 +73,10 @@ def over_seeds(rows: pd.DataFrame, value: str) -> dict[str, float]:
 
 class Results:
     def __init__(self, folder: Path) -> None:
-        manifest = read_manifest(folder)
-        self.folder, self.experiment, self.factors = folder, manifest.experiment, manifest.factors
+        self.folder = folder
+        self.manifest = manifest = read_manifest(folder)
+        self.factors = manifest.factors
+        self.experiment = with_implied_views(manifest.experiment, manifest.factors)
         self.paths: dict[str | None, Path] = {None: folder / self.experiment.csv_name}
         self.paths |= {
             name: folder / self.experiment.detail_name(name) for name in manifest.details
@@ -98,6 +101,10 @@ class Results:
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot read {path}: {error}") from None
         return self._read[source]
+
+    def failures(self) -> pd.DataFrame:
+        rows = self.rows()
+        return rows[rows["status"] == "failed"] if "status" in rows else rows.iloc[:0]
 
     def view(self, view: View) -> pd.DataFrame:
         """The rows that a table, figure or summary asks for."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.config import Summary
 from adrf_robust_dml.presentation.sheets import csv_text
+from adrf_robust_dml.reporting.performance import summarise_performance
 from adrf_robust_dml.reporting.results import Results, groups, level_text
 
 Record = dict[str, object]
+Statistic = Callable[[pd.DataFrame, Summary], list[Record]]
 
 
 def _with_jackknife(
@@ -79,18 +82,8 @@ def paired(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
     return records
 
 
-KINDS = {"rate_slope": rate_slope, "rank_distance": rank_distance, "welch": welch, "paired": paired}
-
-
-def check_summary(spec: Summary) -> None:
-    if spec.kind not in KINDS:
-        raise InputError(f"{spec.name}: {unknown('summary kind', spec.kind, KINDS)}")
-    if spec.kind == "paired" and spec.versus is None:
-        raise InputError(f"{spec.name}: a summary of kind paired needs 'versus'")
-
-
-def summarise(results: Results, spec: Summary) -> pd.DataFrame:
-    """Apply the summary to each combination of the other factors."""
+def _of_one_value(statistic: Statistic, results: Results, spec: Summary) -> pd.DataFrame:
+    """Apply the statistic to each combination of the other factors."""
     rows = results.view(spec)
     if rows[spec.value].dtype.kind not in "biuf":
         raise InputError(f"{spec.name}: the column {spec.value!r} does not hold numbers")
@@ -100,7 +93,7 @@ def summarise(results: Results, spec: Summary) -> pd.DataFrame:
         by_seed = cell.pivot_table(spec.value, "seed", spec.over, sort=False, dropna=False)
         # With one seed or one level there is no spread, and the statistic is rightly blank.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            found = KINDS[spec.kind](by_seed.rename(columns=level_text), spec)
+            found = statistic(by_seed.rename(columns=level_text), spec)
         records += [dict(zip(cells, levels, strict=True)) | each for each in found]
     blank = [
         *cells,
@@ -115,6 +108,26 @@ def summarise(results: Results, spec: Summary) -> pd.DataFrame:
         "q_value",
     ]
     return pd.DataFrame(records) if records else pd.DataFrame(columns=blank)
+
+
+KINDS: dict[str, Callable[[Results, Summary], pd.DataFrame]] = {
+    "rate_slope": partial(_of_one_value, rate_slope),
+    "rank_distance": partial(_of_one_value, rank_distance),
+    "welch": partial(_of_one_value, welch),
+    "paired": partial(_of_one_value, paired),
+    "performance": summarise_performance,
+}
+
+
+def check_summary(spec: Summary) -> None:
+    if spec.kind not in KINDS:
+        raise InputError(f"{spec.name}: {unknown('summary kind', spec.kind, KINDS)}")
+    if spec.kind == "paired" and spec.versus is None:
+        raise InputError(f"{spec.name}: a summary of kind paired needs 'versus'")
+
+
+def summarise(results: Results, spec: Summary) -> pd.DataFrame:
+    return KINDS[spec.kind](results, spec)
 
 
 def current_rows(results: Results, source: str | None) -> pd.DataFrame:

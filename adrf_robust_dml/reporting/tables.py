@@ -35,6 +35,19 @@ def default_table(results: Results) -> Table:
     return Table(name="summary", value=[value], rows=by, columns=columns)
 
 
+def write_sheets(folder: Path, name: str, sheets: list[Sheet], note: str) -> list[Path]:
+    """Write one table as Markdown and as LaTeX."""
+    markdown = "\n".join(sheet.markdown() for sheet in sheets)
+    latex = "\n".join(sheet.latex() for sheet in sheets)
+    texts = {
+        folder / f"{name}.md": f"{markdown}\n{for_markdown(note)}".rstrip() + "\n",
+        folder / f"{name}.tex": f"% Needs booktabs. {for_latex(note)}\n{latex}",
+    }
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts)
+
+
 class Pivot:
     def __init__(self, results: Results, table: Table) -> None:
         self._table, rows = table, results.view(table)
@@ -78,13 +91,6 @@ class Pivot:
         return "\n".join(sheet.markdown() for sheet in self.sheets())
 
     def write(self, folder: Path) -> list[Path]:
-        latex = "\n".join(sheet.latex() for sheet in self.sheets())
-        texts = {
-            "csv": csv_text(self.tidy),
-            "md": f"{self.markdown()}\n{for_markdown(self.note)}".rstrip() + "\n",
-            "tex": f"% Needs booktabs. {for_latex(self.note)}\n{latex}",
-        }
-        paths = [folder / f"{self._table.name}.{suffix}" for suffix in texts]
-        for path, text in zip(paths, texts.values(), strict=True):
-            write_text(path, text)
-        return paths
+        path = folder / f"{self._table.name}.csv"
+        write_text(path, csv_text(self.tidy))
+        return [path, *write_sheets(folder, self._table.name, self.sheets(), self.note)]

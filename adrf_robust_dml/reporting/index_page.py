@@ -1,0 +1,141 @@
+"""An experiment's ``index.html``: its results, and all that is needed to judge and repeat them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+from markupsafe import Markup
+
+from adrf_robust_dml.core.files import write_text
+from adrf_robust_dml.harness.manifest import MANIFEST
+from adrf_robust_dml.presentation import pages
+from adrf_robust_dml.presentation.sheets import Sheet
+from adrf_robust_dml.reporting.performance import PerformanceTable
+from adrf_robust_dml.reporting.results import Results, describe, groups, level_text
+from adrf_robust_dml.reporting.tables import Pivot
+
+PAGE = "index.html"
+_MOST_FAILURES = 100
+_MOST_SEEDS = 10
+
+
+def _file_link(results: Results, path: Path, text: str = "") -> Markup:
+    relative = path.relative_to(results.folder).as_posix()
+    return pages.link(relative, text or relative)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _overview(results: Results) -> list[Markup]:
+    experiment, rows = results.experiment, results.rows()
+    seeds = f"{_counted(experiment.seeds, 'seed')} from {experiment.first_seed}"
+    blocks = [pages.aside(f"{experiment.name} · {_counted(len(rows), 'fit')} · {seeds}")]
+    if failed := len(results.failures()):
+        words = f"{failed:,} of {_counted(len(rows), 'fit')} failed, and are left out of the "
+        blocks.append(pages.caution(f"{words}results. Their errors are under “Failed fits”."))
+    return blocks
+
+
+def _tables(tables: Sequence[Pivot | PerformanceTable]) -> list[Markup]:
+    blocks = []
+    for table in tables:
+        blocks += [sheet.html() for sheet in table.sheets()]
+        blocks += [pages.aside(table.note)] if table.note else []
+    return blocks
+
+
+def _figures(results: Results, figures: dict[str, list[str]]) -> list[Markup]:
+    blocks = []
+    for spec in results.experiment.figures:
+        for file in figures.get(spec.name, ()):
+            caption = ": ".join(filter(None, [Path(file).stem, spec.title]))
+            blocks.append(pages.figure(file, caption))
+    return blocks
+
+
+def _failed_fits(results: Results) -> list[Markup]:
+    """One line for the seeds at which the same settings met the same error."""
+    failures = results.failures()
+    factors = [factor for factor in results.factors if factor != "seed"]
+    kinds = groups(failures, [*factors, "error"]) if len(failures) else []
+    body = []
+    for (*levels, error), part in kinds[:_MOST_FAILURES]:
+        seeds = [level_text(seed) for seed in part["seed"]]
+        more = f" and {len(seeds) - _MOST_SEEDS:,} more" if len(seeds) > _MOST_SEEDS else ""
+        where = f"{describe(factors, tuple(levels))}; seed{'s' * (len(seeds) > 1)}"
+        line = Markup("{} {}{}<br><code>{}</code>")
+        body.append(line.format(where, ", ".join(seeds[:_MOST_SEEDS]), more, level_text(error)))
+    blocks = [pages.bullets(body) if body else pages.paragraph("No fit failed.")]
+    if rest := sum(len(part) for _, part in kinds[_MOST_FAILURES:]):
+        blocks.append(pages.paragraph(f"{results.experiment.csv_name} has {rest:,} more."))
+    rows = results.rows()
+    if "converged" in rows and (count := int(rows["converged"].eq(False).sum())):
+        words = f"{_counted(count, 'fit')} did not converge. Such fits stay in the results."
+        blocks.append(pages.paragraph(words))
+    return blocks
+
+
+def _files(results: Results, written: list[str]) -> list[Markup]:
+    items = [
+        pages.joined([_file_link(results, path), about], ": ")
+        for detail, path in results.paths.items()
+        if path.exists()
+        for about in ["a row for each fit" if detail is None else "several rows for each fit"]
+    ]
+    formats: dict[str, list[Markup]] = {}
+    for file in written:
+        stem, _, suffix = file.rpartition(".")
+        if suffix not in ("png", "svg"):  # Those are on the page.
+            formats.setdefault(stem, []).append(pages.link(file, suffix))
+    items += [pages.joined([stem, pages.joined(links)], ": ") for stem, links in formats.items()]
+    return [pages.bullets([*items, pages.link(MANIFEST, MANIFEST)])]
+
+
+def _config(results: Results) -> list[Markup]:
+    config = results.manifest.experiment.model_dump(mode="json", exclude_defaults=True)
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    words = "As it ran, with any options from the command line. adrf run takes it as a YAML file."
+    return [pages.paragraph(words), pages.preformatted(text)]
+
+
+def _versions(results: Results) -> list[Markup]:
+    body = [[name, value] for name, value in results.manifest.environment.items()]
+    return [Sheet("", ["part", "that made the fits"], body, labels=2).html()] if body else []
+
+
+def write_page(
+    results: Results,
+    tables: Sequence[Pivot | PerformanceTable],
+    figures: dict[str, list[str]],
+    written: list[str],
+    problem: str = "",
+) -> Path:
+    """Write the page.
+
+    Parameters
+    ----------
+    figures : the pictures of each of the config's figures, as paths from the result folder.
+    written : every file of the report, likewise.
+    problem : why there are no tables or figures.
+    """
+    sections = {
+        "Tables": _tables(tables),
+        "Figures": _figures(results, figures),
+        "Failed fits": _failed_fits(results),
+        "Files": _files(results, written),
+        "Config": _config(results),
+        "Versions": _versions(results),
+    }
+    sections = {name: content for name, content in sections.items() if content}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    contents = [Markup('<a href="#{}">{}</a>').format(anchors[name], name) for name in sections]
+    blocks = [*_overview(results), pages.paragraph(pages.joined(contents, " · "))]
+    if problem:
+        blocks.append(pages.caution(f"There are no tables or figures: {problem}"))
+    for name, content in sections.items():
+        blocks += [Markup('<h2 id="{}">{}</h2>').format(anchors[name], name), *content]
+    path = results.folder / PAGE
+    write_text(path, pages.html_page(results.experiment.title or results.experiment.name, blocks))
+    return path
