@@ -14,6 +14,7 @@ tables:
   - {name: bca, value: coverage, rows: [dgp, method, p], columns: ci}
 figures:
   - name: coverage-bca
+    title: The paper's studentised interval is read as the basic one
     kind: bars
     x: method
     y: coverage

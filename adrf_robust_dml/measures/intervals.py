@@ -1,6 +1,6 @@
 """How often intervals hold the truth, and how wide they are."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge
@@ -9,6 +9,7 @@ from adrf_robust_dml.core.arguments import parameters
 from adrf_robust_dml.core.types import Floats, Probability
 from adrf_robust_dml.estimators.paper.bootstrap import Interval
 from adrf_robust_dml.estimators.paper.local import Scale
+from adrf_robust_dml.measures.refitting import refitted_interval
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
@@ -39,14 +40,23 @@ def bootstrap_coverage(
     n_boot: Annotated[int, Ge(10)] = 50,
     scale: Scale = "outcome",
     level: Probability = 0.95,
+    nuisance: Literal["fixed", "refitted", "refitted_by_row"] = "fixed",
 ) -> Measured:
     """The share of grid points at which a bootstrap interval holds the truth.
 
     ``outcome`` holds the interval against E[Y(t)]. ``centred`` centres both on the grid.
     ``residual`` holds the curve of the residuals against the centred truth, so that their levels
     differ by ``level_gap``.
+
+    ``fixed`` resamples the rows with their nuisance predictions. ``refitted`` fits the whole
+    estimator to each draw, so that copies of a row fall in different folds. ``refitted_by_row``
+    keeps the copies in one fold.
     """
-    table = trial.estimator.confint(level, method=ci, n_boot=n_boot, scale=scale)
+    if nuisance == "fixed":
+        table = trial.estimator.confint(level, method=ci, n_boot=n_boot, scale=scale)
+    else:
+        by_row = nuisance == "refitted_by_row"
+        table = refitted_interval(trial, ci, n_boot, scale, level, by_row=by_row)
     truth = trial.true_curve - (scale != "outcome") * trial.true_curve.mean()
     scores = _scored(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
     gap = abs(np.mean(table["estimate"] - truth))

@@ -1,0 +1,92 @@
+"""Other readings of the paper's measures, which docs/causes.md tests against its tables."""
+
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from adrf_robust_dml import tails
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats, Probability
+from adrf_robust_dml.measures.trial import Measured, Trial, measure
+
+# The paper's window holds the rows whose Gaussian kernel weight exceeds this.
+_KERNEL_FLOOR = 1e-4
+_NEAR_ZERO_WEIGHT = 0.1
+_FAR_TAIL_SHARE = 0.05
+
+
+def _mean_step(values: Floats) -> float:
+    return float(np.abs(np.diff(values)).mean())
+
+
+@measure("as_printed", "differenced", "by_curve_step", "by_grid_step")
+def mase_readings(trial: Trial) -> Measured:
+    """The slope's mean absolute error, under four readings of the paper's MASE.
+
+    ``as_printed`` divides the sum of the G errors by G - 1, and then by the true slope's mean step
+    between grid points. ``differenced`` takes the slopes from differences of the fitted curve. The
+    other two divide by the mean step of the true curve, and of the grid.
+    """
+    grid = trial.grid
+    if grid.ndim > 1 or len(grid) < 2:
+        raise InputError("mase_readings needs one treatment, and two or more grid points")
+    true = np.broadcast_to(trial.truth("slope")(grid), grid.shape)
+    if np.ptp(true) == 0:
+        raise InputError("mase_readings needs a true curve that is not a straight line")
+    differences = np.gradient(trial.curve, grid)
+    errors = np.abs(getattr(trial.estimator, "slope_", differences) - true)
+    return {
+        "as_printed": errors.sum() / (len(grid) - 1) / _mean_step(true),
+        "differenced": np.abs(differences - true).mean() / _mean_step(true),
+        "by_curve_step": errors.mean() / _mean_step(trial.true_curve),
+        "by_grid_step": errors.mean() / _mean_step(grid),
+    }
+
+
+@measure("inner_rmse")
+def inner_error(trial: Trial) -> Measured:
+    """The centred RMSE on a grid of the same size from the 10th to the 90th percentile."""
+    doses = trial.data.treatment.reshape(len(trial.data.y), -1)
+    per_axis = round(len(trial.grid) ** (1 / doses.shape[1]))
+    axes = [np.linspace(*np.quantile(column, [0.1, 0.9]), per_axis) for column in doses.T]
+    points = axes[0] if len(axes) == 1 else np.array(list(product(*axes)))
+    return {"inner_rmse": np.std(trial.estimator.predict(points) - trial.truth("curve")(points))}
+
+
+@measure("n_flagged", "gpd_xi_mle", "gpd_xi_pwm", "hill_alpha", "hill_alpha_far")
+def score_tail(
+    trial: Trial,
+    score: Literal["residual", "discounted", "signed"] = "residual",
+    unreached: Literal["kept", "zero"] = "kept",
+    tail_share: Probability = 0.3,
+) -> Measured:
+    """The rows with a weight below 0.1, and the tail of a score of residual r and weight w.
+
+    ``residual`` is |r|, ``discounted`` is (1 - w) |r|, and ``signed`` is (1 - w) r. A row that lies
+    in no grid point's window keeps its weight, or gets zero. ``hill_alpha_far`` is for the top 5%.
+    """
+    estimator = trial.estimator
+    if not hasattr(estimator, "residuals_") or trial.grid.ndim > 1:
+        raise InputError("score_tail needs one treatment, and a method that has residuals")
+    if unreached == "zero" and not hasattr(estimator, "bandwidth_"):
+        raise InputError("unreached: zero needs one of the paper's kernel methods")
+    weights = trial.row_weights
+    if unreached == "zero":
+        distances = np.abs(trial.data.treatment[:, None] - trial.grid).min(axis=1)
+        kernel = np.exp(-((distances / estimator.bandwidth_) ** 2) / 2)
+        weights = np.where(kernel > _KERNEL_FLOOR, weights, 0)
+    residuals = estimator.residuals_
+    scores = {
+        "residual": np.abs(residuals),
+        "discounted": (1 - weights) * np.abs(residuals),
+        "signed": (1 - weights) * residuals,
+    }[score]
+    found = tails.diagnose(scores, tail_share=tail_share)
+    return {
+        "n_flagged": (weights < _NEAR_ZERO_WEIGHT).sum(),
+        "gpd_xi_mle": found.gpd.shape,
+        "gpd_xi_pwm": found.pwm_shape,
+        "hill_alpha": found.hill_alpha,
+        "hill_alpha_far": tails.diagnose(scores, tail_share=_FAR_TAIL_SHARE).hill_alpha,
+    }
