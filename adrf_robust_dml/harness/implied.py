@@ -3,7 +3,7 @@
 from adrf_robust_dml.harness.config import Experiment, Figure, Summary, as_list
 
 # For each measure that records estimates: where they go, and how its views' names begin.
-_ESTIMATES = {"estimate": (None, ""), "curve_estimates": ("estimates", "curve-")}
+ESTIMATES = {"estimate": (None, ""), "curve_estimates": ("estimates", "curve-")}
 
 
 def _completed(summary: Summary) -> Summary:
@@ -25,7 +25,7 @@ def with_implied_views(experiment: Experiment, factors: list[str]) -> Experiment
     summaries = [_completed(summary) for summary in experiment.summaries]
     figures = list(experiment.figures)
     measures = [name for block in experiment.measures for name in as_list(block["name"])]
-    for name, (source, prefix) in _ESTIMATES.items():
+    for name, (source, prefix) in ESTIMATES.items():
         if name not in measures:
             continue
         summary = Summary(name=f"{prefix}performance", kind="performance", source=source)

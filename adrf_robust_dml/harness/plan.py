@@ -14,7 +14,7 @@ from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
 from adrf_robust_dml.harness.fits import Choice, Fit
-from adrf_robust_dml.harness.implied import with_implied_views
+from adrf_robust_dml.harness.implied import ESTIMATES, with_implied_views
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import COLUMNS
 
@@ -76,6 +76,18 @@ def _expand(kind: Kind, blocks: list[Block]) -> list[Choice]:
     return choices
 
 
+def _check_shared_settings(measures: tuple[Choice, ...]) -> None:
+    """Settings of one name share a column, which must not mislabel a recorded estimate."""
+    for own, other in product(measures, repeat=2):
+        declared = parameters(MEASURES[own.name]) if own.name in ESTIMATES else {}
+        for key, value in other.settings.items():
+            if key in declared and own.settings.get(key, declared[key].default) != value:
+                raise InputError(
+                    f"the measures {own.name} and {other.name} share the column {key!r}, "
+                    "so give both the same single value"
+                )
+
+
 class Plan:
     """An experiment's grid. The fits are produced lazily, in the order of the CSV's rows."""
 
@@ -89,6 +101,8 @@ class Plan:
         if self.size > MAX_FITS:
             raise InputError(f"the grid has {self.size:,} fits, and the limit is {MAX_FITS:,}")
         self.measure_sets = list(product(*measures))
+        for measure_set in self.measure_sets:
+            _check_shared_settings(measure_set)
         self.measures = [choice for choices in measures for choice in choices]
 
         def settings(choices: list[Choice]) -> list[str]:

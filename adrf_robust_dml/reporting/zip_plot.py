@@ -20,7 +20,7 @@ from adrf_robust_dml.reporting.results import Results, describe, groups
 _MOST_PANELS = 120
 
 
-def _draw_panel(axes: Axes, rows: pd.DataFrame, title: str) -> None:
+def _draw_panel(axes: Axes, rows: pd.DataFrame, title: str, level: float) -> None:
     estimate, lower, upper, truth = rows[["estimate", "lower", "upper", "truth"]].to_numpy(float).T
     covers = (lower <= truth) & (truth <= upper)
     # The error in units of the interval's arm that points at the truth. It ranks as |z| does, and
@@ -35,7 +35,6 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame, title: str) -> None:
         colors=np.where(covers[order], SKY, RED).tolist(),
         linewidth=float(np.clip(130 / len(rows), 0.3, 3)),
     )
-    level = rows["level"].iloc[0] if "level" in rows else 0.95
     axes.axhline(100 * level, color="black", linestyle="--", linewidth=0.8)
     axes.axvline(0, color="black", linewidth=0.8)
 
@@ -58,12 +57,15 @@ def draw_zip(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | Non
             f"{spec.name}: a zip plot would have {len(panels)} panels. "
             "Give the config a figure of kind zip with 'split' or 'where'"
         )
+    # A DGP or a method may have a setting of this name too, which is no confidence level.
+    has_level = any("level" in block for block in results.experiment.measures)
     across = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) < 10 else 4)
     down = ceil(len(panels) / across)
     canvas = Canvas(figsize=(max(3.0 * across, 5.2), 2.9 * down + 0.7), layout="constrained")
     grid = list(canvas.subplots(down, across, squeeze=False, sharex=True).flat)
     for place, (axes, (levels, part)) in enumerate(zip(grid, panels, strict=False)):
-        _draw_panel(axes, part, describe(factors, levels))
+        level = part["level"].iloc[0] if has_level else 0.95
+        _draw_panel(axes, part, describe(factors, levels), level)
         axes.tick_params(labelbottom=True)
         if place + across >= len(panels):
             axes.set_xlabel("Interval less the truth")
