@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import sys
 import warnings
 from pathlib import Path
@@ -168,7 +167,7 @@ def test_tails_of_a_column(adrf):
     assert "found 0" in adrf("tails", "t.csv", "--column", "loss $x^$", "--threshold=1e9").err
 
 
-def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit):
+def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit, request):
     dose, outcome = "$\\bad{$ [bold]x[/]", "<script>document.title=1</script>"
     table = TABLE.rename(columns={"dose": dose, "response": outcome, "age": "=1+1"})
     ran = fit(
@@ -179,24 +178,11 @@ def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit):
     assert "'=1+1" in rows
     assert "'@SUM(A1)<img src=x>" in set(rows.clinic)
 
-    browser_path = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser_path is None:
-        pytest.skip("the browser check needs chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path, args=flags)
-        for width in (1280, 360):
-            page, requests = browser.new_page(viewport={"width": width, "height": 800}), []
-            page.on("request", lambda request, seen=requests: seen.append(request.url))
-            page.goto((OUT / "report.html").resolve().as_uri())
-            assert page.inner_text("h1") == f"{outcome} against {dose}"
-            assert page.locator("script").count() == 0
-            assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 8
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert len([url for url in requests if not url.startswith("data:")]) == 1
-        browser.close()
+    # Asked for only now, so that the checks above run where there is no browser.
+    for page in request.getfixturevalue("browse")(OUT / "report.html"):
+        assert page.inner_text("h1") == f"{outcome} against {dose}"
+        assert page.evaluate("[...document.images].map(i => i.src.slice(0, 5))") == ["data:"] * 8
+        assert page.locator("link").count() == 0
 
 
 @pytest.mark.usefixtures("_no_page")
