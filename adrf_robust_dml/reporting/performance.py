@@ -109,6 +109,8 @@ def _cell(value: float, mcse: float) -> str:
         return ""
     if not math.isfinite(mcse):
         return f"{value:.3g}"
+    if mcse < 1e-12 * abs(value):  # Rounding error in the spread of a constant.
+        mcse = 0
     if mcse < 1e-9 or mcse >= 1e6:
         return f"{value:.3g} ({mcse:.2g})"
     decimals = max(1 - math.floor(math.log10(mcse)), 0)

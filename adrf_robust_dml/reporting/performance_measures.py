@@ -35,7 +35,7 @@ class Replicates:
 
     @property
     def has_interval(self) -> Bools:
-        return ~np.isnan(self.lower + self.upper).any(axis=1)
+        return np.asarray(~np.isnan(self.lower + self.upper).any(axis=1))
 
 
 def _mean(values: Floats, ddof: int = 1) -> Measure:

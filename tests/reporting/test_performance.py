@@ -232,3 +232,12 @@ def test_the_zip_plot_ranks_intervals_by_z_with_the_misses_on_top(study):
 def test_a_dgps_setting_named_level_does_not_move_the_nominal_line(study):
     study(data={"dgp": "stubs:flat", "level": 0.5})
     assert zip_panels()[0].lines[0].get_ydata()[0] == 95
+
+
+def test_a_users_own_measure_feeds_the_summary_and_the_zip_plot(study, write):
+    write("own.py", "def top(trial): return {'estimate': trial.curve[-1], 'se': 0.3, 'truth': 1}")
+    views = {"summaries": {"name": "mine", "kind": "performance"}}
+    ran = study(measures=["own:top"], seeds=3, figures={"name": "mine", "kind": "zip"}, **views)
+    assert summary("mine").coverage.item() == pytest.approx(2 / 3)
+    assert ["Model", "s.e.", "0.3", "(0)"] in [line.split() for line in ran.out.splitlines()]
+    assert (FOLDER / "figures" / "mine.png").exists()
