@@ -3,7 +3,7 @@ title: Real data, with BMI as the dose; seeds change the folds
 seeds: 10
 data:
   dgp: diabetes
-methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml, standard_dml, naive_ll]
+methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml_raw, winsor_dml, standard_dml, naive_ll]
 measures: [curve]
 tables:
   - name: diabetes-curves

@@ -13,7 +13,7 @@ tables:
     title: Tail shape
     value: [hill_alpha, gpd_xi_mle, gpd_xi_pwm, gev_xi]
     rows: [dgp, p]
-  - {name: causal-tail, value: causal_tail_coef, rows: [dgp, p]}
+  - {name: causal-tail, value: [causal_tail_coef_tenth, causal_tail_coef], rows: [dgp, p]}
   - name: evt-stability
     title: Stability of the tail fit
     value: [xi_plateau_min, xi_plateau_max, return_level_widening, declustering_xi_diff, xi_ci_half_width]

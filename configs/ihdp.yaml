@@ -1,11 +1,11 @@
 name: ihdp
 number: e15
 title: An IHDP-like design with 25 covariates
-seeds: 10
+seeds: 20
 data:
   dgp: ihdp_like
   p: [0, 0.15]
-methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml, standard_dml, naive_ll]
+methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml_raw, winsor_dml, standard_dml, naive_ll]
 measures: [curve_error]
 output: real_data.csv
 tables:

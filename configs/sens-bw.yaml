@@ -1,12 +1,13 @@
 name: sens-bw
 number: e8
 title: Bandwidth
-seeds: 10
+seeds: 20
 data:
   dgp: sinusoidal_region
   p: 0.25
 methods:
-  - {name: [shift, gnc_fixed, standard_dml, winsor_dml], h_scale: [0.5, 0.75, 1, 1.25, 1.5, 2]}
+  - name: [shift, gnc_fixed, standard_dml, winsor_dml_raw, winsor_dml]
+    h_scale: [0.5, 0.75, 1, 1.25, 1.5, 2]
 measures: [curve_error]
 tables:
   - {name: sens-bw, value: rmse, columns: h_scale}

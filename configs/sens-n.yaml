@@ -6,7 +6,7 @@ data:
   dgp: [sinusoidal_region, sinusoidal_heavytail]
   p: 0.25
   n: [200, 800, 2000, 5000]
-methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml, standard_dml, naive_ll]
+methods: [shift, gnc_fixed, huber_dml, quantile_dml, winsor_dml_raw, winsor_dml, standard_dml, naive_ll]
 measures: [curve_error]
 summaries:
   - {name: slopes, kind: rate_slope, over: n}

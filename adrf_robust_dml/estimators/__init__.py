@@ -7,7 +7,13 @@ from typing import Any
 from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.estimators.paper import alternatives, bounds, propensity, time_series
-from adrf_robust_dml.estimators.paper.dml import HuberDML, QuantileDML, StandardDML, WinsorDML
+from adrf_robust_dml.estimators.paper.dml import (
+    HuberDML,
+    QuantileDML,
+    RawWinsorDML,
+    StandardDML,
+    WinsorDML,
+)
 from adrf_robust_dml.estimators.paper.effects import HuberXLearner, RXLearner, XLearner
 from adrf_robust_dml.estimators.paper.local import NaiveLL
 from adrf_robust_dml.estimators.paper.shift import SHIFT, GNCFixed
@@ -28,6 +34,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "shift_tukey": partial(SHIFT, loss="tukey"),
     "qte_25": partial(QuantileDML, tau=0.25),
     "qte_75": partial(QuantileDML, tau=0.75),
+    "winsor_dml_raw": RawWinsorDML,
     "mom_dml": alternatives.MedianOfMeansDML,
     "catoni_dml": alternatives.CatoniDML,
     "catoni_dml_bounded": partial(alternatives.CatoniDML, bounded=True),

@@ -45,12 +45,15 @@ def tail_shape(trial: Trial, tail_share: Probability = 0.05) -> Measured:
     "return_level_widening",
     "declustering_xi_diff",
     "xi_ci_half_width",
+    "causal_tail_coef_tenth",
 )
 def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
     """``tail_shape``, how firm that shape is, and the detail ``tail_panels`` for the figure.
 
     The plateau spans thresholds from the 85th to the 95th percentile. The widening is the return
     level at 10,000 rows over that at 100. Declustering goes by row order.
+    ``causal_tail_coef_tenth`` uses the top tenth of the doses, as the paper does, and
+    ``causal_tail_coef`` the top n^0.4.
     """
     found, sizes = _diagnose(trial, tail_share), np.abs(trial.estimator.residuals_)
     gpd = found.gpd
@@ -63,6 +66,9 @@ def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
         "return_level_widening": gpd.return_level(1e4) / gpd.return_level(1e2),
         "declustering_xi_diff": abs(declustered.shape - gpd.shape),
         "xi_ci_half_width": (upper - lower) / 2,
+        "causal_tail_coef_tenth": tails.causal_tail_coefficient(
+            trial.data.treatment, sizes, k=int(np.isfinite(sizes).sum()) // 10
+        ),
         "tail_panels": found.panels(trial.seed).to_dict("list"),
     }
 

@@ -137,6 +137,9 @@ class RobustLOESS(StandardDML):
 class ConvergedLOESS(StandardDML):
     """The paper's Robust-LOESS: the passes of ``RobustLOESS``, until the line stops moving.
 
+    Where outliers are about half of a window, the line and its scale can cycle and never settle.
+    ``converged_`` marks such windows, which keep their last pass.
+
     Parameters
     ----------
     max_iter, tol

@@ -1,5 +1,6 @@
 """Double machine learning with a convex second stage: the paper's main baselines."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -102,14 +103,26 @@ class WinsorDML(StandardDML):
 
     cutoff: Positive = 3.0
 
+    def _winsorise(self, values: Floats) -> Floats:
+        centre = np.median(values)
+        limit = self.cutoff * robust_scale(values, self._floor)
+        self._closeness = 1 / (1 + ((values - centre) / limit) ** 2)
+        return np.clip(values, centre - limit, centre + limit)
+
     def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         doses, residuals, baseline = super()._adjust(sample)
-        centre, limit = np.median(residuals), self.cutoff * robust_scale(residuals, self._floor)
-        self._closeness = 1 / (1 + ((residuals - centre) / limit) ** 2)
-        return doses, np.clip(residuals, centre - limit, centre + limit), baseline
+        return doses, self._winsorise(residuals), baseline
 
     def _judge_rows(self, votes: RowVotes) -> tuple[Floats, Bools]:
         return self._closeness, self._closeness < 0.5
+
+
+@settings
+class RawWinsorDML(WinsorDML):
+    """The paper's Winsor-DML: the outcomes themselves are clipped, before E[Y | X] is fitted."""
+
+    def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
+        return StandardDML._adjust(self, replace(sample, y=self._winsorise(sample.y)))
 
 
 @settings

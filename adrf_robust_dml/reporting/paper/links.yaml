@@ -28,13 +28,15 @@ tables:
   rate-slopes: {experiment: sens-n, source: slopes}
   total-runtime:
     reason: minutes of the author's code on the author's machine; benchmarks/ gives our ratios
-  main-rmse-25: &main {experiment: main-sweep, more_seeds: main-sweep-100}
+  main-rmse-25: &main
+    - {experiment: winsor-raw, when: {method: winsor_dml}, methods: &raw {winsor_dml: winsor_dml_raw}}
+    - {experiment: main-sweep, more_seeds: main-sweep-100}
   mase: *main
   huber-weights: {experiment: huber-weights}
   f1: *main
   ablation: {experiment: ablation, more_seeds: main-sweep-100}
   evt: {experiment: evt}
-  causal-tail: {experiment: evt}
+  causal-tail: {experiment: evt, column: causal_tail_coef_tenth}
   evt-stability: {experiment: evt, where: {p: 0.25}}
   nuisance-main: &nuisance {experiment: nuisance, rename: {nuisance: outcome_model}}
   multi-main: {experiment: multi}
@@ -43,23 +45,23 @@ tables:
   cate-landscape: {experiment: cate-landscape, methods: &huber {rx_learner: rx_learner_huber}}
   mad-scope: {experiment: mad-scope, rename: {mad_scope: anchor}}
   per-cell: *main
-  sens-n: {experiment: sens-n}
+  sens-n: {experiment: sens-n, methods: *raw}
   sens-gamma: {experiment: sens-gamma}
-  sens-bw: {experiment: sens-bw}
-  sens-p: {experiment: sens-p}
-  sens-df: {experiment: sens-df}
+  sens-bw: {experiment: sens-bw, methods: *raw}
+  sens-p: {experiment: sens-p, methods: *raw}
+  sens-df: {experiment: sens-df, methods: *raw}
   walltime: {experiment: walltime, relative_to: standard_dml}
   coverage: {experiment: coverage, where: {scale: residual}}
   ts: {experiment: ts, methods: &trailing {shift_ts: shift_trailing_ts}}
   rxlearner: {experiment: rxlearner, methods: *huber}
-  ihdp: {experiment: ihdp}
+  ihdp: {experiment: ihdp, methods: *raw}
   irls-iterations: {experiment: contraction, source: stages}
   nuisance-abl-region: *nuisance
   bca:
     # With one standard error for all draws, the paper's studentised interval is the basic one.
     - {experiment: bca, when: {setting: ci=studentized}, where: {ci: basic}}
     - {experiment: bca}
-  detection-curves: {experiment: detection-curves}
+  detection-curves: {experiment: detection-curves, methods: *raw}
   cutoff-sweep: {experiment: cutoff-sweep}
   tukey: {experiment: tukey}
   dr-kennedy: {experiment: dr-kennedy}
@@ -87,7 +89,7 @@ tables:
     - {experiment: undersmooth-ci, when: {metric: half_width}, column: width}
     - {experiment: undersmooth-ci}
   hp-parity: {experiment: hp-parity}
-  diabetes-curves: {experiment: diabetes, ignore: range, seeds: 1}
+  diabetes-curves: {experiment: diabetes, ignore: range, seeds: 1, methods: *raw}
   diabetes-mask: {experiment: diabetes-evt, ignore: [n, weight_threshold], seeds: 1}
   diabetes-evt: {experiment: diabetes-evt, seeds: 1}
   contam-tx: {experiment: contamination-tx}
