@@ -49,7 +49,8 @@ def inner_error(trial: Trial) -> Measured:
     """The centred RMSE on a grid of the same size from the 10th to the 90th percentile."""
     doses = trial.data.treatment.reshape(len(trial.data.y), -1)
     per_axis = round(len(trial.grid) ** (1 / doses.shape[1]))
-    axes = [np.linspace(*np.quantile(column, [0.1, 0.9]), per_axis) for column in doses.T]
+    lowest, highest = np.quantile(doses, [0.1, 0.9], axis=0)
+    axes = np.linspace(lowest, highest, per_axis).T
     points = axes[0] if len(axes) == 1 else np.array(list(product(*axes)))
     return {"inner_rmse": np.std(trial.estimator.predict(points) - trial.truth("curve")(points))}
 
