@@ -1,6 +1,6 @@
 name: a5-failure
 title: How often outliers are the majority of a window
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_asymmetric, sinusoidal_heavytail, sinusoidal_region]
   p: [0.05, 0.15, 0.25]

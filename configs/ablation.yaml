@@ -1,7 +1,7 @@
 name: ablation
 number: e5
 title: The refit's cutoff from the MAD before or after the annealed fit
-seeds: 10
+seeds: 20
 data:
   dgp: [parabola, sinusoidal_region]
   p: [0, 0.15, 0.25]

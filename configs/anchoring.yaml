@@ -1,6 +1,6 @@
 name: anchoring
 title: Four ways to set the level of the integrated slopes
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: [0, 0.15, 0.25]

@@ -1,6 +1,6 @@
 name: anisotropic
 title: One bandwidth for two treatments, or one for each
-seeds: 10
+seeds: 20
 data:
   dgp: multi_d2
   p: [0, 0.15, 0.25]

@@ -1,6 +1,6 @@
 name: contamination-tx
 title: Corrupted doses and covariates
-seeds: 10
+seeds: 20
 data:
   dgp: sinusoidal
   location: [y, t, x, joint]

@@ -1,6 +1,6 @@
 name: cutoff-sweep
 title: The refit's cutoff
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: 0.25

@@ -1,6 +1,6 @@
 name: dr-kennedy
 title: A doubly robust baseline
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: [0, 0.15, 0.25]

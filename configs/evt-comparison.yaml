@@ -1,6 +1,6 @@
 name: evt-comparison
 title: Tail estimates from GNC-Fixed's residuals or SHIFT's
-seeds: 10
+seeds: 20
 data:
   dgp: [parabola, sinusoidal, sinusoidal_region, sinusoidal_asymmetric, sinusoidal_heavytail]
   p: 0.25

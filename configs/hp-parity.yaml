@@ -1,6 +1,6 @@
 name: hp-parity
 title: Tuning the Huber and quantile baselines
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region]
   p: 0.25

@@ -1,6 +1,6 @@
 name: huber-boosted
 title: Boosting on the absolute error as the nuisance learner
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region]
   p: [0, 0.15, 0.25]

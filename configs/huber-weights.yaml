@@ -1,6 +1,6 @@
 name: huber-weights
 title: Huber's weights as an outlier detector
-seeds: 10
+seeds: 20
 data:
   dgp: [parabola, sinusoidal, sinusoidal_region, sinusoidal_asymmetric]
   p: 0.25

@@ -1,6 +1,6 @@
 name: local-anchor
 title: SHIFT's anchor scale from the sample or from the window
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: [0, 0.15, 0.25]

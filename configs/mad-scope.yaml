@@ -1,7 +1,7 @@
 name: mad-scope
 number: e4
 title: GNC-Fixed with one MAD for the sample, or one for each window
-seeds: 10
+seeds: 20
 data:
   dgp: [parabola, sinusoidal_region]
   p: [0, 0.05, 0.15, 0.25]

@@ -1,6 +1,6 @@
 name: overlap-stress
 title: A dose that depends on the covariates
-seeds: 10
+seeds: 20
 data:
   dgp: overlap
   p: 0.25

@@ -1,6 +1,6 @@
 name: refit-cutoff
 title: Which rows the refit's cutoff rejects
-seeds: 10
+seeds: 20
 data:
   dgp: [parabola, sinusoidal, sinusoidal_region, sinusoidal_asymmetric]
   p: 0.25

@@ -1,7 +1,7 @@
 name: sens-gamma
 number: e7
 title: Sharpness of the Welsch loss
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal_heavytail, sinusoidal_region]
   p: 0.25

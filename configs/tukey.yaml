@@ -1,6 +1,6 @@
 name: tukey
 title: SHIFT with Welsch's loss or Tukey's
-seeds: 10
+seeds: 20
 data:
   dgp: [sinusoidal, sinusoidal_region, sinusoidal_heavytail]
   p: [0, 0.15, 0.25]
