@@ -28,36 +28,27 @@ ROBUST = "tests/estimators/robust"
 PAPER = "tests/estimators/paper"
 CPU_SECONDS = 400  # A mutant that takes longer is taken to loop for ever.
 
-# For the longest prefix that fits a source file: its quick tests, then its slow ones. Each list
-# runs in order, up to the first failure. None of these compares a fit with stored results.
-_ROBUST_QUICK = [
-    f"{ROBUST}/test_{name}.py"
-    for name in (
-        "stages",
-        "family_parts",
-        "bases",
-        "outlier_rules",
-        "levels",
-        "additive",
-        "variance",
-    )
-]
-_SHARED = ["tests/estimators/test_awkward_inputs.py", "tests/estimators/test_contract.py"]
-_PAPER_QUICK = [f"{PAPER}/test_{name}.py" for name in ("second_stages", "bootstrap", "interface")]
+# For the longest prefix that fits a source file, the tests that bear on it. None of these compares
+# a fit with stored results.
 TESTS = {
-    "estimators/": ([f"{PAPER}/test_interface.py", f"{PAPER}/test_second_stages.py"], _SHARED),
-    "estimators/paper/": (
-        [*_PAPER_QUICK, f"{PAPER}/test_recipes.py"],
-        [f"{PAPER}/test_baselines.py", "tests/smoothing", *_SHARED],
-    ),
-    "estimators/peers/": ([f"{PAPER}/test_interface.py"], [f"{PAPER}/test_baselines.py"]),
-    "estimators/robust/": (
-        _ROBUST_QUICK,
-        [f"{ROBUST}/test_{name}.py" for name in ("families", "study_designs", "robust_adrf")],
-    ),
-    "measures/": (["tests/measures"], []),
-    "reporting/paper/": (["tests/reporting/paper"], []),
+    "estimators/": ["tests/estimators/test_*.py", f"{PAPER}/test_*.py"],
+    "estimators/paper/": [
+        f"{PAPER}/test_*.py",
+        "tests/estimators/test_*.py",
+        "tests/smoothing/test_*.py",
+    ],
+    "estimators/peers/": [f"{PAPER}/test_*.py"],
+    "estimators/robust/": [f"{ROBUST}/parts/test_*.py", f"{ROBUST}/test_*.py"],
+    "measures/": ["tests/measures/test_*.py", f"{PAPER}/test_recipes.py"],
+    "reporting/paper/": ["tests/reporting/paper/test_*.py"],
 }
+# These fit many whole samples, so only --thorough runs them.
+SLOW = [
+    *(f"{ROBUST}/test_{name}.py" for name in ("families", "study_designs", "robust_adrf")),
+    *(f"tests/estimators/test_{name}.py" for name in ("awkward_inputs", "contract")),
+    f"{PAPER}/test_baselines.py",
+    "tests/smoothing/test_smoothing.py",
+]
 # These only lay out what the scorecard found.
 NOT_MUTATED = [f"reporting/paper/{name}.py" for name in ("blocks", "document", "scatter")]
 
@@ -191,8 +182,12 @@ def applied(mutant: Mutant) -> Iterator[None]:
 
 
 def tests_for(mutant: Mutant, thorough: bool) -> list[str]:
-    quick, slow = TESTS[max(filter(mutant.path.startswith, TESTS), key=len)]
-    return quick + slow if thorough else quick
+    """They run up to the first failure, so the source file's namesake is first, and slow last."""
+    patterns = TESTS[max(filter(mutant.path.startswith, TESTS), key=len)]
+    files = [file.as_posix() for pattern in patterns for file in sorted(Path().glob(pattern))]
+    namesake = f"/test_{Path(mutant.path).name}"
+    files.sort(key=lambda file: (file in SLOW, not file.endswith(namesake)))
+    return [file for file in files if thorough or file not in SLOW]
 
 
 def load_libraries() -> None:

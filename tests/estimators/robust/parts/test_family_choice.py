@@ -1,0 +1,100 @@
+"""The pieces of the choice between effects that add and effects that multiply."""
+
+from unittest.mock import Mock
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from estimators.robust.parts.stubs import (
+    NOISE,
+    ROW,
+    SCALES,
+    T,
+    X,
+    spy,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from adrf_robust_dml.estimators.robust import (
+    family_choice,
+)
+
+
+@pytest.mark.parametrize(
+    ("rest", "negatives", "are_slips"),
+    [
+        (np.arange(100), [], True),
+        (np.arange(100) + 0.5, [-0.5], False),
+        (np.arange(100), [-2.6] * 3, True),
+        (np.arange(100), [-2.4] * 3, False),
+        (np.arange(100), [-2.6] * 2, False),  # Too few to be a code.
+        (np.arange(100), [-2, -9] * 3, False),  # The nearest decides.
+        (np.arange(100) % 2, [-3] * 3, True),
+        (np.zeros(400), [-1] * 3, True),
+        (np.repeat([0, 9], [260, 740]), [-0.5], True),  # A quarter lie just above zero.
+        (np.repeat([0, 9], [240, 760]), [-0.5], False),
+        (np.repeat([0.4, 9], 500), -np.linspace(1, 2, 10), True),  # Under 1% lie below it.
+        (np.repeat([0.4, 9], 500), -np.linspace(1, 2, 11), False),
+    ],
+)
+def test_codes_and_floors(rest, negatives, are_slips):
+    assert family_choice._negatives_are_slips(np.r_[rest, negatives]) == are_slips
+
+
+def test_the_scale_is_the_mad_unless_most_residuals_tie():
+    assert family_choice._scale(np.array([-1, 2, 30.0])) == pytest.approx(2 * 1.4826)
+    assert family_choice._scale(np.array([0, 0, 0, -0.5, 30])) == pytest.approx(1.5 / 5 / 2)
+    assert family_choice._scale(np.zeros(3)) == 1e-6
+
+
+def test_the_resistant_regression_is_eight_steps_of_cauchys():
+    y, design = 50 + 3 * T + NOISE + 30 * (ROW < 9), sm.add_constant(T)
+    left = y - np.median(y)
+    for _ in range(8):
+        left = (
+            sm.WLS(y, design, stats.cauchy.pdf(left / np.median(np.abs(left)) / 1.4826 / 2.4))
+            .fit()
+            .resid
+        )
+    density = stats.norm(scale=1.4826 * np.median(np.abs(left)))
+    found, outlier = family_choice._log_densities(y, design.T)
+    assert_allclose(found - np.log(2 * np.pi) / 2, density.logpdf(left), rtol=1e-6)
+    assert outlier - np.log(2 * np.pi) / 2 == pytest.approx(density.logpdf(3.5 * density.std()))
+
+
+@pytest.mark.parametrize(("counts", "needed"), [(False, 4 + 0.02 * 50), (True, 4 + 0.002 * 50)])
+@pytest.mark.parametrize("margin", [-0.005, 0.005])
+def test_a_transformation_must_gain_enough_once_its_slope_is_counted(
+    monkeypatch, counts, needed, margin
+):
+    y = np.where(ROW < 10, 0, SCALES)
+    kept = y[10:]
+    transformed, slope = (
+        (np.sqrt(kept), 1 / np.sqrt(4 * kept)) if counts else (np.log(kept), 1 / kept)
+    )
+    # A row's likelihood is 1 as an outlier and 1 as it is, so the two together make 2.
+    rival = np.log((2 * np.exp((needed + margin) / 50) - 1) / slope)
+    densities = Mock(side_effect=[(np.zeros(50), 0.0), (rival, 99.0)])
+    monkeypatch.setattr(family_choice, "_log_densities", densities)
+    assert family_choice._transformation_helps(y, T, X, counts) == (margin > 0)
+    response, design = densities.call_args.args
+    assert_allclose(response, transformed)
+    # A quartic in the dose's scores, its line, and a covariate and its square for every 20 rows.
+    assert_allclose(design[5:].T, np.column_stack([stats.zscore(T), X[:, :2], X[:, :2] ** 2])[10:])
+
+
+def test_a_large_sample_is_thinned(monkeypatch):
+    monkeypatch.setattr(family_choice, "_MOST_ROWS", 25)
+    calls = spy(monkeypatch, family_choice, "_log_densities")
+    family_choice._transformation_helps(SCALES, T, X, False)
+    assert_array_equal(calls[0][0], SCALES[::3])
+
+
+@pytest.mark.parametrize(
+    ("y", "family"),
+    [([2, 3, 4], "positive"), ([0, 0.5, 0.7], "gaussian"), ([0, 0.2, 0.5, 0.7], "positive")],
+)
+def test_three_distinct_and_three_positive_values_are_enough(monkeypatch, y, family):
+    monkeypatch.setattr(family_choice, "_transformation_helps", lambda *_: True)
+    assert family_choice.choose_family(np.array(y), T, X, False)[0] == family

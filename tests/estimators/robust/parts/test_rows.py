@@ -1,0 +1,52 @@
+"""The pilot, the batches, and what each row counts for."""
+
+import numpy as np
+import pytest
+from estimators.robust.parts.stubs import (
+    ROW,
+    WEIGHTS,
+    N,
+    make_rows,
+)
+from numpy.testing import assert_array_equal
+
+from adrf_robust_dml.estimators.robust import rows
+from adrf_robust_dml.estimators.robust.covariates import Covariates
+
+
+@pytest.mark.parametrize(("columns", "count"), [(0, 100), (1, 100), (4, 25), (50, 10)])
+def test_the_pilot_of_a_wide_table_is_smaller(monkeypatch, columns, count):
+    monkeypatch.setattr(rows, "PILOT_ROWS", 10)
+    monkeypatch.setattr(rows, "_MOST_PILOT_CELLS", 100)
+    assert len(rows.pilot_rows(Covariates(np.empty((4000, columns))), np.ones(4000), 0)) == count
+
+
+@pytest.mark.parametrize(("levels", "is_whole"), [(21, True), (20, False)])
+def test_the_finest_category_is_drawn_whole_if_the_pilot_has_20_rows_a_level(
+    monkeypatch, levels, is_whole
+):
+    monkeypatch.setattr(rows, "PILOT_ROWS", 400)
+    row = np.arange(2100)
+    table = Covariates(row[:, None], categories={"sex": row % 2, "site": row % levels})
+    assert len(set(rows.pilot_rows(table, np.ones(2100), 0) % levels)) == (4 if is_whole else 20)
+
+
+@pytest.mark.parametrize(("information", "left"), [(60, 20), (9, 9)])
+def test_only_some_rows_keep_their_weight(information, left):
+    found = make_rows(weights=WEIGHTS, pilot=ROW[::2], information=information).only(ROW < 20)
+    assert_array_equal(found.weights, np.r_[WEIGHTS[:20], np.zeros(40)])
+    assert (found.pilot.tolist(), found.information) == (list(range(0, 20, 2)), left)
+
+
+def test_one_shared_unit_makes_a_cluster():
+    assert make_rows(units=ROW.clip(0, 58)).is_clustered
+    assert make_rows().pilot_batch.inputs.clusters is None
+    assert_array_equal(make_rows(basis=None).pilot_batch.inputs.doses, np.ones((1, N)))
+
+
+@pytest.mark.parametrize(("spare", "is_kept"), [(0, True), (-1, False)])
+def test_batches_are_kept_only_while_they_are_small(monkeypatch, spare, is_kept):
+    table = make_rows(pilot=ROW[:30])
+    cells = N * (table.features.count + 2 * table.basis.size)
+    monkeypatch.setattr(rows, "_MOST_KEPT_CELLS", cells + spare)
+    assert (next(table.batches()) is next(table.batches())) == is_kept

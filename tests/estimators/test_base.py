@@ -1,0 +1,89 @@
+"""The shared interface, on data that lie exactly on a line or a plane."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
+
+from adrf_robust_dml import SHIFT, DataWarning, InputError, make_estimator
+
+T = np.linspace(0, 1, 40)
+PAIRS = np.random.default_rng(0).uniform(size=(200, 2))
+
+
+def line(**settings):
+    return make_estimator("naive_ll", **settings).fit(None, 3 * T, treatment=T)
+
+
+def plane():
+    estimator = make_estimator("naive_ll", grid=[[0.2, 0.3], [0.2, 0.7], [0.6, 0.3], [0.6, 0.7]])
+    return estimator.fit(None, PAIRS @ [1, 10], treatment=pd.DataFrame(PAIRS, columns=["a", "b"]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_dose_gives_a_number_and_several_an_array():
+    curve, surface = line(), plane()
+    assert (curve.predict(1), surface.predict([0.5, 0.4])) == pytest.approx((3, 4.5))
+    assert isinstance(curve.predict(0), float)
+    assert curve.predict([0.5]).shape == surface.predict([[0.5, 0.4]]).shape == (1,)
+    assert curve.predict([]).shape == (0,)
+    assert_allclose(surface.slope_, [[1, 10]] * 4)
+    assert list(surface.confint(n_boot=10))[:2] == ["dose_1", "dose_2"]
+    assert list(curve.confint(n_boot=10))[:2] == ["dose", "estimate"]
+
+
+@pytest.mark.parametrize("dose", [-0.01, 1.01])
+def test_a_dose_beyond_the_data_is_warned_of(dose):
+    with pytest.warns(DataWarning, match="extrapolation"):
+        line().predict([0.5, dose])
+    with pytest.warns(DataWarning, match="extrapolation"):
+        plane().predict([0.5, dose])
+    with pytest.warns(DataWarning, match="at 1 of 2 grid points"):
+        assert line(grid=[0.5, dose]).supported_.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0, 1.5, -0.5, "0.9"])
+def test_a_level_lies_strictly_between_zero_and_one(level):
+    with pytest.raises(InputError, match="between 0 and 1"):
+        line().confint(level)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [({"h_scale": "2"}, "text"), ({"n_folds": 3.0}, "integer")]
+)
+def test_a_failed_refit_names_its_setting_and_leaves_no_results(setting, words):
+    fitted = SHIFT().fit(None, T, treatment=T)
+    with pytest.raises(InputError, match=words):
+        fitted.set_params(**setting).fit(None, T, treatment=T)
+    with pytest.raises(NotFittedError):
+        fitted.predict(0.5)
+
+
+@pytest.mark.parametrize("blank", ["y", "treatment"])
+def test_a_blank_row_is_left_out_with_no_weight(blank):
+    given = {"y": T, "treatment": T} | {blank: np.r_[np.nan, T[1:]]}
+    with pytest.warns(DataWarning, match="Left out 1 of 40"):
+        fitted = make_estimator("naive_ll").fit(sparse.eye(40), **given)
+    assert (fitted.n_dropped_, *fitted.inlier_weights_[:2]) == (1, 0, 1)
+
+
+def test_names_and_groups_reach_the_fit():
+    estimator = make_estimator("naive_ll")
+    given = {"y": pd.Series(T, name="pay"), "treatment": pd.Series(T, name="years")}
+    axes = estimator.fit(np.empty((0, 0)), **given, groups=np.arange(40) % 5).plot(
+        Figure().subplots()
+    )
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("years", "mean pay")
+    with pytest.raises(InputError, match="no rows"):
+        estimator.fit(None, [], treatment=[])
+    with pytest.raises(InputError, match="X has 39"):
+        estimator.fit(T[1:], T, treatment=T)
+
+
+def test_a_surface_is_drawn_with_its_first_dose_across():
+    axes = plane().plot(Figure().subplots())
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("a", "b")
+    assert_allclose([axes.get_xlim(), axes.get_ylim()], [[0.2, 0.6], [0.3, 0.7]])
