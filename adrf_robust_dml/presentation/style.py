@@ -31,6 +31,7 @@ _MAIN = {
     "huber_dml": (GREEN, "D"),
     "quantile_dml": (ORANGE, "^"),
     "winsor_dml": (PINK, "v"),
+    "winsor_dml_raw": (_MUTED[2], "v"),
     "standard_dml": (GREY, "P"),
     "naive_ll": (SKY, "X"),
     "shift_trailing": (SKY, "D"),

@@ -157,7 +157,7 @@ class Positive(Family):
             return Verdicts(weights * ~(is_positive & outliers.far_above(logs, is_positive)))
         rule = outliers.LogRule(one_count, has_true_zeros(self.y))
         # A heavy sampling weight would let an outlier vouch for its neighbours.
-        unweighted = replace(rows, weights=1.0 * (rows.weights > 0))
+        unweighted = replace(rows, weights=(rows.weights > 0).astype(float))
         judged = fit_normal(unweighted.only(is_positive), logs, rule).verdicts
         return Verdicts(np.where(is_positive, judged.weights, weights), judged.is_tail)
 

@@ -58,7 +58,7 @@
 - claim: With uniform outliers, the non-robust methods do worse than SHIFT
   where: {dgp: *uniform, p: [0.05, 0.15, 0.25], method: [standard_dml, naive_ll]}
   above: 0
-- claim: Winsor-DML recovers the shape less well than SHIFT at p = 0.25
+- claim: Winsor-DML, clipping residuals, recovers the shape less well than SHIFT at p = 0.25
   where: {dgp: *five, p: 0.25, method: winsor_dml}
   above: 0
 - claim: SHIFT's F1 is at least 0.945 under Gaussian jumps at p = 0.25

@@ -27,9 +27,9 @@ def _are_the_same_fits(first: Cell, second: Cell) -> bool:
     values = np.array(first.by_seed[:shared])
     if not np.allclose(values, second.by_seed[:shared], rtol=1e-6, atol=0):
         return False
-    # Round values, such as a rate of zero, coincide by chance as well.
+    # One or two round values, such as rates of zero, coincide by chance as well.
     is_round = np.allclose(values, values.round(3), rtol=0, atol=1e-9)
-    return first.design == second.design or not is_round
+    return first.design == second.design or not is_round or len(set(values)) > 2
 
 
 def mark_repeats(cells: list[Cell]) -> dict[int, int]:
