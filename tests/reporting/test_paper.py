@@ -79,8 +79,9 @@ def test_the_scorecard_reads_our_numbers_from_the_csvs(adrf):
     pd.read_csv(path).assign(rmse=7.0).to_csv(path, index=False)
     adrf("check-paper", "one")
     card = pd.read_csv("one/scorecard.csv").set_index("table")
-    assert set(card.loc["main-rmse-25"].ours) == {7}
-    assert set(card.loc["main-rmse-25"].verdict) == {"differs"}
+    swept = card.loc["main-rmse-25"].query("method != 'winsor_dml'")  # That has its own experiment.
+    assert set(swept.ours) == {7}
+    assert set(swept.verdict) == {"differs"}
     assert set(card.loc["sens-bw"].verdict) == {"not computed"}
 
 
