@@ -87,3 +87,12 @@ def test_a_surface_is_drawn_with_its_first_dose_across():
     axes = plane().plot(Figure().subplots())
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("a", "b")
     assert_allclose([axes.get_xlim(), axes.get_ylim()], [[0.2, 0.6], [0.3, 0.7]])
+
+
+def test_a_third_dose_is_averaged_out_of_the_drawing():
+    doses = np.column_stack([PAIRS, np.tile(T, 5)])
+    fitted = make_estimator("naive_ll", grid=2, bandwidth=1.0)
+    axes = fitted.fit(None, doses.sum(axis=1), treatment=doses).plot(Figure().subplots())
+    corners = fitted.grid_[[0, -1]].T
+    assert_allclose([axes.get_xlim(), axes.get_ylim()], corners[:2])
+    assert axes.collections[0].zmax == pytest.approx(corners[:2, 1].sum() + corners[2].mean())
