@@ -13,6 +13,7 @@ from adrf_robust_dml.core.errors import (
     DataWarning,
     InputError,
     OverlapWarning,
+    ReadingWarning,
     SkewWarning,
     SupportWarning,
 )
@@ -49,6 +50,7 @@ __all__ = [
     "OverlapWarning",
     "QuantileDML",
     "RXLearner",
+    "ReadingWarning",
     "RobustADRF",
     "SkewWarning",
     "StandardDML",

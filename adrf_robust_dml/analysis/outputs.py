@@ -14,7 +14,8 @@ from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.page import render_page
 from adrf_robust_dml.core.files import replacing
 from adrf_robust_dml.core.versions import versions
-from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.grid import name_key
+from adrf_robust_dml.intake.storage import as_written
 from adrf_robust_dml.intake.tables import Table
 from adrf_robust_dml.presentation.sheets import csv_text
 
@@ -41,7 +42,12 @@ def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
     if analysis.has_two_arms:
         blanks = np.full(len(study.rows), np.nan)
         ours["effect"] = lined_up(blanks if analysis.effects is None else analysis.effects, np.nan)
-    theirs = table.cells.rename(columns=lambda n: f"{n} (input)" if name_key(n) in ours else n)
+    theirs = pd.DataFrame(
+        {
+            f"{name} (input)" if name_key(name) in ours else name: as_written(cells)
+            for name, cells in table.cells.items()
+        }
+    )
     return pd.concat([pd.DataFrame(ours), theirs], axis=1)
 
 
@@ -84,6 +90,10 @@ def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
         "settings": asdict(analysis.request) | resolved,
         "reading": asdict(table.options),
         "treatment_labels": study.arms,
+        "columns": {
+            column.name: {"role": role, "kind": column.kind, "changes": list(column.changes)}
+            for role, column in study.columns
+        },
         "columns_left_out": study.left_out,
         "counts": {
             "rows": len(table.lines),
@@ -93,7 +103,7 @@ def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
             "unsupported_doses": int((~fit.supported_).sum()),
         },
         "findings": [words.headline(analysis), words.outliers(analysis)],
-        "warnings": skew + words.cautions(analysis) + table.notes,
+        "warnings": skew + words.cautions(analysis),
         "warning_classes": sorted({each.category.__name__ for each in analysis.warnings}),
         "family": _family(analysis),
         "adjustments": words.adjustments(analysis),

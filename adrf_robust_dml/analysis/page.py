@@ -88,7 +88,6 @@ def render_page(analysis: Analysis, table: Table) -> str:
         "analysis": analysis,
         "words": words,
         "source": Path(table.source).name,
-        "notes": table.notes,
         "level": f"{100 * analysis.request.level:g}%",
         "images": _images(analysis),
         "is_sampled": len(analysis.study.rows) > pictures.MOST_POINTS,

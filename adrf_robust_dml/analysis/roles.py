@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
-from adrf_robust_dml.analysis.times import as_dates, as_elapsed, time_blocks
+from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS
-from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.columns import Column, to_frame
+from adrf_robust_dml.intake.grid import name_key
+from adrf_robust_dml.intake.storage import EXACT_INTEGERS
 from adrf_robust_dml.intake.tables import UNNAMED, Table
 
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*)|.*[a-z]I[Dd]")
@@ -27,7 +29,7 @@ class Study:
 
     Attributes
     ----------
-    covariates : numbers as floats, categories as text, and dates as dates.
+    covariates : numbers as floats, categories as categories, and dates as dates.
     time : days for a date, and otherwise the column's own numbers.
     time_covariate : that column as a date or a timedelta; None if it is excluded, or is among
         ``covariates`` as a category.
@@ -35,6 +37,8 @@ class Study:
     reasons : for each row of the table, why it was left out, or "".
     left_out : why a column is no covariate, by name.
     arms : the words for 0 and 1, if the treatment was text.
+    columns : each column that is used, as it was read from the whole table, after its role.
+    file_notes : what the file's reader had to assume.
     """
 
     doses: pd.DataFrame
@@ -48,6 +52,13 @@ class Study:
     reasons: np.ndarray
     left_out: dict[str, str]
     arms: list[str] | None
+    columns: list[tuple[str, Column]]
+    file_notes: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was assumed or changed in reading."""
+        return self.file_notes + [each for _, column in self.columns for each in column.changes]
 
     @property
     def adjusted_for(self) -> pd.DataFrame:
@@ -62,7 +73,7 @@ class Study:
     def groups(self) -> np.ndarray | None:
         """Labels of rows that are not independent: the clusters, or else blocks of time."""
         if self.clusters is not None:
-            return self.clusters.to_numpy()
+            return self.clusters.cat.codes.to_numpy()
         return None if self.time is None else time_blocks(self.time)
 
 
@@ -73,69 +84,74 @@ def find_all(table: Table, given: list[str]) -> list[str]:
     return [table.find(name) for names in lists for name in names if name.strip()]
 
 
+def _is_labelled_a_total(table: Table, row: int) -> bool:
+    """By its first filled cell, if no row above has that word in the same column."""
+    for name in table.names:
+        if label := str(table.cells[name].iloc[row]).strip():
+            is_total = row > 10 and _TOTAL.fullmatch(label)
+            return bool(is_total and not (table[name].trimmed[:row] == label).any())
+    return False
+
+
 def ignore_totals(table: Table, name: str) -> None:
     """Mark a last row that is labelled as a total, or that sums the column ``name``."""
-    values = table.parsed(name)[0]
+    values = table[name].parsed()[0]
     for row in range(len(values))[:-4:-1]:
-        label = next((str(cell).strip() for cell in table.cells.iloc[row] if str(cell).strip()), "")
-        is_unique = row > 10 and not (table.cells.iloc[:row] == label).any(axis=None)
         above = values[:row][np.isfinite(values[:row])]
         is_sum = (
             np.isclose(values[row], above.sum(), rtol=1e-6, atol=0) and np.count_nonzero(above) > 10
         )
-        if (_TOTAL.fullmatch(label) and is_unique) or (is_sum and values[row] > 3 * above.max()):
-            table.ignored[row] = True
+        if _is_labelled_a_total(table, row) or (is_sum and values[row] > 3 * above.max()):
+            table.ignore(row)
 
 
 def _why_no_covariate(table: Table, name: str) -> str | None:
-    cells = table.text(name)
-    cells = cells[cells != ""]
-    distinct = cells.nunique()
-    if distinct == 0 or (distinct == 1 and len(cells) == (~table.ignored).sum()):
-        return "constant" if distinct else "empty"
-    if _ID_NAME.fullmatch(name) and distinct > 2:
-        return "an identifier" + "; see --cluster" * (distinct < 0.9 * len(cells))
-    if distinct < 10 or distinct <= len(cells) / 2:  # Pairs of rows still make a category.
+    """For a column that the user did not name."""
+    if _ID_NAME.fullmatch(name):  # Before it is read, so that its cells cannot stop the fit.
+        cells = table[name].text[table[name].filled]
+        if (distinct := cells.nunique()) > 2:
+            return "an identifier" + "; see --cluster" * (distinct < 0.9 * len(cells))
+    column = table.covariate(name)
+    values = column.values[np.isfinite(column.values)]
+    distinct = len(pd.unique(values))
+    if distinct == 1 and len(values) == (~table.ignored).sum():
+        return "constant"
+    if distinct < 10 or distinct <= len(values) / 2:  # Pairs of rows still make a category.
         return None
-    values, strays = table.parsed(name)
-    if strays.mean() > 0.1 and (strays.mean() <= 0.5 or table.numbers(name) is None):
+    if column.kind == "category":
         return "an identifier or free text"
-    values = values[np.isfinite(values)]
-    if distinct < len(cells) or len(values) < 10 or (values % 1).any():
+    if column.kind != "number" or (values % 1).any():
         return None
+    if np.abs(values).min() >= EXACT_INTEGERS:
+        return "an identifier"
     is_first_and_sorted = name == table.names[0] and (np.diff(values) > 0).all()
-    if np.ptp(values) < 1.2 * len(values) or is_first_and_sorted or _SERIAL_NAME.fullmatch(name):
+    is_serial = np.ptp(values) < 1.2 * len(values) or _SERIAL_NAME.fullmatch(name)
+    if distinct == len(values) and (is_serial or is_first_and_sorted):
         return "a row number or identifier"
     return None
 
 
-def _labels(table: Table, name: str) -> pd.Series:
-    """Text, in which 1 and 1.0 are one label."""
-    cells = table.text(name).str.replace(r"^(-?[0-9]+)[.,]0+$", r"\1", regex=True)
-    return cells.astype(object).where(cells != "", None).rename(name)
+def _treatment(table: Table, name: str) -> tuple[Column, Floats, list[str] | None]:
+    """The column, its doses and, for two words, which is 0 and which 1."""
+    if table.is_quantity(name) or len((column := table.labels(name)).labels) != 2:
+        return table.quantity(name), table.numbers(name), None
+    arms = sorted(column.labels, key=lambda word: (word.lower() not in _UNTREATED, word))
+    return column, column.values if arms == column.labels else 1 - column.values, arms
 
 
-def _treatment(table: Table, name: str) -> tuple[Floats, list[str] | None]:
-    cells = table.text(name)
-    if (values := table.numbers(name)) is not None or len(words := set(cells) - {""}) != 2:
-        return table.required_numbers(name) if values is None else values, None
-    arms = sorted(words, key=lambda word: (word.lower() not in _UNTREATED, word))
-    return np.where(cells == "", np.nan, cells == arms[1]), arms
-
-
-def _covariate(table: Table, name: str, is_cluster: bool) -> pd.Series | np.ndarray:
-    values = table.numbers(name)
-    if values is not None and table.were_dates(name):
-        return as_dates(values)
+def _covariate(table: Table, name: str, is_coded: bool, is_cluster: bool) -> Column:
+    if is_coded:
+        return table.labels(name)
+    column = table.covariate(name)
     # Whole numbers that name clusters are labels, and a line through them would mean nothing.
-    if values is None or (is_cluster and not np.nansum(values % 1)):
-        return _labels(table, name)
-    return values
+    is_whole = column.kind == "number" and not np.nansum(column.values % 1)
+    return table.labels(name) if is_cluster and is_whole else column
 
 
 def _covariates(
     table: Table, request: Request, taken: list[str], cluster: str | None
-) -> tuple[pd.DataFrame, dict[str, str]]:
+) -> tuple[list[Column], dict[str, str]]:
+    """The covariates, and why each other column is none."""
     excluded, codes = find_all(table, request.exclude), find_all(table, request.categorical)
     left_out = {name: "excluded" for name in excluded if name not in taken}
     if request.covariates is None:
@@ -149,13 +165,61 @@ def _covariates(
             raise InputError(f"{clash[0]!r} is a covariate and has another role too")
     if unused := [name for name in codes if name not in names]:
         raise InputError(f"--categorical names {unused[0]!r}, which is not a covariate")
-    columns = {}
+    columns = []
     for name in (name for name in names if name not in left_out):
-        is_coded = name in codes
-        columns[name] = (
-            _labels(table, name) if is_coded else _covariate(table, name, name == cluster)
+        column = _covariate(table, name, name in codes, name == cluster)
+        if np.isnan(column.values).all():
+            left_out[name] = "empty"
+        else:
+            columns.append(column)
+    return columns, left_out
+
+
+def _reasons(
+    table: Table, needed: pd.DataFrame, weights: str | None, clusters: Column | None
+) -> np.ndarray:
+    """For each row, why it is left out, or an empty string."""
+    reasons = np.full(len(needed), "", dtype=object)
+    if clusters is not None:
+        reasons[np.isnan(clusters.values)] = f"blank {clusters.name}"
+    if weights:
+        if (negative := (needed[weights] < 0).to_numpy()).any():
+            line = table.lines[negative.argmax()]
+            raise InputError(f"{table.source}, line {line}: the weight {weights!r} is negative")
+        reasons[needed[weights] == 0] = "weight of zero"
+    for name in reversed(needed.columns):
+        is_blank = needed[name].isna().to_numpy()
+        if is_blank.any():
+            reasons[is_blank] = f"blank {name}"
+            reasons[is_blank & table[name].filled] = f"no number in {name}"
+    reasons[table.ignored] = "a row of totals"
+    return reasons
+
+
+def _usable_rows(table: Table, reasons: np.ndarray, time: pd.Series | None) -> Ints:
+    """In time order, if there is a time."""
+    rows = np.flatnonzero(reasons == "")
+    if len(rows) < MIN_ROWS:
+        cause = "".join(
+            f" {k:,} are left out for {why}." for why, k in Counter(reasons).items() if why
         )
-    return pd.DataFrame(columns, index=table.cells.index), left_out
+        raise InputError(
+            f"{table.source} has too few rows: {len(rows)} of {len(reasons):,} are usable, and a "
+            f"fit needs {MIN_ROWS}.{cause}"
+        )
+    if time is None:
+        return rows
+    if time.iloc[rows].nunique() < MIN_GROUPS:
+        raise InputError(
+            f"--time needs {MIN_GROUPS} distinct times. Make {time.name!r} a covariate."
+        )
+    return rows[np.argsort(time.to_numpy()[rows], kind="stable")]
+
+
+def _time_covariate(column: Column, rows: Ints) -> pd.Series:
+    if column.kind == "date":
+        return column.take(rows).series().set_axis(rows)
+    return pd.Series(as_elapsed(column.values[rows]), rows, name=column.name)
 
 
 def assign_roles(table: Table, request: Request) -> Study:
@@ -170,64 +234,46 @@ def assign_roles(table: Table, request: Request) -> Study:
         raise InputError(f"{repeated[0]!r} is given two roles")
     ignore_totals(table, outcome)
 
-    needed, arms = pd.DataFrame(index=table.cells.index), None
+    needed = pd.DataFrame(index=table.cells.index)
+    columns: list[tuple[str, Column]] = []
+    arms = None
     for name in treatments:
-        needed[name], arms = _treatment(table, name)
-    for name in filter(None, [outcome, weights, time]):
-        needed[name] = table.required_numbers(name)
-    clusters = _labels(table, cluster) if cluster else None
-    reasons = np.full(len(needed), "", dtype=object)
-    if clusters is not None:
-        reasons[clusters.isna()] = f"blank {cluster}"
-    if weights:
-        if (negative := (needed[weights] < 0).to_numpy()).any():
-            line = table.lines[negative.argmax()]
-            raise InputError(f"{table.source}, line {line}: the weight {weights!r} is negative")
-        reasons[needed[weights] == 0] = "weight of zero"
-    for name in reversed(needed.columns):
-        is_blank = needed[name].isna().to_numpy()
-        if is_blank.any():
-            reasons[is_blank] = f"blank {name}"
-            reasons[is_blank & (table.text(name) != "").to_numpy(bool)] = f"no number in {name}"
-    reasons[table.ignored] = "a row of totals"
+        column, needed[name], arms = _treatment(table, name)
+        columns.append(("treatment", column))
+    for role, given in (("outcome", outcome), ("weights", weights), ("time", time)):
+        if given:
+            needed[given] = table.numbers(given)
+            columns.append((role, table.quantity(given)))
+    clusters = table.labels(cluster) if cluster else None
+    columns += [("cluster", clusters)] if clusters else []
+    reasons = _reasons(table, needed, weights, clusters)
+    rows = _usable_rows(table, reasons, needed[time] if time else None)
 
-    rows = np.flatnonzero(reasons == "")
-    if len(rows) < MIN_ROWS:
-        cause = "".join(
-            f" {k:,} are left out for {why}." for why, k in Counter(reasons).items() if why
-        )
-        raise InputError(
-            f"{table.source} has too few rows: {len(rows)} of {len(reasons):,} are usable, and a "
-            f"fit needs {MIN_ROWS}.{cause}"
-        )
-    if time:
-        if needed[time].iloc[rows].nunique() < MIN_GROUPS:
-            raise InputError(
-                f"--time needs {MIN_GROUPS} distinct times. Make {time!r} a covariate."
-            )
-        rows = rows[np.argsort(needed[time].to_numpy()[rows], kind="stable")]
     if request.covariates is None:
         # These two are covariates only if the user says so, which --categorical does.
         codes = find_all(table, request.categorical)
         taken += [name for name in (cluster, time) if name and name not in codes]
     covariates, left_out = _covariates(table, request, taken, cluster)
-    needed = needed.iloc[rows]
+    categories = [column.name for column in covariates if column.kind == "category"]
     time_covariate = None
     if time and time in find_all(table, request.exclude):
         left_out[time] = "excluded"
-    elif time and not (time in covariates and covariates[time].dtype.kind == "O"):
-        convert = as_dates if table.were_dates(time) else as_elapsed
-        time_covariate = pd.Series(convert(needed[time].to_numpy()), needed.index, name=time)
+    elif time and time not in categories:
+        time_covariate = _time_covariate(table.quantity(time), rows)
+
+    needed = needed.iloc[rows]
     return Study(
         doses=needed[treatments],
         outcome=needed[outcome],
-        covariates=covariates.iloc[rows],
+        covariates=to_frame([each.take(rows) for each in covariates], len(rows)).set_axis(rows),
         weights=needed[weights] if weights else None,
-        clusters=None if clusters is None else clusters.iloc[rows],
+        clusters=clusters.take(rows).series().set_axis(rows) if clusters else None,
         time=needed[time] if time else None,
         time_covariate=time_covariate,
         rows=rows,
         reasons=reasons,
         left_out=left_out,
         arms=arms,
+        columns=columns + [("covariate", column) for column in covariates],
+        file_notes=table.file_notes,
     )

@@ -6,13 +6,7 @@ import pandas as pd
 from adrf_robust_dml.core.types import Floats, Ints
 
 _FEWEST_TIME_BLOCKS = 10
-_MILLISECONDS_A_DAY = 86_400_000
 _ELAPSED_MILLISECONDS = 1e12
-
-
-def as_dates(days: Floats) -> np.ndarray:
-    """Days since 1970 as dates. Milliseconds, unlike nanoseconds, reach the year 9999."""
-    return np.round(days * _MILLISECONDS_A_DAY).astype("datetime64[ms]")
 
 
 def as_elapsed(times: Floats) -> np.ndarray:

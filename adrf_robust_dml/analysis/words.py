@@ -76,9 +76,15 @@ def adjustments(analysis: Analysis) -> dict[str, str]:
     return found
 
 
-def adjustment_table(analysis: Analysis) -> Sheet:
-    body = [[name, how] for name, how in adjustments(analysis).items()]
-    return Sheet("", ["covariate", "how it was adjusted for"], body)
+def column_table(analysis: Analysis) -> Sheet:
+    """Each column that was used: its kind, how it entered the fit, and what was done to it."""
+    how = adjustments(analysis)
+    body = []
+    for role, column in analysis.study.columns:
+        use = f"{role}: {how[column.name]}" if column.name in how else role
+        changes = [each.removeprefix(f"In {column.name!r}, ") for each in column.changes]
+        body.append([column.name, column.kind, use, " ".join(changes) or "none"])
+    return Sheet("", ["column", "kind", "use", "cells changed"], body)
 
 
 def _adjusted_for(analysis: Analysis) -> str:
@@ -285,6 +291,7 @@ def cautions(analysis: Analysis) -> list[str]:
     others = (each for each in analysis.warnings if not issubclass(each.category, SkewWarning))
     found = [each.message for each in others]
     found += filter(None, [analysis.dependence, disagreement(analysis)])
+    found = list(dict.fromkeys([*found, *analysis.study.notes]))
     if (fit := analysis.robust_fit) is None:
         found.append(
             f"The method {analysis.method} is biased if the dose depends on the covariates, and "

@@ -85,7 +85,8 @@ def fit(
         from adrf_robust_dml.analysis.request import Request
         from adrf_robust_dml.analysis.roles import assign_roles
         from adrf_robust_dml.intake.documents import parse_assignment
-        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+        from adrf_robust_dml.intake.grid import ReadOptions
+        from adrf_robust_dml.intake.tables import read_table
 
         request = Request(
             treatment=treatment,
@@ -123,7 +124,7 @@ def fit(
     findings = (words.headline, words.shape, words.effects, words.outliers, words.second_opinion)
     for line in filter(None, (finding(analysis) for finding in findings)):
         say(line)
-    for caution in words.cautions(analysis) + table.notes:
+    for caution in words.cautions(analysis):
         say(f"Note: {caution}")
     say(f"\nOpen {out / 'report.html'}. Beside it are curve.csv, rows.csv and summary.json.")
 
@@ -148,21 +149,22 @@ def tails(
     with stages("Fitting the tail"):
         from adrf_robust_dml.analysis import column_tail
         from adrf_robust_dml.analysis.roles import ignore_totals
-        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+        from adrf_robust_dml.intake.grid import ReadOptions
+        from adrf_robust_dml.intake.tables import read_table
         from adrf_robust_dml.tails import diagnose
 
         check_destination(out, column_tail.FILES, file)
         options = ReadOptions(encoding, delimiter, decimal, header_line, sheet, None, missing or ())
         table = read_table(file, [column], options)
         ignore_totals(table, name := table.find(column))
-        values = table.required_numbers(name)
+        values = table.numbers(name)
         found = diagnose(values, threshold=threshold, absolute=absolute)
         column_tail.write_tail_files(found, name, out, seed)
     say(f"{name}: {(values == values).sum():,} values in {len(values):,} rows\n")
     numbers = column_tail.tail_numbers(found)
     print_table(numbers.header, numbers.body, numbers.labels)
     say(f"\n{found.advice.text}")
-    for note in table.notes:
+    for note in (*table.file_notes, *table.quantity(name).changes):
         say(f"Note: {note}")
     say(f"The figure is {out / column_tail.FILES[0]}")
 

@@ -36,6 +36,10 @@ class OverlapWarning(DataWarning):
     """The covariates nearly fix the dose, so the curve rests on extrapolation."""
 
 
+class ReadingWarning(DataWarning):
+    """Some cells of a column were changed, or could be read in another way."""
+
+
 class SkewWarning(DataWarning):
     """The rows taken for outliers may be the outcome's own long tail."""
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from adrf_robust_dml.core.errors import BlanksWarning, InputError, warn
+from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats, Ints
-from adrf_robust_dml.estimators.encoding import Encoder, as_clean_matrix
+from adrf_robust_dml.estimators.encoding import Encoder
+from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
+from adrf_robust_dml.intake.columns import Column
+from adrf_robust_dml.intake.frames import as_frame
 
 MIN_ROWS = 20
 MIN_GROUPS = 5
@@ -22,7 +24,7 @@ class Sample:
 
     Attributes
     ----------
-    covariates : (n, columns) as they were given. ``X`` holds them as numbers, with no blanks.
+    covariates : each with its kind. ``X`` holds them as numbers, with no blanks.
     doses : (n, treatments)
     y : (n,)
     weights : (n,) positive, with mean 1.
@@ -30,7 +32,7 @@ class Sample:
     used : (input rows,) which input rows these are.
     """
 
-    covariates: pd.DataFrame
+    covariates: list[Column]
     doses: Floats
     y: Floats
     weights: Floats
@@ -45,7 +47,7 @@ class Sample:
 
     @cached_property
     def X(self) -> Floats:
-        return self.encoder.transform(self.covariates)
+        return self.encoder.transform(self.covariates, len(self.y))
 
     @property
     def is_clustered(self) -> bool:
@@ -56,34 +58,6 @@ class Sample:
         full = np.full(len(self.used), fill, dtype=values.dtype)
         full[self.used] = values
         return full
-
-
-def as_frame(values: Any, argument: str) -> pd.DataFrame:
-    """A table indexed by position, as index labels must never decide which rows are paired."""
-    try:
-        frame = pd.DataFrame(values.toarray() if sparse.issparse(values) else values)
-    except (ValueError, TypeError):
-        raise InputError(f"{argument} should be a column or a table of values") from None
-    return frame.reset_index(drop=True)
-
-
-def _numbers(frame: pd.DataFrame, argument: str) -> Floats:
-    if (matrix := as_clean_matrix(frame)) is not None:
-        return matrix
-    columns = []
-    for _, column in frame.items():
-        if column.dtype.kind in "mMc":
-            raise InputError(f"{argument} should hold real numbers, not {column.dtype}")
-        numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        bad = np.isinf(numbers) | (np.isnan(numbers) & column.notna().to_numpy())
-        for row in np.flatnonzero(bad):
-            if str(column.iloc[row]).strip():
-                raise InputError(
-                    f"{argument} should hold finite numbers, but position {row} "
-                    f"holds {str(column.iloc[row])!r}"
-                )
-        columns.append(numbers)
-    return np.column_stack(columns)
 
 
 def _labels(frame: pd.DataFrame, default: str) -> list[str]:
@@ -116,19 +90,36 @@ def _aligned_frames(arguments: dict[str, Any]) -> dict[str, pd.DataFrame]:
     return frames
 
 
+def _warn_of_changes(column: Column) -> None:
+    for change in column.changes:
+        warn(change, ReadingWarning)
+
+
+def _units(groups: pd.DataFrame, used: Bools) -> Ints:
+    column = read_groups(groups)
+    _warn_of_changes(column)
+    units = pd.factorize(column.values[used])[0].astype(np.int64)
+    if units.min() < 0:
+        raise InputError(f"groups has {(units < 0).sum()} blank values")
+    if units.max() + 1 < MIN_GROUPS:
+        raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {MIN_GROUPS}")
+    return units
+
+
 def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> Sample:
     """Leave out the rows with a blank outcome or dose, or a weight of zero."""
     frames = _aligned_frames(
         {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, "groups": groups}
     )
-    outcome, doses = _numbers(frames["y"], "y")[:, 0], _numbers(frames["treatment"], "treatment")
+    outcome = read_numbers(frames["y"], "y")[:, 0]
+    doses = read_numbers(frames["treatment"], "treatment")
     used = ~(np.isnan(outcome) | np.isnan(doses).any(axis=1))
     if not used.all():
         message = f"Left out {(~used).sum()} of {len(used)} rows, whose outcome or dose is blank."
         warn(message, BlanksWarning)
     weights = np.ones(len(used))
     if sample_weight is not None:
-        weights = _numbers(frames["sample_weight"], "sample_weight")[:, 0]
+        weights = read_numbers(frames["sample_weight"], "sample_weight")[:, 0]
         if not (weights[used] >= 0).all():
             raise InputError("sample_weight should have no negative or blank values")
         used &= weights > 0
@@ -136,21 +127,15 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         raise InputError(f"too few rows: {used.sum()} are usable, and a fit needs {MIN_ROWS}")
     weights = weights[used] / weights[used].max()
 
-    units = np.arange(used.sum())
-    if groups is not None:
-        units = pd.factorize(frames["groups"].iloc[used, 0])[0].astype(np.int64)
-        if units.min() < 0:
-            raise InputError(f"groups has {(units < 0).sum()} blank values")
-        if units.max() + 1 < MIN_GROUPS:
-            raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {MIN_GROUPS}")
-
-    covariates = frames["X"] if "X" in frames else pd.DataFrame(index=range(len(used)))
+    covariates = read_covariates(frames["X"]) if "X" in frames else []
+    for column in covariates:
+        _warn_of_changes(column)
     return Sample(
-        covariates=covariates if used.all() else covariates[used],
+        covariates=covariates if used.all() else [column.take(used) for column in covariates],
         doses=doses[used],
         y=outcome[used],
         weights=weights / weights.mean(),
-        units=units,
+        units=np.arange(used.sum()) if groups is None else _units(frames["groups"], used),
         used=used,
         dose_names=_labels(frames["treatment"], "dose"),
         outcome_name=_labels(frames["y"], "outcome")[0],

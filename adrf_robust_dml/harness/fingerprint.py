@@ -16,7 +16,7 @@ from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.harness.fits import Choice, Fit
 
 PACKAGE = Path(__file__).parents[1]
-_CANNOT_MOVE_A_RESULT = ("intake", "presentation", "reporting", "analysis", "cli")
+_CANNOT_MOVE_A_RESULT = ("presentation", "reporting", "analysis", "cli")
 
 
 def hash_files(paths: Iterable[Path]) -> str:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from adrf_robust_dml.core.types import Bools, Floats
 
 _PLAIN = r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?"
 _CURRENCY = "$€£¥₹₩"
-_WITH_UNIT = rf"^([+-]?)([{_CURRENCY}]?) ?([+-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?) ?([^0-9]*)$"
+_BEFORE = rf"[A-Z]{{0,2}}[{_CURRENCY}]|USD|EUR|GBP|CHF|"
+_WITH_UNIT = rf"^([+-]?)({_BEFORE}) ?([+-]?[0-9.,]*[0-9](?:[eE][+-]?[0-9]+)?) ?([^0-9]*)$"
 _SAMPLED = 2_000
 
 
@@ -25,6 +28,16 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 def _matching(cells: pd.Series, pattern: str) -> Bools:
     return cells.str.fullmatch(pattern).to_numpy(dtype=bool)
+
+
+def plain_numbers(cells: pd.Series) -> Floats | None:
+    """NaN for an empty cell; or None, unless all the others are numbers as programs write them."""
+    text = pa.array(cells)
+    try:
+        text[:_SAMPLED].filter(pc.not_equal(text[:_SAMPLED], "")).cast(pa.float64())  # Fail fast.
+        return np.asarray(pc.if_else(pc.equal(text, ""), "nan", text).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
 
 
 def _tidy(cells: pd.Series) -> pd.Series:
@@ -85,5 +98,5 @@ class Numerals:
         """NaN where a cell is no finite number."""
         digits = self.cells.where(self.valid[decimal], "nan")
         digits = digits.str.replace("," if decimal == "." else ".", "", regex=False)
-        values = digits.str.replace(",", ".", regex=False).to_numpy(dtype=object).astype(float)
+        values = np.asarray(pa.array(digits.str.replace(",", ".", regex=False)).cast(pa.float64()))
         return np.where(np.isfinite(values), values, np.nan)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
-from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import UNNAMED, read_table
 from adrf_robust_dml.reporting.results import Results, level_text
 
@@ -45,13 +45,13 @@ def _read(path: Path, notes: list[str]) -> pd.DataFrame:
     """Numbers wherever a cell is one, and text elsewhere, so that no difference is lost."""
     table, columns = read_table(path, _ALWAYS_FACTORS), {}
     for name in table.names:
-        values, is_text = table.parsed(name)
+        values, is_text = table[name].parsed()
         column = pd.Series(values)
         if is_text.any():
-            column = column.astype(object).mask(is_text, table.text(name).astype(object))
+            column = column.astype(object).mask(is_text, table[name].text.astype(object))
         if not name.lower().startswith(UNNAMED):
             columns[name if name_key(name) in columns else name_key(name)] = column
-    notes += [f"{path}: {note.removesuffix('; see --encoding.')}" for note in table.notes]
+    notes += [f"{path}: {note.removesuffix('; see --encoding.')}" for note in table.file_notes]
     return pd.DataFrame(columns)
 
 

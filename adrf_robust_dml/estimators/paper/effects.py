@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats, Positive
 from adrf_robust_dml.estimators.base import Estimator, settings
-from adrf_robust_dml.estimators.sample import Sample, as_frame
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.intake.frames import as_frame
 from adrf_robust_dml.nuisance.learners import Learner, fit_learner, predict_finite, seeded_learner
 from adrf_robust_dml.smoothing.scales import robust_scale
 
@@ -61,7 +62,8 @@ class EffectEstimator(Estimator):
     def effect(self, X: Any) -> Floats:
         """The conditional effect for new rows of covariates."""
         check_is_fitted(self)
-        return self._effect(with_a_column(self._sample.encoder.transform(as_frame(X, "X"))))
+        table, encoder = as_frame(X, "X"), self._sample.encoder
+        return self._effect(with_a_column(encoder.transform(encoder.read(table), len(table))))
 
 
 @settings

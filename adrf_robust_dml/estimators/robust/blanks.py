@@ -5,13 +5,13 @@ from sklearn.linear_model import LogisticRegression
 
 from adrf_robust_dml.core.errors import BlanksWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.covariates import Covariates, level_codes
 from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.families import Family
 from adrf_robust_dml.estimators.robust.rows import Rows
+from adrf_robust_dml.intake.columns import Column
 
 _TOLERABLE_BIAS = 0.3  # In standard errors. It takes coverage from 95% to 94%.
 _LEAST_CHANCE = 0.05

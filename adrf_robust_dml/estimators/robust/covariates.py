@@ -7,10 +7,10 @@ from scipy.stats import rankdata
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, warn
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.seasons import TimeBasis
+from adrf_robust_dml.intake.columns import Column
 
 MAX_COVARIATES = 300
 MOST_INDICATORS = 12  # A category with more levels is absorbed.

@@ -12,7 +12,6 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
-from adrf_robust_dml.estimators.encoding import read_columns
 from adrf_robust_dml.estimators.grids import check_doses
 from adrf_robust_dml.estimators.robust import checks, diagnostics, tangles
 from adrf_robust_dml.estimators.robust.blanks import completeness_weights
@@ -98,7 +97,7 @@ class RobustADRF(CurveEstimator):
 
     def _prepare(self, sample: Sample) -> Rows:
         """Settle the family, how each covariate enters, and the rows' weights."""
-        doses, columns = sample.doses[:, 0], read_columns(sample.covariates)
+        doses, columns = sample.doses[:, 0], sample.covariates
         covariates = sort_covariates(columns, doses, sample.y)
         self.family_, self.family_reason_ = str(self.family), "it was asked for"
         if self.family == "auto":

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from patsy import dmatrix
 
 from adrf_robust_dml.analysis.regression.terms import CovariateTerms, DoseTerms
-from adrf_robust_dml.analysis.times import as_dates
 
 RNG = np.random.default_rng(0)
 SMOOTH = RNG.uniform(1, 5, 500)
@@ -61,7 +60,12 @@ def test_whole_number_doses_determine_every_term(levels, rows):
 def test_a_date_gets_its_season_and_a_blank_its_indicator():
     days = np.arange(1_500.0)
     blank = days % 10 == 0
-    frame = pd.DataFrame({"day": as_dates(days), "x": np.where(blank, np.nan, days % 7)})
+    frame = pd.DataFrame(
+        {
+            "day": (86_400_000 * days).astype("datetime64[ms]"),
+            "x": np.where(blank, np.nan, days % 7),
+        }
+    )
     terms = CovariateTerms(frame.assign(empty=np.nan), days)
     design = np.empty((terms.size, len(days)))
     terms.fill(design, np.arange(len(days)))

@@ -8,7 +8,8 @@ from dataclasses import replace
 from itertools import islice
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.intake.layout import HEAD_ROWS, Grid, Row, check_size, matches, to_grid
+from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, matches, to_grid
+from adrf_robust_dml.intake.grid import Grid, check_size
 
 _NONE = "\x1f"  # For a file of one column.
 _DELIMITERS = (",", ";", "\t", "|", _NONE, " ")

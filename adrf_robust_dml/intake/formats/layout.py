@@ -1,46 +1,18 @@
 """Find the table within rows of cells: its header, and the data below it."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.core.types import Ints
+from adrf_robust_dml.intake.grid import TEXT, Grid, check_size, name_key
 
-MAX_COLUMNS = 5_000
-MAX_CELLS = 100_000_000
 HEAD_ROWS = 60
-TEXT = "string[pyarrow]"
 _BATCH_CELLS = 500_000
 
 Row = tuple[int, list[str]]  # Its line in the file, and its cells.
-
-
-@dataclass(frozen=True)
-class Grid:
-    """``cells`` has a column for each of ``names``: of text, or of floats if stored as numbers."""
-
-    names: list[str]
-    cells: pd.DataFrame
-    lines: Ints
-    notes: list[str]
-    delimiter: str | None = None
-
-
-def name_key(name: str) -> str:
-    """Names match whatever their case, and with spaces in place of underscores."""
-    return re.sub(r"[\s_]+", "_", name.strip()).casefold()
-
-
-def check_size(rows: int, columns: int, source: object) -> None:
-    if columns > MAX_COLUMNS:
-        raise InputError(f"{source} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}")
-    if rows * columns > MAX_CELLS:
-        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
 
 
 def filled(cells: list[str]) -> int:

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from adrf_robust_dml import InputError
+from adrf_robust_dml.intake.grid import ReadOptions
 from adrf_robust_dml.intake.numbers import Numerals
-from adrf_robust_dml.intake.tables import ReadOptions, read_table
+from adrf_robust_dml.intake.tables import read_table
 
 CLEAN = "dose,total cost,town\n1.5,1200.25,Zürich\n-2,,Bern\n3,1000000,Bern\n"
 FRAME = pd.read_csv(BytesIO(CLEAN.encode()))
@@ -67,8 +68,8 @@ def test_each_form_gives_the_clean_table(read, form):
     table = read(saved("to_stata", version=118) if form == "stata" else SAME[form])
     for name in ("dose", "total cost"):
         assert_array_equal(table.numbers(table.find(name)), FRAME[name])
-    assert table.numbers("town") is None
-    assert table.text("town").tolist() == FRAME.town.tolist()
+    assert not table.is_quantity("town")
+    assert table["town"].text.tolist() == FRAME.town.tolist()
 
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1), st.sampled_from(["{!r}", "{:,.2f}", "{:.3e}"]))
@@ -87,7 +88,7 @@ def test_lines_count_titles_blanks_and_breaks_within_cells(read):
 def test_a_stray_word_is_reported_and_the_column_stays_numeric(read):
     table = read("dose,age\n1,30\n2,about 40\n3,50\n")
     assert_array_equal(table.numbers("age"), [30, np.nan, 50])
-    assert "'about 40' on line 3" in table.notes[0]
+    assert "'about 40' on line 3" in table.quantity("age").changes[0]
 
 
 def test_one_slip_does_not_turn_decimals_into_thousands(read):

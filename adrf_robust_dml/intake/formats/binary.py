@@ -10,20 +10,12 @@ from itertools import islice
 from typing import Any
 from zipfile import ZipFile
 
-import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
-from adrf_robust_dml.intake.layout import (
-    HEAD_ROWS,
-    TEXT,
-    Grid,
-    Row,
-    check_size,
-    matches,
-    name_key,
-    to_grid,
-)
+from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, matches, to_grid
+from adrf_robust_dml.intake.frames import frame_grid, from_arrow
+from adrf_robust_dml.intake.grid import Grid, check_size, name_key
 
 MAX_UNPACKED_BYTES = 2**30
 
@@ -90,13 +82,7 @@ def _from_frame(frame: pd.DataFrame, source: object) -> Grid:
     check_size(len(frame), frame.shape[1], source)
     if frame.empty:
         raise InputError(f"{source} has no rows")
-    frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
-    columns = [
-        column if column.dtype.kind in "iuf" else column.astype(TEXT).fillna("")
-        for _, column in frame.items()
-    ]
-    cells = pd.concat(columns, axis=1, ignore_index=True)
-    return Grid(list(map(str, frame.columns)), cells, np.arange(1, len(frame) + 1), [])
+    return frame_grid(frame, first_line=1)
 
 
 def read_parquet(content: bytes, source: object) -> Grid:
@@ -106,7 +92,7 @@ def read_parquet(content: bytes, source: object) -> Grid:
     with _reading(source, "a parquet file"):
         file = ParquetFile(BufferReader(content))
         check_size(file.metadata.num_rows, file.metadata.num_columns, source)
-        return _from_frame(file.read().to_pandas(), source)
+        return _from_frame(from_arrow(file.read()), source)
 
 
 def read_stata(content: bytes, source: object) -> Grid:

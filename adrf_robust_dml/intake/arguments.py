@@ -1,0 +1,70 @@
+"""An estimator's arguments, read as a table's columns are."""
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.intake import kinds
+from adrf_robust_dml.intake.cells import Cells, Source
+from adrf_robust_dml.intake.columns import Column
+from adrf_robust_dml.intake.grid import Facts
+from adrf_robust_dml.intake.quantities import SAS_ZERO, find_quantity
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    return [name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(frame.columns)]
+
+
+def _as_clean_matrix(frame: pd.DataFrame) -> Floats | None:
+    """The frame as it is, if it holds only ordinary floats. That spares pandas' cost per column."""
+    if not all(dtype == np.float64 for dtype in frame.dtypes):
+        return None
+    matrix = frame.to_numpy(dtype=float)
+    return matrix if np.isfinite(matrix).all() and not (matrix == SAS_ZERO).any() else None
+
+
+def cells_of(frame: pd.DataFrame, argument: str) -> list[Cells]:
+    source = Source(argument, np.arange(len(frame)), np.zeros(len(frame), dtype=bool), None)
+    names = column_names(frame)
+    return [Cells(name, frame.iloc[:, j], source, Facts()) for j, name in enumerate(names)]
+
+
+def read_covariates(frame: pd.DataFrame) -> list[Column]:
+    if (matrix := _as_clean_matrix(frame)) is not None:
+        return [Column(name, "number", matrix[:, j]) for j, name in enumerate(column_names(frame))]
+    return [kinds.as_covariate(cells) for cells in cells_of(frame, "X")]
+
+
+def _strict_numbers(cells: Cells) -> Floats:
+    argument = cells.source.name
+    if cells.stored.form in ("date", "duration"):
+        raise InputError(f"{argument} should hold real numbers, not a {cells.stored.form}")
+    values, strays = cells.parsed()
+    if strays.any():
+        raise InputError(
+            f"{argument} should hold finite numbers, but position {strays.argmax()} "
+            f"holds {cells.text[strays].iloc[0]!r:.60}"
+        )
+    found = find_quantity(cells)
+    return found.values if found and found.kind == "number" else values
+
+
+def read_numbers(frame: pd.DataFrame, argument: str) -> Floats:
+    """Doses, outcomes or weights, shaped (rows, columns). No cell is passed over."""
+    if (matrix := _as_clean_matrix(frame)) is not None:
+        return matrix
+    return np.column_stack([_strict_numbers(cells) for cells in cells_of(frame, argument)])
+
+
+def read_groups(frame: pd.DataFrame) -> Column:
+    """Only a true null is a blank here. Text such as "-" names a group, as any other does."""
+    given = frame.iloc[:, 0]
+    if given.dtype.kind in "iu" or (given.dtype.kind == "f" and given.abs().max() < 1e15):
+        codes, labels = pd.factorize(given)
+        return Column("groups", "category", np.where(codes < 0, np.nan, codes), labels.astype(str))
+    (cells,) = cells_of(frame.set_axis(["groups"], axis="columns"), "groups")
+    column = kinds.as_labels(cells)
+    written_blank = np.isnan(column.values) & given.notna().to_numpy()
+    values = np.where(written_blank, len(column.labels), column.values)
+    return Column("groups", "category", values, [*column.labels, "(blank)"], column.changes)

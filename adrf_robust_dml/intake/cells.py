@@ -1,0 +1,170 @@
+"""One column's cells: their text, their blanks and the numbers in them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.intake.blanks import SPELLINGS, SPREADSHEET_ERRORS, MissingCodes, is_a_code
+from adrf_robust_dml.intake.grid import TEXT, Facts, ReadOptions
+from adrf_robust_dml.intake.numbers import Numerals, plain_numbers
+from adrf_robust_dml.intake.storage import Stored, as_text, stored
+
+SAMPLED = 2_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the columns of one table share.
+
+    Attributes
+    ----------
+    options : None for an estimator's arguments, whose caller has no options to give.
+    ignored : the rows that are no data, such as totals.
+    shown_decimal : gives the decimal mark that the table's other columns show, if they do.
+    """
+
+    name: str
+    lines: Ints
+    ignored: Bools
+    options: ReadOptions | None
+    is_typed: bool = True
+    delimiter: str | None = None
+    shown_decimal: Callable[[], str | None] = lambda: None
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{'line' if self.options else 'row'} {self.lines[row]}"
+
+    @cached_property
+    def missing(self) -> MissingCodes:
+        return MissingCodes(self.options.missing if self.options else ())
+
+
+class Cells:
+    """Everything here is computed when it is first asked for, so an unused column costs nothing."""
+
+    def __init__(self, name: str, given: pd.Series, source: Source, facts: Facts) -> None:
+        self.name = name
+        self.source = source
+        self.facts = facts
+        self._given = given
+
+    @cached_property
+    def stored(self) -> Stored:
+        return stored(self._given)
+
+    @property
+    def is_text(self) -> bool:
+        return self.stored.cells.dtype == TEXT
+
+    @cached_property
+    def trimmed(self) -> pd.Series:
+        """As written, but for the user's own codes for a blank."""
+        given = self._given.reset_index(drop=True)
+        cells = (self.stored.cells if self.is_text else as_text(given)).str.strip()
+        blank = self.source.ignored
+        if (codes := self.source.missing).words:
+            values = plain_numbers(cells.where(cells.str.fullmatch(r"-?[0-9]+\.?[0-9]*"), ""))
+            assert values is not None
+            blank = blank | codes.in_text(cells) | codes.in_numbers(values)
+        return cells.mask(blank, "") if blank.any() else cells
+
+    @cached_property
+    def errors(self) -> Bools:
+        """The cells in which a spreadsheet's formula failed."""
+        if not self.is_text or self._all_plain is not None:
+            return np.zeros(len(self._given), dtype=bool)
+        return self._lowered.isin(SPREADSHEET_ERRORS).to_numpy(dtype=bool)
+
+    @cached_property
+    def _lowered(self) -> pd.Series:
+        return self.trimmed.str.lower()
+
+    @cached_property
+    def text(self) -> pd.Series:
+        """With every spelling of a blank as an empty string."""
+        return self.trimmed.mask(self._lowered.isin(SPELLINGS) | self.errors, "")
+
+    @cached_property
+    def filled(self) -> Bools:
+        return (self.text != "").to_numpy(dtype=bool)
+
+    @cached_property
+    def sample(self) -> pd.Series:
+        """Some filled cells, from top to bottom."""
+        rows = np.flatnonzero(self.filled)
+        return self.text.iloc[rows[:: len(rows) // SAMPLED + 1]]
+
+    def label_text(self) -> tuple[pd.Series, list[str]]:
+        """The text of a category, and the spellings of a blank that are codes in it."""
+        if self.stored.form == "labels":  # Its maker has already said which cells are blank.
+            return self.trimmed, []
+        doubtful = [each for each in self.trimmed[~self.filled].unique() if each]
+        others = self.sample.unique().tolist() if doubtful else []
+        codes = [each for each in doubtful if is_a_code(each, others)]
+        return self.text.mask(self.trimmed.isin(codes), self.trimmed), codes
+
+    def _decimal(self, numerals: Numerals) -> str:
+        """The column's own cells decide if they can; then the delimiter and the other columns."""
+        source, ambiguous = self.source, numerals.ambiguous
+        mark = (source.options and source.options.decimal) or numerals.shown_mark
+        if mark or not ambiguous.any():
+            return mark or "."
+        example = numerals.cells[ambiguous].iloc[0]
+        has_point, shown = "." in example, source.shown_decimal()
+        if source.delimiter == "," and (has_point or shown != ","):
+            return "."
+        if source.delimiter and shown:
+            return shown
+        if has_point and (source.is_typed or source.delimiter not in (";", None)):
+            return "."
+        if source.delimiter is None and shown == ("," if has_point else "."):
+            return shown
+        remedy = "Give --decimal . or --decimal ," if source.options else "Convert it to numbers."
+        raise InputError(
+            f"{source.name}, {source.place(ambiguous.argmax())}: {example!r} in {self.name!r} "
+            f"could have a decimal mark or a thousands separator. {remedy}"
+        )
+
+    def numbers_in(self, cells: pd.Series) -> tuple[Floats, str]:
+        """The numbers in this text, with NaN elsewhere, and the unit that they carried."""
+        numerals = Numerals.of(cells)
+        return numerals.values(self._decimal(numerals)), numerals.unit
+
+    @cached_property
+    def _all_plain(self) -> Floats | None:
+        return plain_numbers(self.stored.cells)
+
+    @cached_property
+    def plain(self) -> Floats | None:
+        """The numbers, if every cell is blank or a number as a program writes it.
+
+        This is the usual case, and is many times faster than ``numbers_in``.
+        """
+        if not self.is_text:
+            return self.stored.cells.to_numpy() if self.stored.form == "number" else None
+        cells, values, options = self.stored.cells, self._all_plain, self.source.options
+        if values is None:
+            cells, values = self.text, plain_numbers(self.text)
+        if values is None or not cells.str.contains(".", regex=False).any():
+            return values
+        if options and options.decimal:
+            return values if options.decimal == "." else None
+        is_settled = self.source.is_typed or self.source.delimiter == ","
+        return values if is_settled or Numerals.of(cells[:SAMPLED]).shown_mark == "." else None
+
+    def parsed(self) -> tuple[Floats, Bools]:
+        """The numbers, with NaN elsewhere, and which cells hold something else."""
+        if (values := self.plain) is not None:
+            strays = np.isinf(values) & ~self.source.ignored
+            return np.where(strays | self.source.ignored, np.nan, values), strays
+        values = self.numbers_in(self.text)[0]
+        return values, self.strays(values)
+
+    def strays(self, values: Floats) -> Bools:
+        """The filled cells that gave no value. Among numbers, None is Python's blank."""
+        return np.isnan(values) & self.filled & (self._lowered != "none").to_numpy(dtype=bool)

@@ -1,0 +1,64 @@
+"""Data in memory, from any library, as a pandas frame or a grid of cells."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.intake.grid import Grid
+
+
+def from_arrow(table: pa.Table) -> pd.DataFrame:
+    """The columns keep Arrow's types, so that a blank does not turn a long ID into a float."""
+    frame = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))))
+    return frame.set_axis(table.column_names, axis="columns")
+
+
+def _from_other_library(values: Any) -> pd.DataFrame | None:
+    """A frame or series of polars, Arrow, or any other library that narwhals knows."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return from_arrow(pa.table({"": values})).set_axis([0], axis="columns")
+    if isinstance(values, pa.RecordBatch | pa.Table):
+        return from_arrow(pa.table(values))
+    import narwhals
+
+    found = narwhals.from_native(values, allow_series=True, pass_through=True)
+    if isinstance(found, narwhals.Series):
+        column = from_arrow(found.to_frame().to_arrow())
+        return column.set_axis([found.name or 0], axis="columns")
+    if isinstance(found, narwhals.LazyFrame):
+        found = found.collect()
+    return from_arrow(found.to_arrow()) if isinstance(found, narwhals.DataFrame) else None
+
+
+def _unmasked(values: np.ma.MaskedArray) -> pd.DataFrame:
+    """Masked cells become blanks, and whole numbers stay whole."""
+    data = pd.DataFrame(values.data)
+    if values.dtype.kind in "iub":
+        data = data.convert_dtypes()
+    return data.mask(pd.DataFrame(np.ma.getmaskarray(values)).to_numpy())
+
+
+def as_frame(values: Any, argument: str) -> pd.DataFrame:
+    """A table indexed by position, as index labels must never decide which rows are paired."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = _unmasked(values)
+        elif hasattr(values, "toarray"):  # One of scipy's sparse matrices.
+            values = values.toarray()
+        elif not isinstance(values, np.ndarray | pd.DataFrame | pd.Series | list | tuple | dict):
+            values = values if (found := _from_other_library(values)) is None else found
+        return pd.DataFrame(values).reset_index(drop=True)
+    except (ValueError, TypeError):
+        raise InputError(f"{argument} should be a column or a table of values") from None
+
+
+def frame_grid(frame: pd.DataFrame, first_line: int = 0) -> Grid:
+    """An index with names holds data, such as a panel's units, so it becomes columns."""
+    is_data = [name is not None and name not in frame.columns for name in frame.index.names]
+    frame = frame.reset_index(np.flatnonzero(is_data).tolist()) if any(is_data) else frame
+    cells = frame.reset_index(drop=True).set_axis(range(frame.shape[1]), axis="columns")
+    lines = first_line + np.arange(len(frame))
+    return Grid(list(map(str, frame.columns)), cells, lines, [], is_typed=True)

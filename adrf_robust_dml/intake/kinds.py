@@ -1,0 +1,224 @@
+"""Decide a column's kind: as its cells suggest, or as its role demands.
+
+A column that is nearly numbers or nearly dates is never passed on as labels that no two rows share.
+That would lose a confounder without a word, so it is refused by name.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.intake.cells import SAMPLED, Cells
+from adrf_robust_dml.intake.columns import Column
+from adrf_robust_dml.intake.detection_limits import MOST_ABOVE, MOST_BELOW
+from adrf_robust_dml.intake.labels import find_levels, listed
+from adrf_robust_dml.intake.quantities import Quantity, find_quantity
+from adrf_robust_dml.intake.storage import EXACT_INTEGERS
+
+_FEW_STRAYS, _MOST_STRAYS = 3, 0.01  # A count, and a share of the rows.
+_FEW_LEVELS = 30
+_MOST_ALONE = 0.2  # Of rows with a label of their own, in a column that works as a category.
+_CODE = r"0[0-9]+|[0-9]{16,}"  # A number has no leading zero, and no more digits than a float.
+_NUMERAL = r"[0-9][0-9.,]*"
+_YEAR = "(?:19|20)[0-9]{2}"
+_NEARLY = "|".join(
+    (
+        # 5 mg, 40ish or 120/80
+        rf"[^\pL0-9]{{0,4}}{_NUMERAL}(?:[^0-9]{{0,12}}|[^0-9]{{1,5}}{_NUMERAL}[^0-9]{{0,8}})",
+        # ca. 4.5
+        r"[^0-9]{1,8}[0-9,]+[.,][0-9]+[^0-9]{0,8}",
+        # 31 02 2021
+        r"(?:[0-9]{1,2}|[0-9]{4})[./ -][0-9]{1,2}[./ -][0-9]{2,4}(?:[^0-9].*)?",
+        # 3 März 2021
+        rf"[^0-9]{{0,14}}[0-9]{{1,2}}[^0-9]{{3,16}}{_YEAR}(?:[^0-9].*)?",
+        # Mon Jan 5 13:45:00 2020
+        rf"[^0-9]{{0,14}}[0-9]{{1,2}} [0-9:]{{5,8}} .*{_YEAR}",
+        # 3 days 04:00:00
+        r"[0-9]+ days?,? .*",
+    )
+)
+
+
+def _sentences(cells: Cells, clauses: Sequence[str]) -> list[str]:
+    """Those of the file's reader come first."""
+    errors = int(cells.errors.sum())
+    failed = [f"{errors:,} cell(s) hold a spreadsheet's error, and count as blank"] * bool(errors)
+    return [f"In {cells.name!r}, {each}." for each in (*cells.facts.changes, *failed, *clauses)]
+
+
+def _check_readable(cells: Cells) -> None:
+    cause = cells.facts.unreadable
+    if cause is None and cells.errors.any() and cells.errors.sum() > cells.filled.sum():
+        first = cells.trimmed[cells.errors].iloc[0]
+        cause = f"most of its cells hold a spreadsheet's error, such as {first}. Mend them"
+    if cause:
+        raise InputError(f"{cells.source.name}: {cells.name!r} cannot be used: {cause}.")
+
+
+def _share_alone(cells: pd.Series) -> float:
+    counts = cells[cells != ""].value_counts()
+    return float((counts == 1).sum() / max(counts.sum(), 1))
+
+
+def as_labels(cells: Cells, *more: str) -> Column:
+    """The column as a category, whatever its cells look like."""
+    _check_readable(cells)
+    text, codes = cells.label_text()
+    levels = find_levels(text)
+    clauses = list(more)
+    for code in codes:
+        remedy = f"; if it is a blank, give --missing {code}" * bool(cells.source.options)
+        clauses.append(f"{code!r} was read as a label like the others{remedy}")
+    if levels.joined:
+        clauses.append(f"these spellings were joined: {listed(levels.joined)}")
+    if levels.kept_apart:
+        alike = listed(levels.kept_apart).replace("' = '", "' and '")
+        clauses.append(f"labels that differ only in case or accents were kept apart: {alike}")
+    if cells.stored.form == "number" and (cells.stored.cells.abs() >= EXACT_INTEGERS).any():
+        clauses.append("the labels are too long for a float, so different ones may have merged")
+    values = np.where(levels.codes < 0, np.nan, levels.codes)
+    return Column(cells.name, "category", values, levels.labels, _sentences(cells, clauses))
+
+
+def _labelled_values(cells: Cells, values: Floats) -> tuple[list[float], int]:
+    """Which of the column's values have a label in its file, and how many values there are."""
+    if not cells.facts.value_labels:
+        return [], 0
+    present = np.unique(values[np.isfinite(values)]).tolist()
+    return [value for value in present if value in cells.facts.value_labels], len(present)
+
+
+def _from_value_labels(cells: Cells, found: Quantity) -> Column:
+    codes, present = pd.factorize(found.values)
+    words = pd.Series([cells.facts.value_labels.get(value, f"{value:g}") for value in present])
+    # Two codes with one label are still two levels.
+    is_shared = words.str.casefold().duplicated(keep=False)
+    labels = words.mask(is_shared, words + [f" ({value:g})" for value in present]).tolist()
+    changes = _sentences(cells, found.changes)
+    return Column(cells.name, "category", np.where(codes < 0, np.nan, codes), labels, changes)
+
+
+def _most_strays(cells: Cells) -> float:
+    return max(_FEW_STRAYS, _MOST_STRAYS * len(cells.source.lines))
+
+
+def _first(cells: Cells, rows: np.ndarray) -> str:
+    row = rows.argmax()
+    return f"{cells.trimmed.iloc[row]!r:.60} on {cells.source.place(row)}"
+
+
+def _remedy(cells: Cells, with_options: str) -> str:
+    return with_options if cells.source.options else "Mend them, or give a pandas category."
+
+
+def _accepted(cells: Cells, found: Quantity, most_below: float, most_above: float) -> Column:
+    """A few stray words become blanks, and some limits of detection values. More are an error."""
+    name, clauses = cells.name, list(found.changes)
+    if (strays := int(found.strays.sum())) > _most_strays(cells):
+        raise InputError(
+            f"{cells.source.name}: {name!r} mixes {found.kind}s with {strays:,} other cells, first "
+            f"{_first(cells, found.strays)}. "
+            + _remedy(cells, "Mend them, name them with --missing, or give --categorical.")
+        )
+    if strays:
+        rest = ", ".join(map(str, cells.source.lines[found.strays][1:6]))
+        more = f", and so do {strays - 1} more, from {rest}" * (strays > 1)
+        clauses.append(
+            f"{_first(cells, found.strays)} is no {found.kind} and counts as blank{more}"
+        )
+    for count, share, sign, rule in (
+        (found.below, most_below, "<", "half the limit, or the limit if any value is negative"),
+        (found.above, most_above, ">", "the limit"),
+    ):
+        if count > max(_FEW_STRAYS, share * found.count):
+            raise InputError(
+                f"{cells.source.name}: {count:,} cells of {name!r} give only a limit, as in "
+                f"{sign}1. No one value can stand for so many. Impute them first, or make "
+                "bands of the column."
+            )
+        if count:
+            clauses.append(
+                f"{count:,} cell(s) give only a limit, after {sign}, and count as {rule}"
+            )
+    labelled, distinct = _labelled_values(cells, found.values)
+    if labelled and distinct > 2:
+        shown = ", ".join(f"{k:g} ({cells.facts.value_labels[k]:.30})" for k in labelled[-5:])
+        clauses.append(f"labelled codes count as numbers, unless --missing names them: {shown}")
+    return Column(name, found.kind, found.values, changes=_sentences(cells, clauses))
+
+
+def as_quantity(cells: Cells) -> Column | None:
+    """The column as a dose, an outcome, a weight or a time; None if it is mostly text."""
+    _check_readable(cells)
+    found = find_quantity(cells)
+    return found and _accepted(cells, found, _MOST_STRAYS, _MOST_STRAYS)
+
+
+def _are_codes(cells: Cells, found: Quantity) -> bool:
+    """Whether whole numbers are written or stored as only labels are."""
+    if not cells.is_text or found.kind != "number" or np.nansum(found.values % 1):
+        return False
+    if not (cells.source.is_typed or cells.stored.cells.str.fullmatch(_CODE).any()):
+        return False
+    return _share_alone(cells.text) <= 0.5 and bool(cells.sample.str.fullmatch("-?[0-9]+").all())
+
+
+def _works_as_levels(cells: Cells, found: Quantity) -> bool:
+    """As do 0, 1, 2 and 3+, or the wards 1A to 40B. Ages with the word "refused" do not."""
+    if cells.text.nunique() <= _FEW_LEVELS:
+        return True
+    return cells.text[found.strays].nunique() > 10 and _share_alone(cells.text) <= _MOST_ALONE
+
+
+def _refuse_if_nearly_a_quantity(cells: Cells) -> None:
+    if _share_alone(cells.text) <= _MOST_ALONE:
+        return
+    distinct = cells.text[cells.filled].drop_duplicates()
+    nearly = distinct[:: len(distinct) // SAMPLED + 1].str.fullmatch(_NEARLY)
+    if len(distinct) >= 10 and nearly.mean() > 0.5:
+        examples = ", ".join(f"{each!r:.40}" for each in distinct[:3])
+        raise InputError(
+            f"{cells.source.name}: {cells.name!r} looks like numbers or dates, but cannot be read "
+            f"as either. It has cells such as {examples}. "
+            + _remedy(cells, "Mend them, or give --exclude if it is no confounder.")
+        )
+
+
+def _as_covariate(cells: Cells) -> Column:
+    is_repeated = cells.stored.form == "labels" and _share_alone(cells.trimmed) <= 0.5
+    # An estimator keeps yes and no as the labels that its caller chose.
+    found = None if is_repeated else find_quantity(cells, with_truths=bool(cells.source.options))
+    if found is None:
+        _refuse_if_nearly_a_quantity(cells)
+        return as_labels(cells)
+    labelled, distinct = _labelled_values(cells, found.values)
+    if len(labelled) >= max(2, distinct / 2):
+        return _from_value_labels(cells, found)
+    if _are_codes(cells, found):
+        return as_labels(cells)
+    odd = found.strays.sum() + found.below + found.above
+    if odd > _most_strays(cells) and _works_as_levels(cells, found):
+        return as_labels(cells, f"not every cell is a {found.kind}, so each value is a level")
+    if odd and not cells.is_text and not cells.source.options:
+        raise InputError(f"the covariate {cells.name!r} holds an infinite value")
+    column = _accepted(cells, found, MOST_BELOW, MOST_ABOVE)
+    if not found.count:
+        return replace(column, changes=_sentences(cells, ["every cell is blank"]))
+    return column
+
+
+def as_covariate(cells: Cells) -> Column:
+    """The column as whichever kind its cells suggest."""
+    _check_readable(cells)
+    try:
+        return _as_covariate(cells)
+    except InputError:
+        # An estimator's caller has no option to settle the doubt. An effect for each value is
+        # right whatever the values mean, provided that they repeat.
+        if cells.source.options or not cells.is_text or _share_alone(cells.text) > _MOST_ALONE:
+            raise
+        return as_labels(cells, "the text cannot be read for sure, so each value is a level")

@@ -1,0 +1,145 @@
+"""Try a column as numbers, truth values, dates and durations."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.intake import dates
+from adrf_robust_dml.intake.cells import Cells
+from adrf_robust_dml.intake.columns import Kind
+from adrf_robust_dml.intake.detection_limits import Censoring
+from adrf_robust_dml.intake.grid import TEXT
+
+# IBM's floats, which SAS transport files use, have this as their least. pandas reads zero as it.
+SAS_ZERO = 16.0**-65
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_MONTH_DOT_YEAR = r"(?:0?[1-9]|1[0-2])\.(?:19|20)[0-9]{2}"
+_FEWEST_COMPACT_DATES = 10
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One reading of a column.
+
+    Attributes
+    ----------
+    strays : the filled cells that it could not read.
+    changes : clauses on what it changed or assumed.
+    below, above : how many cells gave only a limit of detection.
+    """
+
+    kind: Kind
+    values: Floats
+    strays: Bools
+    changes: list[str] = field(default_factory=list)
+    below: int = 0
+    above: int = 0
+
+    @property
+    def count(self) -> int:
+        return int(np.isfinite(self.values).sum())
+
+    def blanking(self, rows: Bools, what: str) -> "Quantity":
+        if not rows.any():
+            return self
+        change = f"{rows.sum():,} cell(s) hold {what}, and count as blank"
+        values = np.where(rows, np.nan, self.values)
+        return replace(self, values=values, changes=[*self.changes, change])
+
+
+def _numbers(cells: Cells) -> Quantity | None:
+    if cells.sample.str.normalize("NFKC").str.contains("[0-9]").mean() < 0.25:
+        return None
+    censoring = Censoring.of(cells.text)
+    values, unit = cells.numbers_in(censoring.limits)
+    read = np.isfinite(values)
+    return Quantity(
+        "number",
+        censoring.substituted(values),
+        cells.strays(values),
+        changes=[f"the unit {unit!r} was taken off"] * bool(unit),
+        below=int((censoring.below & read).sum()),
+        above=int((censoring.above & read).sum()),
+    )
+
+
+def _truths(cells: Cells) -> Quantity | None:
+    if not cells.sample.str.lower().isin(_TRUTHS).any():
+        return None
+    values = cells.text.str.lower().map(_TRUTHS).to_numpy(dtype=float, na_value=np.nan)
+    strays = cells.filled & np.isnan(values)
+    return (
+        Quantity("number", values, strays) if strays.sum() <= 1 else None
+    )  # Or "maybe" is a level.
+
+
+def _dates(cells: Cells) -> Quantity | None:
+    if cells.sample.empty or dates.date_share(cells.sample) <= 0.5:
+        return None
+    options = cells.source.options
+    try:
+        found = dates.read_dates(cells.text, options and options.day_first)
+    except dates.AmbiguousDates as doubt:
+        remedy = doubt.remedy if options else "Convert the column with pandas.to_datetime."
+        raise InputError(
+            f"the dates in {cells.name!r}, such as {cells.sample.iloc[0]!r:.60}, {doubt.cause}. "
+            f"{remedy}"
+        ) from None
+    return Quantity("date", found.seconds, cells.strays(found.seconds), found.assumed)
+
+
+def _durations(cells: Cells) -> Quantity | None:
+    if not cells.sample.str.contains(":", regex=False).any():
+        return None
+    seconds = dates.read_durations(cells.text)
+    return Quantity("duration", seconds, cells.strays(seconds), ["times were read as h:mm:ss"])
+
+
+def _disguised_dates(cells: Cells, numbers: Quantity) -> Quantity | None:
+    """20210325 and 03.2021 are numbers too, but no line through those would mean anything."""
+    known = numbers.values[np.isfinite(numbers.values)]
+    if len(known) == 0:
+        return None
+    if known.min() >= 1900_01_01 and known.max() <= 2099_12_31 and not (known % 1).any():
+        digits = pd.Series(numbers.values).astype("Int64").astype(TEXT).fillna("")
+        seconds = dates.read_dates(digits, None).seconds
+        if np.isfinite(seconds).sum() == len(known) >= _FEWEST_COMPACT_DATES:
+            return replace(numbers, kind="date", values=seconds, changes=["it was read as dates"])
+    in_range = cells.is_text and known.min() > 1.18 and known.max() < 12.21
+    if in_range and cells.sample.str.fullmatch(_MONTH_DOT_YEAR).all():
+        return _dates(cells)
+    return None
+
+
+def _without_codes(cells: Cells, found: Quantity) -> Quantity:
+    """Blank what only stands for a value, and restore zeros."""
+    missing = cells.source.missing
+    if found.kind == "date":
+        found = found.blanking(missing.in_dates(found.values), "a date named by --missing")
+        return found.blanking(dates.placeholders(found.values), "a stand-in such as 9999-12-31")
+    if found.kind != "number":
+        return found
+    found = found.blanking(missing.in_numbers(found.values), "a value named by --missing")
+    if (zeros := np.abs(np.abs(found.values) - SAS_ZERO) < 0.01 * SAS_ZERO).any():
+        change = f"{zeros.sum():,} cell(s) hold SAS's 5.4e-79, and count as zero"
+        values = np.where(zeros, 0.0, found.values)
+        found = replace(found, values=values, changes=[*found.changes, change])
+    return _disguised_dates(cells, found) or found
+
+
+def find_quantity(cells: Cells, with_truths: bool = True) -> Quantity | None:
+    """The first reading that makes sense of most of the filled cells."""
+    form, values = cells.stored
+    if form in ("date", "duration"):
+        seconds = np.where(cells.source.ignored, np.nan, values)
+        return _without_codes(cells, Quantity(form, seconds, np.zeros(len(seconds), dtype=bool)))
+    if cells.plain is not None:
+        return _without_codes(cells, Quantity("number", *cells.parsed()))
+    for attempt in (_numbers, *[_truths] * with_truths, _dates, _durations):
+        found = attempt(cells)
+        if found is not None and found.count >= found.strays.sum():
+            return _without_codes(cells, found)
+    return None
