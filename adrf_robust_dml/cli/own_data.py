@@ -26,7 +26,11 @@ def _reading(text: str, *flags: str, **limits: Any) -> Any:
 
 File = Annotated[
     Path,
-    typer.Argument(readable=False, help="CSV, TSV, xlsx, parquet or Stata; - for standard input."),
+    typer.Argument(
+        readable=False,
+        help="CSV, TSV, xlsx, xls, ods, parquet, Arrow, Stata, SPSS, SAS or R, plain or packed "
+        "with gzip, bzip2, xz or zip; - for standard input.",
+    ),
 ]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
@@ -34,7 +38,7 @@ Encoding = Annotated[str | None, _reading("Such as cp1251. Default: UTF-8 or 16,
 Delimiter = Annotated[str | None, _reading("One character, tab or space.")]
 Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
 HeaderLine = Annotated[int | None, _reading("The line that names the columns.", min=1)]
-Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
+Sheet = Annotated[str | None, _reading("A workbook's sheet, an R object or an archive's file.")]
 Missing = Annotated[list[str] | None, _reading("Another spelling of a blank, as -999. Repeatable.")]
 DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-first/--month-first")]
 

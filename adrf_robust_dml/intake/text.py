@@ -5,10 +5,12 @@ import re
 import sys
 import unicodedata
 from pathlib import Path
+from typing import IO
 
 from adrf_robust_dml.core.errors import InputError
 
 STANDARD_INPUT = "-"
+CHUNK_BYTES = 2**22
 _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,7 +18,8 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_BINARY = bytes([*range(0x00, 0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
+_NOT_BINARY = bytes(byte for byte in range(256) if byte not in _BINARY)
 _UNDECODED, _DECODED = re.compile("[\udc80-\udcff]"), re.compile("[\x80-\ud7ff]")
 
 
@@ -24,22 +27,30 @@ def _as_cp1252(content: bytes) -> str:
     return content.decode("cp1252", errors="backslashreplace")
 
 
+def _chunks(file: IO[bytes], limit: int) -> list[bytes] | None:
+    """In chunks, as one read would set aside the whole limit. None if there is more."""
+    chunks, size = [], 0
+    while size <= limit and (chunk := file.read(CHUNK_BYTES)):
+        chunks.append(chunk)
+        size += len(chunk)
+    return chunks if size <= limit else None
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file, or of standard input for ``-``."""
-    too_large = InputError(f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB")
     try:
         if str(path) == STANDARD_INPUT:
-            content = sys.stdin.buffer.read(limit + 1)
+            chunks = _chunks(sys.stdin.buffer, limit)
         elif path.stat().st_size > limit:
-            raise too_large
+            chunks = None
         else:
             with path.open("rb") as file:
-                content = file.read(limit + 1)
+                chunks = _chunks(file, limit)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > limit:
-        raise too_large
-    return content
+    if chunks is None:
+        raise InputError(f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB")
+    return b"".join(chunks)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -52,6 +63,23 @@ def _marked_encoding(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _holds_binary(text: str) -> bool:
+    """Control characters, or halves of characters. A regular expression takes five times longer."""
+    pieces = (text[start : start + CHUNK_BYTES] for start in range(0, len(text), CHUNK_BYTES))
+    try:
+        return any(piece.encode().translate(None, _NOT_BINARY) for piece in pieces)
+    except UnicodeEncodeError:
+        return True
+
+
+def either_encoding(content: bytes) -> str:
+    """One cell of a binary file, whose stated encoding proved wrong."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return _as_cp1252(content)
 
 
 def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[str, str | None]:
@@ -71,12 +99,13 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
             text = _UNDECODED.sub(lambda byte: _as_cp1252(bytes([ord(byte[0]) & 255])), text)
         else:
             text = _as_cp1252(content)
-    if text.count("\0") < len(text) / 200:  # Fixed-width exports pad some texts with NUL.
+    if "\0" in text and text.count("\0") < len(text) / 200:  # Exports pad some texts with NUL.
         text = text.replace("\0", "")
-    if _BINARY.search(text):
+    if _holds_binary(text):
         raise InputError(f"{name} holds binary data, not text")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise InputError(f"{name} is empty")
     return unicodedata.normalize("NFC", text), assumed

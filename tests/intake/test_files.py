@@ -122,7 +122,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, words
         (SAME["xlsx"][:900], "cut off"),
         (SAME["parquet"][:-20], "cut off"),
         (bytes(range(256)) * 9, "binary"),
-        (gzip.compress(CLEAN.encode()), "compressed"),
+        (gzip.compress(CLEAN.encode())[:-9], "cut off"),
         ("dose" + ",x" * 6000 + "\n1" + ",1" * 6000 + "\n", "limit is 5,000"),
         ("dose,dose\n1,2\n", "several columns"),
         (CLEAN.replace("dose", "doses"), "Did you mean 'doses'"),

@@ -1,31 +1,69 @@
-"""A file in any format, as a grid of cells."""
+"""A file in any format, as a grid of cells.
 
-from collections.abc import Sequence
+A format is a function from a ``Request`` to a ``Grid``, and a row in ``FORMATS``.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.intake.formats import binary
+from adrf_robust_dml.intake.formats import arrow, r_data, sas, spss, stata, workbooks
 from adrf_robust_dml.intake.formats.delimited import read_delimited
+from adrf_robust_dml.intake.formats.packing import unpack
+from adrf_robust_dml.intake.formats.request import MAX_BYTES, Request, blaming_the_file
 from adrf_robust_dml.intake.grid import Grid, ReadOptions
-from adrf_robust_dml.intake.text import decode, read_bytes
+from adrf_robust_dml.intake.text import read_bytes
 
-MAX_BYTES = 2**30
+
+class Format(NamedTuple):
+    """``opening`` is a regular expression for the first bytes. No ``read`` means a refusal."""
+
+    name: str
+    opening: bytes
+    read: Callable[[Request], Grid] | None
+
+
+# Where a CSV's first name could begin with the same letters, a control character must follow.
+FORMATS = (
+    Format("a workbook", rb"PK\x03\x04", workbooks.read_zipped),
+    Format("an xls workbook", rb"\xd0\xcf\x11\xe0", workbooks.read_xls),
+    Format("a parquet file", rb"PAR1.*[\x00-\x08]", arrow.read_parquet),
+    Format("an Arrow file", rb"ARROW1\0|FEA1\0|\xff{4}..\0\0", arrow.read_feather),
+    Format("a Stata file", rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01", stata.read_stata),
+    Format("an SPSS file", rb"\$FL[23].*\0", spss.read_sav),
+    Format("an SPSS portable file", rb".{0,200}SPSS PORT FILE.*SPSSPORT", spss.read_por),
+    Format("a SAS file", rb"\0{12}\xc2\xea\x81\x60", sas.read_sas7bdat),
+    Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", sas.read_xport),
+    Format("an R file", rb"RD[XAB][23]\r?\n[XAB]\r?\n|[XB]\n[\0\2\3]\0", r_data.read_r),
+    Format("an R file", rb"A\r?\n[23]\r?\n\d{6}\r?\n(131840|197888)\r?\n", r_data.read_r),
+    Format("a SAS CPORT file", rb"\*\*COMPRESSED\*\*|LIB CONTROL ", None),
+    Format("a 7z or rar archive", rb"7z\xbc\xaf|Rar!\x1a", None),
+    Format("a PDF", rb"%PDF-\d", None),
+    Format("a database", rb"SQLite format 3\0|\0\x01\0\0Standard (Jet|ACE)", None),
+    Format("HTML or XML", rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml |!doctype |html[ >]|table[ >])", None),
+)
+_OPENING_BYTES = 4096
+
+
+def _read(request: Request) -> Grid:
+    opening = request.content[:_OPENING_BYTES]
+    found = next((each for each in FORMATS if re.match(each.opening, opening, re.DOTALL)), None)
+    if found is None:
+        return read_delimited(request)
+    if found.read is None:
+        raise InputError(f"{request.source} is {found.name}, which is not read. Save it as CSV.")
+    with blaming_the_file(request.source, found.name):
+        return found.read(request)
 
 
 def read_grid(path: Path, source: str, wanted: Sequence[str], options: ReadOptions) -> Grid:
     """The format is told from the content. The ``wanted`` names help to find the header."""
-    content = read_bytes(path, MAX_BYTES)
-    if content.startswith(b"PK\x03\x04"):
-        return binary.read_workbook(content, wanted, source, options.sheet, options.header_line)
-    if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-        return binary.read_parquet(content, source)
-    if content.startswith(b"<stata_dta>") or (content and path.suffix.lower() == ".dta"):
-        return binary.read_stata(content, source)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{source} is compressed, locked or an old .xls. Save it as CSV or xlsx.")
-    text, assumed = decode(content, source, options.encoding)
-    del content
-    grid = read_delimited(text, wanted, source, options.delimiter, options.header_line)
-    if assumed:
-        grid.notes.append(f"The file is not UTF-8, so it was read as {assumed}; see --encoding.")
-    return grid
+    try:
+        request, notes = unpack(Request(read_bytes(path, MAX_BYTES), source, wanted, options))
+        grid = _read(request)
+    except MemoryError:
+        raise InputError(f"{source} does not fit in memory") from None
+    return replace(grid, notes=[*notes, *grid.notes])

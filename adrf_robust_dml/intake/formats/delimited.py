@@ -5,22 +5,39 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
+
+import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, matches, to_grid
-from adrf_robust_dml.intake.grid import Grid, check_size
+from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, find_header, matches, to_grid
+from adrf_robust_dml.intake.formats.regular_csv import read_regular, swallows_rows
+from adrf_robust_dml.intake.formats.request import Request
+from adrf_robust_dml.intake.grid import MAX_CELLS, Grid, check_size
+from adrf_robust_dml.intake.text import CHUNK_BYTES, decode
 
 _NONE = "\x1f"  # For a file of one column.
 _DELIMITERS = (",", ";", "\t", "|", _NONE, " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
 _SNIFFED_CHARACTERS = 1_000_000
+_MOST_DELIMITERS = 1_000_000  # In one line, quoted or not.
 
 
 def _lines(text: str) -> Iterator[str]:
     """A code fence counts as an empty line, which keeps the line numbers."""
-    for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
-        yield "\n" if match[0].startswith("```") else match[0]
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield "\n" if text.startswith("```", start) else text[start:end]
+        start = end
+
+
+def _splittable(lines: Iterator[str], delimiter: str, source: object) -> Iterator[str]:
+    """Stop at a line whose list of cells would fill the memory."""
+    for line in lines:
+        if len(line) > _MOST_DELIMITERS and line.count(delimiter) > _MOST_DELIMITERS:
+            check_size(0, line.count(delimiter) + 1, source)
+        yield line
 
 
 def _score(text: str, delimiter: str, wanted: Sequence[str]) -> tuple[int, float, int]:
@@ -40,13 +57,14 @@ def _score(text: str, delimiter: str, wanted: Sequence[str]) -> tuple[int, float
 
 
 def _rows(text: str, delimiter: str, source: object) -> Iterator[Row]:
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    lines = _splittable(_lines(text), delimiter, source)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line, before, cells = 1, 0, list[str]()
     try:
         for following in reader:
             before, cells = len(cells), following
             check_size(0, len(cells), source)
-            if reader.line_num > line + 1 and _swallows_rows(cells, delimiter):
+            if reader.line_num > line + 1 and swallows_rows(cells, delimiter):
                 raise InputError(f"{source}, line {line}: a quotation mark is never closed")
             yield line, list(cells)
             line = reader.line_num + 1
@@ -57,23 +75,55 @@ def _rows(text: str, delimiter: str, source: object) -> Iterator[Row]:
         raise InputError(f"{source} is cut off: its last line, {line - 1}, ends in mid-row")
 
 
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell holds whole lines of the table, as after a stray quotation mark."""
-    inner = [part for cell in cells for part in cell.split("\n")[1:-1]]
-    counts = {part.count(delimiter) for part in inner}
-    return len(counts) == 1 and counts.pop() >= max(len(cells) - 1, 1)
+def _count_rows(text: str, start: int, delimiter: str) -> int:
+    """The line ends that are outside quotation marks and follow some content."""
+    count, quotes, last = 0, 0, b"\n"
+    for at in range(start, len(text), CHUNK_BYTES):
+        content = text[at : at + CHUNK_BYTES].encode().translate(None, f" {delimiter}".encode())
+        codes = np.frombuffer(last + content, dtype=np.uint8)
+        is_end = codes == ord("\n")
+        ends_row = is_end[1:] & ~is_end[:-1]
+        if quotes % 2 or b'"' in content:
+            ends_row &= np.logical_xor.accumulate(codes[1:] == ord('"')) == bool(quotes % 2)
+        count += int(np.count_nonzero(ends_row))
+        quotes += content.count(b'"')
+        last = content[-1:] or last
+    return count
 
 
-def read_delimited(
-    text: str, wanted: Sequence[str], source: object, delimiter: str | None, header_line: int | None
-) -> Grid:
-    if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's way of naming the delimiter.
-        text, delimiter = text[hint.end() - 1 :], delimiter or hint[1]
-    if delimiter is None:
+def _delimiter(text: str, wanted: Sequence[str], given: str | None) -> str:
+    if given is None:
         opening = text[:_SNIFFED_CHARACTERS]
-        delimiter = max(_DELIMITERS, key=lambda each: _score(opening, each, wanted))
-    delimiter = _NAMED.get(delimiter.lower(), delimiter)
-    if len(delimiter) != 1 or delimiter in '"\n\r':
+        return max(_DELIMITERS, key=lambda each: _score(opening, each, wanted))
+    delimiter = _NAMED.get(given.lower(), given)
+    if len(delimiter) != 1 or delimiter in '"\n\r' or "\ud800" <= delimiter <= "\udfff":
         raise InputError(f"--delimiter takes one character, tab or space, not {delimiter!r}")
-    grid = to_grid(_rows(text, delimiter, source), wanted, source, header_line)
+    return delimiter
+
+
+def read_delimited(request: Request, fast: bool = True) -> Grid:
+    """Without ``fast``, every row goes through Python's reader, which defines the result."""
+    source, options = request.source, request.options
+    text, assumed = decode(request.content, source, options.encoding)
+    given = options.delimiter
+    if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's way of naming the delimiter.
+        text, given = text[hint.end() - 1 :], given or hint[1]
+    delimiter = _delimiter(text, request.wanted, given)
+    rows = _rows(text, delimiter, source)
+    header, rows = find_header(rows, request.wanted, source, options.header_line)
+
+    grid = None
+    if first := next(rows, None):
+        rows = chain([first], rows)
+        start = 0
+        for _ in range(first[0] - 1):
+            start = text.index("\n", start) + 1
+        if text.count("\n") * len(header.names) > MAX_CELLS:  # Refuse before any is parsed.
+            check_size(_count_rows(text, start, delimiter), len(header.names), source)
+        if fast:
+            grid = read_regular(text[start:].encode(), first[0], header, delimiter)
+    grid = grid or to_grid(header, rows, source)
+    check_size(*grid.cells.shape, source)
+    if assumed:
+        grid.notes.append(f"The file is not UTF-8, so it was read as {assumed}; see --encoding.")
     return replace(grid, delimiter=delimiter)

@@ -1,6 +1,7 @@
 """Find the table within rows of cells: its header, and the data below it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
@@ -13,6 +14,13 @@ HEAD_ROWS = 60
 _BATCH_CELLS = 500_000
 
 Row = tuple[int, list[str]]  # Its line in the file, and its cells.
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    names: list[str]
+    notes: list[str]
 
 
 def filled(cells: list[str]) -> int:
@@ -32,10 +40,10 @@ def _header_position(head: list[Row], wanted: Sequence[str]) -> int:
     return next(k for k, count in enumerate(counts) if count > max(counts) / 2)
 
 
-def to_grid(
+def find_header(
     rows: Iterator[Row], wanted: Sequence[str], source: object, header_line: int | None
-) -> Grid:
-    """Skip empty rows and whatever stands above the header."""
+) -> tuple[Header, Iterator[Row]]:
+    """The header, and the rows below it that are not empty."""
     rows = (row for row in rows if "".join(row[1]).strip() and row[0] >= (header_line or 0))
     if not (head := list(islice(rows, HEAD_ROWS))):
         raise InputError(f"{source} holds no table")
@@ -46,9 +54,13 @@ def to_grid(
         labels = [cells[0].strip() for _, cells in body]
         if all(label.isdigit() for label in labels) and len(set(labels)) == len(labels) > 5:
             names = ["", *names]  # R's write.table gives its row numbers no heading.
-    width, rows = len(names), chain(body, rows)
-    check_size(0, width, source)
+    check_size(0, len(names), source)
+    return Header(start, names, notes), chain(body, rows)
 
+
+def to_grid(header: Header, rows: Iterator[Row], source: object) -> Grid:
+    """A row may have fewer cells than the header, but not more."""
+    names, notes, width = header.names, list(header.notes), len(header.names)
     lines, batches, short = list[int](), [], []
     while batch := list(islice(rows, _BATCH_CELLS // width)):
         for line, cells in batch:
@@ -56,8 +68,8 @@ def to_grid(
             if len(cells) > width and filled(cells[width:]):
                 raise InputError(
                     f"{source}, line {line}: found {len(cells)} cells, but the header on line "
-                    f"{start} has {width}. Quote any value that holds the delimiter, or give "
-                    "--delimiter or --header-line."
+                    f"{header.line} has {width}. Quote any value that holds the delimiter, or "
+                    "give --delimiter or --header-line."
                 )
             if len(cells) != width:
                 short += [line] * bool(filled(names[len(cells) :]))

@@ -1,0 +1,133 @@
+"""The calls into compiled parsers, run as a script in a process of their own.
+
+See ``isolation``. Nothing of the package is imported here, so the process starts in a moment.
+"""
+
+import datetime
+import pickle
+import re
+import sys
+from contextlib import suppress
+from io import BytesIO
+from typing import Any
+
+ANSWER = b"\0answer\0"  # A library may have printed something before it.
+_THREE_DECIMALS = re.compile(r".*\.\d{3}")
+
+
+class TooLarge(Exception):
+    """Its arguments are the table's rows and columns."""
+
+
+def _check(rows: int, columns: int, limits: tuple[int, int]) -> None:
+    most_columns, most_cells = limits
+    if columns > most_columns or rows * columns > most_cells:
+        raise TooLarge(rows, columns)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        # A stored 1.234 gets a fourth decimal, so that it cannot be read as a thousand and more.
+        return f"{text}0" if _THREE_DECIMALS.fullmatch(text) else text
+    if isinstance(value, datetime.timedelta) and value.days >= 0:
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    return str(value)
+
+
+def sheet_names(content: bytes, limits: tuple[int, int]) -> list[tuple[str, bool, bool]]:
+    """Each sheet's name, whether it has cells and not a chart, and whether it is visible."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    return [
+        (each.name, each.typ == SheetTypeEnum.WorkSheet, each.visible == SheetVisibleEnum.Visible)
+        for each in CalamineWorkbook.from_filelike(BytesIO(content)).sheets_metadata
+    ]
+
+
+def sheet_rows(content: bytes, limits: tuple[int, int], name: str) -> dict[int, list[str]]:
+    """The rows that are not empty, by their number from 0. All are as wide as the sheet."""
+    from python_calamine import CalamineWorkbook
+
+    sheet = CalamineWorkbook.from_filelike(BytesIO(content)).get_sheet_by_name(name)
+    if sheet.end is None:
+        return {}
+    _check(sheet.end[0] + 1, sheet.end[1] + 1, limits)
+    rows = enumerate(sheet.to_python(skip_empty_area=False))
+    return {k: list(map(_cell_text, row)) for k, row in rows if row.count("") < len(row)}
+
+
+def readstat(content: bytes, limits: tuple[int, int], reader: str, options: dict[str, Any]) -> Any:
+    """Lists of cells by name, and the metadata. Dates stay numbers, as some are out of range."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, reader)
+    options = options | {"output_format": "dict", "disable_datetime_conversion": True}
+    declared = read(BytesIO(content), metadataonly=True, **options)[1]
+    _check(declared.number_rows or 0, declared.number_columns, limits)
+    if not declared.number_rows:  # Some formats do not say.
+        options["row_limit"] = limits[1] // max(declared.number_columns, 1) + 1
+    columns, metadata = read(BytesIO(content), **options)
+    return columns, vars(metadata)
+
+
+def parquet(content: bytes, limits: tuple[int, int]) -> Any:
+    from pyarrow import BufferReader
+    from pyarrow.parquet import ParquetFile
+
+    file = ParquetFile(BufferReader(content))
+    _check(file.metadata.num_rows, len(file.schema_arrow), limits)
+    return file.read(use_threads=False)
+
+
+def feather(content: bytes, limits: tuple[int, int]) -> Any:
+    import pyarrow as pa
+    from pyarrow.feather import read_table
+
+    if content.startswith(b"FEA1"):  # The first version has no compression.
+        table = read_table(pa.BufferReader(content))
+    else:
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        if content.startswith(b"ARROW1"):
+            file = pa.ipc.open_file(content, options=options)
+            batches = map(file.get_batch, range(file.num_record_batches))
+        else:
+            file = batches = pa.ipc.open_stream(content, options=options)
+        kept, rows = [], 0
+        for batch in batches:
+            rows += len(batch)
+            _check(rows, len(file.schema), limits)
+            kept.append(batch)
+        table = pa.Table.from_batches(kept, file.schema)
+    table.validate()
+    return table
+
+
+def _cap_memory(most_bytes: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+            if soft == resource.RLIM_INFINITY or soft > most_bytes:
+                resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, hard))
+
+
+def main() -> None:
+    most_bytes, job, arguments = pickle.load(sys.stdin.buffer)
+    _cap_memory(most_bytes)
+    try:
+        answer = pickle.dumps(("done", globals()[job](*arguments)))
+    except TooLarge as error:
+        answer = pickle.dumps(("too large", error.args))
+    except MemoryError:
+        answer = pickle.dumps(("no memory", None))
+    except BaseException as error:  # A panic in Rust is no Exception.
+        answer = pickle.dumps(("failed", f"{error}" or type(error).__name__))
+    sys.stdout.buffer.write(ANSWER + answer)
+
+
+if __name__ == "__main__":
+    main()
