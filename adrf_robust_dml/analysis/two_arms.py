@@ -9,7 +9,6 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.encoding import MAX_FEATURES, MAX_LEVELS
-from adrf_robust_dml.estimators.paper.effects import RXLearner, XLearner
 
 _FEWEST_IN_ARM = 10
 _MOST_INDICATOR_CELLS = 100_000_000
@@ -41,11 +40,5 @@ def has_too_many_levels(study: Study) -> bool:
 
 def row_effects(learner: Any, study: Study, means: RobustADRF) -> Floats:
     """Each row's conditional effect. ``means`` is the fit that gave the two means."""
-    X = study.adjusted_for
     roles = {"treatment": study.doses, "sample_weight": study.weights, "groups": study.groups}
-    if means.family_ == "binary" and isinstance(learner, RXLearner):
-        # Huber's loss would take the rarer of 0 and 1 for an outlier, so drop flagged rows instead.
-        plain = XLearner(outcome_model=learner.outcome_model, random_state=learner.random_state)
-        weights = np.where(means.outliers_, 0, 1 if study.weights is None else study.weights)
-        return plain.fit(X, study.outcome, **roles | {"sample_weight": weights}).effect(X)
-    return learner.fit(X, study.outcome, **roles).effect_
+    return learner.fit(study.adjusted_for, study.outcome, **roles).effect_

@@ -46,12 +46,17 @@ class _Indicators:
                 f"the covariate {column.name!r} has {len(counts):,} categories, and the limit is "
                 f"{MAX_LEVELS:,}. Leave it out if it is an identifier."
             )
-        self.levels = counts.index.drop(counts.idxmax()).to_numpy()
+        self.commonest = counts.idxmax()
+        self.levels = counts.index.drop(self.commonest).to_numpy()
         self._encoder = OneHotEncoder(handle_unknown="ignore").fit(_inputs(column))
 
     def transform(self, inputs: Floats) -> Floats:
         order = np.searchsorted(self._encoder.categories_[0], self.levels)
         return self._encoder.transform(inputs)[:, order].toarray()
+
+    def inverse_transform(self, indicators: Floats) -> Floats:
+        codes = self.commonest + indicators @ (self.levels - self.commonest)
+        return np.where(codes == _BLANK, np.nan, codes)
 
 
 def _feature_names(column: Column, transformer: Any) -> list[str]:
@@ -116,3 +121,18 @@ class Encoder:
                 inputs = _imputer(fitted).transform(inputs)
             blocks.append(inputs)
         return np.ascontiguousarray(np.hstack(blocks))
+
+    def inverse_transform(self, X: Floats) -> list[Floats]:
+        """Each column's values. A level that the fit never saw has become the commonest."""
+        values, start = [], 0
+        for column, transformer in zip(self._columns, self._transformers, strict=True):
+            width = len(_feature_names(column, transformer))
+            block = X[:, start : start + width]
+            start += width
+            if isinstance(transformer, _Indicators):
+                values.append(transformer.inverse_transform(block))
+            elif transformer is None:
+                values.append(block[:, 0])
+            else:
+                values.append(np.where(block[:, 1] == 1, np.nan, block[:, 0]))
+        return values

@@ -25,6 +25,7 @@ class Sample:
     Attributes
     ----------
     covariates : each with its kind. ``X`` holds them as numbers, with no blanks.
+    given_covariates : (input rows, covariates) as they were passed, in the user's own types.
     doses : (n, treatments)
     y : (n,)
     weights : (n,) positive, with mean 1.
@@ -33,6 +34,7 @@ class Sample:
     """
 
     covariates: list[Column]
+    given_covariates: pd.DataFrame
     doses: Floats
     y: Floats
     weights: Floats
@@ -132,6 +134,7 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         _warn_of_changes(column)
     return Sample(
         covariates=covariates if used.all() else [column.take(used) for column in covariates],
+        given_covariates=frames.get("X", pd.DataFrame()),
         doses=doses[used],
         y=outcome[used],
         weights=weights / weights.mean(),

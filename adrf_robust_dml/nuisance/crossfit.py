@@ -11,7 +11,8 @@ import numpy as np
 
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.nuisance.folds import Folds
-from adrf_robust_dml.nuisance.learners import fit_learner, predict_finite
+from adrf_robust_dml.nuisance.learners import predict_finite
+from adrf_robust_dml.nuisance.weighting import fit_learner
 
 _memo: ContextVar[dict[str, Floats] | None] = ContextVar("shared nuisance fits", default=None)
 

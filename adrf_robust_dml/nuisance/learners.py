@@ -1,4 +1,4 @@
-"""Nuisance learners by name, and safe ways to fit any learner."""
+"""Nuisance learners by name, and seeded copies of any learner."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,17 +6,16 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.neural_network import MLPRegressor
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.names import require, resolve
-from adrf_robust_dml.core.seeds import derive
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.nuisance.nesting import is_search
+from adrf_robust_dml.nuisance.seeding import set_seeds
 
 PAPER_BOOSTING = {"max_iter": 50, "max_depth": 4, "early_stopping": False}
 
@@ -41,9 +40,16 @@ LEARNERS: dict[str, Callable[[], Any]] = {
 }
 
 
+def _will_predict(model: Any) -> bool:
+    """A stack, or a search among regressors, may have no ``predict`` until it is fitted."""
+    if hasattr(model, "predict") or is_search(model):
+        return True
+    return isinstance(model, BaseEstimator) and is_regressor(model)
+
+
 def _build(learner: Any) -> Any:
     built = resolve("learner", learner, LEARNERS)() if isinstance(learner, str) else learner
-    if isinstance(built, type) or not (hasattr(built, "fit") and hasattr(built, "predict")):
+    if isinstance(built, type) or not (hasattr(built, "fit") and _will_predict(built)):
         raise InputError(f"should be a learner's name or a regressor instance, not {learner!r}")
     return built
 
@@ -57,32 +63,15 @@ Learner = Annotated[Any, AfterValidator(_usable)]
 
 
 def seeded_learner(learner: Any, seed: int) -> Any:
-    """An unfitted copy of ``learner`` in which every unset ``random_state`` follows ``seed``."""
+    """An unfitted copy of ``learner`` in which every unset seed, however deep, follows ``seed``."""
     copy = _build(learner) if isinstance(learner, str) else clone(_build(learner), safe=False)
-    settings = copy.get_params() if hasattr(copy, "get_params") else {}
-    for name, value in settings.items():
-        if name.rpartition("__")[2] == "random_state" and value is None:
-            copy.set_params(**{name: derive(seed, name)})
+    set_seeds(copy, seed)
     return copy
-
-
-def fit_learner(learner: Any, X: Floats, y: np.ndarray, weights: Floats) -> Any:
-    """Fit a copy of ``learner``, with the weights if they differ."""
-    model = clone(learner, safe=False)
-    if np.ptp(weights) == 0:
-        model.fit(X, y)
-        return model
-    prefix, last = "", model
-    while isinstance(last, Pipeline):
-        prefix, last = f"{prefix}{last.steps[-1][0]}__", last.steps[-1][1]
-    if not has_fit_parameter(last, "sample_weight"):
-        raise InputError(f"the learner {type(last).__name__} does not take sample_weight")
-    model.fit(X, y, **{f"{prefix}sample_weight": weights})
-    return model
 
 
 def predict_finite(model: Any, X: Floats) -> Floats:
     predictions = np.asarray(model.predict(X), dtype=float).reshape(len(X))
     if not np.isfinite(predictions).all():
-        raise InputError(f"the learner {type(model).__name__} predicted NaN or infinity")
+        name = type(getattr(model, "learner", model)).__name__
+        raise InputError(f"the learner {name} predicted NaN or infinity")
     return predictions

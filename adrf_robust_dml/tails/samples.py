@@ -3,21 +3,32 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.intake.arguments import read_numbers
+from adrf_robust_dml.intake.frames import as_frame
 
 MIN_VALUES = 10
 MIN_DISTINCT = 3
 
 
+def _read(values: Any) -> Floats:
+    if isinstance(values, np.ndarray) or np.isscalar(values):
+        values = np.atleast_1d(np.squeeze(values))
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiub":
+        return values.astype(float)
+    frame = as_frame(values, "values")
+    if frame.size == 0:
+        return np.empty(0)
+    if 1 not in frame.shape:
+        raise InputError("the values should be one column of numbers")
+    return read_numbers(frame if frame.shape[1] == 1 else frame.T, "the column of numbers")[:, 0]
+
+
 def as_column(values: Any) -> Floats:
-    """One column of numbers, in which NaN stands for a blank."""
-    try:
-        column = pd.Series(np.squeeze(np.asarray(values))).to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise InputError("the values should be one column of numbers") from None
+    """One column of numbers, in which NaN stands for a blank, a null or a masked value."""
+    column = _read(values)
     if np.isinf(column).any():
         raise InputError(f"the value at position {np.isinf(column).argmax()} is infinite")
     return column

@@ -36,7 +36,9 @@ def _usable_thresholds(values: Floats, thresholds: Any, shares: Floats) -> list[
     """The thresholds, given or at ``shares`` from the top, that leave enough values to fit."""
     if thresholds is None:
         thresholds = [upper_threshold(values, share) for share in shares]
-    thresholds, levels = np.unique(thresholds), np.unique(values)
+    thresholds, levels = np.unique(known_values(thresholds)), np.unique(values)
+    if len(thresholds) == 0:
+        raise InputError("thresholds should hold at least one number")
     exceedances(values, thresholds[0])
     limit = min(np.sort(values)[-MIN_VALUES], levels[-MIN_DISTINCT])
     return [float(each) for each in thresholds if each < limit]

@@ -1,7 +1,7 @@
 """Other robust second stages on the residuals of double machine learning."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Lt
@@ -27,6 +27,8 @@ class MedianOfMeansDML(StandardDML):
 
     n_blocks: Count = 7
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         block = stream(self._seed, "blocks").permutation(len(self._outcome)) % self.n_blocks
         lines = [
@@ -51,6 +53,8 @@ class CatoniDML(StandardDML):
     max_iter: Count = 500
     tol: Positive = 1e-6
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         loss = Loss.CATONI_BOUNDED if self.bounded else Loss.CATONI
         scale = self._outcome_scale(windows, start)
@@ -64,6 +68,8 @@ class TrimmedDML(StandardDML):
     """``StandardDML`` without the highest and the lowest ``trim`` of all residuals."""
 
     trim: Trim = 0.05
+
+    _resists_outliers: ClassVar[bool] = True
 
     def _rows_to_smooth(self) -> Bools:
         low, high = np.quantile(self._outcome, [self.trim, 1 - self.trim])
@@ -79,6 +85,8 @@ class TrimmedLocalLinear(StandardDML):
     """In each window, least squares again without the ``trim`` of rows that it fitted worst."""
 
     trim: Trim = 0.1
+
+    _resists_outliers: ClassVar[bool] = True
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         first = solve(windows, start)
@@ -99,6 +107,8 @@ class MMLocalPolynomial(StandardDML):
 
     max_iter: Count = 500
     tol: Positive = 1e-6
+
+    _resists_outliers: ClassVar[bool] = True
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         scale, tuning = self._outcome_scale(windows, start), TUKEY_EFFICIENT
@@ -126,6 +136,8 @@ class RobustLOESS(StandardDML):
 
     n_passes: Count = 10
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         planes = solve(windows, start)
         for _ in range(self.n_passes):
@@ -149,6 +161,8 @@ class ConvergedLOESS(StandardDML):
 
     max_iter: Count = 500
     tol: Positive = 1e-6
+
+    _resists_outliers: ClassVar[bool] = True
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         least_move = self.tol * windows.scale(start.residuals, self._floor)

@@ -1,7 +1,7 @@
 """Double machine learning with a convex second stage: the paper's main baselines."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Ge
@@ -9,12 +9,14 @@ from annotated_types import Ge
 from adrf_robust_dml.core.errors import warn
 from adrf_robust_dml.core.types import Bools, Count, Floats, Positive, Probability
 from adrf_robust_dml.estimators.base import settings
+from adrf_robust_dml.estimators.learner_inputs import with_learner
 from adrf_robust_dml.estimators.paper.local import LocalEstimator
 from adrf_robust_dml.estimators.paper.votes import RowVotes, WindowFit
 from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.estimators.tied_outcomes import check_quantile
 from adrf_robust_dml.nuisance.crossfit import cross_fit
 from adrf_robust_dml.nuisance.folds import FoldCount, Folds, random_folds
-from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
+from adrf_robust_dml.nuisance.learners import Learner
 from adrf_robust_dml.smoothing.local import Planes, solve
 from adrf_robust_dml.smoothing.losses import Loss, loss_weights
 from adrf_robust_dml.smoothing.scales import robust_scale
@@ -50,7 +52,8 @@ class StandardDML(LocalEstimator):
     Parameters
     ----------
     outcome_model, treatment_model : scikit-learn regressor, or the name of one
-        Learners of E[Y | X] and E[T | X]. They get a numeric matrix with no blanks.
+        Learners of E[Y | X] and E[T | X]. They get a numeric matrix with no blanks, or a data
+        frame if they pick columns by name or type.
     n_folds : int
     residualize_treatment : bool
         Smooth on T - E[T | X] + E[T] in place of T.
@@ -67,9 +70,14 @@ class StandardDML(LocalEstimator):
     def _cross_fit(self, learner: Any, sample: Sample, target: Floats) -> Floats:
         if sample.X.shape[1] == 0:  # A mean for each fold would only add noise.
             return np.full(len(target), np.median(target))
-        learner = seeded_learner(learner, self._seed)
-        target = np.ascontiguousarray(target)
-        return cross_fit(learner, sample.X, target, sample.weights, self._folds(sample))
+        target, folds = np.ascontiguousarray(target), self._folds(sample)
+        if self._errors is not None:
+            folds = [(train[~self._errors[train]], held_out) for train, held_out in folds]
+
+        def predicted(model: Any) -> Floats:
+            return cross_fit(model, sample.X, target, sample.weights, folds)
+
+        return with_learner(learner, self._seed, sample, predicted)
 
     def _expected_doses(self, sample: Sample) -> Floats:
         return np.column_stack(
@@ -103,7 +111,11 @@ class WinsorDML(StandardDML):
 
     cutoff: Positive = 3.0
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _winsorise(self, values: Floats) -> Floats:
+        if self._errors is not None:
+            return values
         centre = np.median(values)
         limit = self.cutoff * robust_scale(values, self._floor)
         self._closeness = 1 / (1 + ((values - centre) / limit) ** 2)
@@ -132,6 +144,10 @@ class QuantileDML(StandardDML):
     tau: Probability = 0.5
     max_iter: Count = 200
 
+    def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
+        check_quantile(sample.y, self.tau)
+        return super()._adjust(sample)
+
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         scale = self._outcome_scale(windows, start)
         return WindowFit(
@@ -156,6 +172,8 @@ class HuberDML(StandardDML):
     weights: Literal["uniform", "kernel_mass"] = "uniform"
     max_iter: Count = 500
     tol: Positive = 1e-6
+
+    _resists_outliers: ClassVar[bool] = True
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         # At 1 the best scale is zero and the loss is the absolute error.

@@ -1,11 +1,11 @@
 """Conditional effects of a binary treatment: the shared interface, and the X-learners."""
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import Ge
-from sklearn.linear_model import HuberRegressor, LogisticRegression
+from sklearn.linear_model import HuberRegressor, LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted
@@ -13,9 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats, Positive
 from adrf_robust_dml.estimators.base import Estimator, settings
+from adrf_robust_dml.estimators.learner_inputs import with_learner
 from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.estimators.tied_outcomes import errors_if_tied
 from adrf_robust_dml.intake.frames import as_frame
-from adrf_robust_dml.nuisance.learners import Learner, fit_learner, predict_finite, seeded_learner
+from adrf_robust_dml.nuisance.learners import Learner, predict_finite, seeded_learner
+from adrf_robust_dml.nuisance.weighting import fit_learner
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 _MIN_ARM_ROWS = 10
@@ -40,6 +43,9 @@ class EffectEstimator(Estimator):
     effect_ : (n,) each input row's conditional effect; NaN for a row that was left out.
     """
 
+    # As in ``LocalEstimator``: on a tied outcome, such a method gives way to squared error.
+    _resists_outliers: ClassVar[bool] = False
+
     def _fit(self, sample: Sample) -> None:
         levels, counts = np.unique(sample.doses, return_counts=True)
         if sample.doses.shape[1] > 1 or len(levels) != 2:
@@ -50,7 +56,14 @@ class EffectEstimator(Estimator):
                 f"each value needs {_MIN_ARM_ROWS}"
             )
         self.grid_, X = levels, with_a_column(sample.X)
-        self._fit_effect(X, sample.y, sample.doses[:, 0] == levels[1], sample.weights)
+        treated, errors = sample.doses[:, 0] == levels[1], None
+        if self._resists_outliers:
+            errors = errors_if_tied(sample, self._seed, type(self).__name__)
+        self._is_tied = errors is not None
+        kept = slice(None) if errors is None else ~errors
+        if np.bincount(treated[kept], minlength=2).min() < 2:
+            raise InputError("nearly all of one arm's outcomes look like codes or errors")
+        self._fit_effect(X[kept], sample.y[kept], treated[kept], sample.weights[kept])
         self.effect_ = sample.to_input_rows(self._effect(X), np.nan)
 
     @abstractmethod
@@ -79,7 +92,10 @@ class XLearner(EffectEstimator):
     outcome_model: Learner = "histgbm"
 
     def _regress(self, X: Floats, y: Floats, weights: Floats) -> Any:
-        return fit_learner(seeded_learner(self.outcome_model, self._seed), X, y, weights)
+        def fitted(model: Any) -> Any:
+            return fit_learner(model, X, y, weights)
+
+        return with_learner(self.outcome_model, self._seed, self._sample, fitted)
 
     def _regress_effects(self, X: Floats, imputed: Floats, weights: Floats) -> Any:
         """The second stage."""
@@ -110,7 +126,11 @@ class RXLearner(XLearner):
 
     epsilon: Positive = 2.0
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _regress(self, X: Floats, y: Floats, weights: Floats) -> Any:
+        if self._is_tied:
+            return super()._regress(X, y, weights)
         pilot = fit_learner(seeded_learner("histgbm_l1", self._seed), X, y, weights)
         start = predict_finite(pilot, X)
         limit = self.epsilon * robust_scale(y - start)
@@ -132,7 +152,12 @@ class HuberXLearner(XLearner):
 
     epsilon: Annotated[float, Ge(1)] = 1.35
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _regress_effects(self, X: Floats, imputed: Floats, weights: Floats) -> Any:
+        if self._is_tied:
+            plain = make_pipeline(StandardScaler(), LinearRegression())
+            return fit_learner(plain, X, imputed, weights)
         # In standard units, so that neither its solver nor its slight ridge depends on the user's.
         centre = np.median(imputed)
         spread = robust_scale(imputed)

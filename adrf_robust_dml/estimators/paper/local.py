@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from adrf_robust_dml.estimators.paper import assembly
 from adrf_robust_dml.estimators.paper.bootstrap import Interval, bootstrap_interval
 from adrf_robust_dml.estimators.paper.votes import RowVotes, WindowFit
 from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.estimators.tied_outcomes import errors_if_tied
 from adrf_robust_dml.smoothing.bandwidths import Rule, choose_bandwidths
 from adrf_robust_dml.smoothing.local import Planes, median_planes, solve
 from adrf_robust_dml.smoothing.scales import rounding_floor
@@ -66,6 +67,10 @@ class LocalEstimator(CurveEstimator):
     anchoring: assembly.Anchoring = "grid_mean_intercept"
 
     _most_treatments: ClassVar[int] = 3
+    # A method that resists outliers gives way to least squares on a tied outcome. `_errors` then
+    # marks the rows that are left out, and is otherwise None.
+    _resists_outliers: ClassVar[bool] = False
+    _errors = cast(Bools | None, None)
 
     @abstractmethod
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
@@ -90,10 +95,14 @@ class LocalEstimator(CurveEstimator):
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         self._floor = rounding_floor(sample.y)
+        if self._resists_outliers:
+            self._errors = errors_if_tied(sample, self._seed, type(self).__name__)
+        errors = self._errors
         self._doses, self._outcome, self._baseline = self._adjust(sample)
         self._bandwidths = self.h_scale * choose_bandwidths(self._doses, self.bandwidth)
         order = np.argsort(self._doses[:, 0], kind="stable")
-        self._order = order[self._rows_to_smooth()[order]]
+        kept = self._rows_to_smooth() if errors is None else ~errors
+        self._order = order[kept[order]]
         self._nodes = self._nodes_for(points)
         votes = RowVotes(len(sample.y))
         self._smoothed = smoothed = self._smooth(self._nodes, self._order, votes=votes)
@@ -108,11 +117,12 @@ class LocalEstimator(CurveEstimator):
         if stalled := (~smoothed.per_window["converged"]).sum():
             message = f"{stalled} of {len(self._nodes)} windows did not converge; raise max_iter."
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        verdicts = self._judge_rows(votes) if errors is None else (1.0 - errors, errors)
         return FittedCurve(
             smoothed.curve[self._on_grid] + self.offset_,
             smoothed.slopes[self._on_grid],
             self._judge_windows(per_point),
-            *self._judge_rows(votes),
+            *verdicts,
         )
 
     def _nodes_for(self, points: Floats) -> Floats:
@@ -132,7 +142,10 @@ class LocalEstimator(CurveEstimator):
     ) -> _Smoothed:
         bandwidths, batches = narrowing * self._bandwidths, []
         for windows, start in self._windows(nodes, rows, narrowing):
-            fit = self._fit_windows(windows, start)
+            if self._errors is None:
+                fit = self._fit_windows(windows, start)
+            else:
+                fit = WindowFit(solve(windows, start))
             if votes is not None:
                 votes.add(windows, fit)
             found: dict[str, np.ndarray] = {

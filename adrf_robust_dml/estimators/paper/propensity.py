@@ -1,16 +1,16 @@
 """The paper's two baselines that use a Gaussian generalised propensity score."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.stats import norm
 
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import settings
+from adrf_robust_dml.estimators.learner_inputs import with_learner
 from adrf_robust_dml.estimators.paper.alternatives import Trim
 from adrf_robust_dml.estimators.paper.dml import StandardDML
 from adrf_robust_dml.estimators.sample import Sample
-from adrf_robust_dml.nuisance.learners import seeded_learner
 from adrf_robust_dml.nuisance.response import cross_fit_response
 
 _KNOTS = 40
@@ -34,8 +34,14 @@ class KennedyDR(StandardDML):
         marginal = [np.average(norm.pdf(k, expected, spread), weights=weights) for k in knots]
         ratio = np.interp(t, knots, marginal) / np.maximum(norm.pdf(t, expected, spread), 1e-300)
 
-        learner, folds = seeded_learner(self.outcome_model, self._seed), self._folds(sample)
-        own, averaged = cross_fit_response(learner, t, sample.X, sample.y, weights, folds)
+        folds = self._folds(sample)
+
+        def response(model: Any) -> tuple[Floats, Floats]:
+            return cross_fit_response(model, t, sample.X, sample.y, weights, folds)
+
+        own, averaged = with_learner(
+            self.outcome_model, self._seed, sample, response, with_dose=True
+        )
         pseudo = (sample.y - own) * np.minimum(ratio, _LARGEST_RATIO) + averaged
         return sample.doses, pseudo, np.zeros(len(t))
 

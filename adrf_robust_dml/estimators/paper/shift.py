@@ -1,7 +1,7 @@
 """SHIFT and its ablation: an annealed redescending fit, then least squares on its inliers."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from annotated_types import MinLen
@@ -64,6 +64,8 @@ class SHIFT(StandardDML):
     max_iter: Count = 500
     tol: Positive = 1e-6
 
+    _resists_outliers: ClassVar[bool] = True
+
     def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         doses, residuals, baseline = super()._adjust(sample)
         self._global_scale = robust_scale(residuals, self._floor)
@@ -114,6 +116,9 @@ class SHIFT(StandardDML):
 
     def _judge_windows(self, per_point: dict[str, np.ndarray]) -> Bools:
         usable = per_point["usable"]
+        if self._errors is not None:
+            self.majority_outlier_ = np.zeros(len(usable), dtype=bool)
+            return usable
         typical = np.median(per_point["misfit"][usable]) if usable.any() else np.inf
         noise = max(MAD_TO_SD * typical, self._floor)
         self.majority_outlier_ = per_point["misfit"] > self.cutoff * noise

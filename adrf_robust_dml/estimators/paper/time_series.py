@@ -1,9 +1,10 @@
 """Variants for rows in time order."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
+import pandas as pd
 from annotated_types import Ge
 
 from adrf_robust_dml.core.errors import InputError
@@ -39,6 +40,8 @@ class StandardDMLTimeSeries(StandardDML):
     window: Annotated[int, Ge(3)] = 50
     buffer: Annotated[int, Ge(0)] = 5
 
+    _resists_outliers: ClassVar[bool] = True  # Through its rolling median.
+
     def _folds(self, sample: Sample) -> Folds:
         return block_folds(len(sample.y), self.n_folds, self.buffer)
 
@@ -46,12 +49,22 @@ class StandardDMLTimeSeries(StandardDML):
         n = len(self._outcome)
         return np.arange(n) // min(self.window, n // _FEWEST_BLOCKS)
 
+    def _trend(self, y: Floats) -> tuple[Floats, float]:
+        """The outcome's slow movement, and its level."""
+        if self._errors is None:
+            trend = centred_median(y, self.window)
+            return trend, float(np.median(trend))
+        # The median of a tied outcome stays put, or jumps from one value to the other.
+        kept = pd.Series(y).mask(self._errors)
+        means = kept.rolling(self.window, center=True, min_periods=1).mean().fillna(kept.mean())
+        return means.to_numpy(), float(means.mean())
+
     def _adjust(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         if sample.is_clustered:
             raise InputError("a time-series method takes one series, so it cannot take groups")
-        trend = centred_median(sample.y, self.window)
+        trend, level = self._trend(sample.y)
         doses, residuals, baseline = super()._adjust(replace(sample, y=sample.y - trend))
-        return doses, residuals, baseline + np.median(trend)
+        return doses, residuals, baseline + level
 
 
 @settings

@@ -1,6 +1,7 @@
 """The nearest that EconML comes to a dose-response curve. It needs the extra ``peers``."""
 
-from typing import ClassVar, Literal
+from functools import partial
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import derive
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.base import PlainCurveEstimator, settings
+from adrf_robust_dml.estimators.learner_inputs import with_learner
 from adrf_robust_dml.estimators.paper.effects import with_a_column
 from adrf_robust_dml.estimators.peers.libraries import check_peer
 from adrf_robust_dml.estimators.sample import Sample
-from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
+from adrf_robust_dml.estimators.tied_outcomes import errors_if_tied
+from adrf_robust_dml.nuisance.learners import Learner
 
 
 @settings
@@ -36,18 +39,32 @@ class EconMLSpline(PlainCurveEstimator):
         check_peer(self, sample)
         from econml.dml import DML
 
-        is_huber, self._reference = self.final == "huber", np.median(sample.doses)
-        self._model = DML(
-            model_y=seeded_learner(self.outcome_model, self._seed),
-            model_t=MultiOutputRegressor(seeded_learner(self.treatment_model, self._seed)),
-            model_final=HuberRegressor(fit_intercept=False, max_iter=1000, tol=1e-9)
-            if is_huber
-            else LinearRegression(fit_intercept=False),
-            treatment_featurizer=SplineTransformer(8, knots="quantile", include_bias=False),
-            random_state=derive(self._seed, "peer"),
-        ).fit(sample.y, sample.doses, W=with_a_column(sample.X), inference=None)
-        self._level = 0.0
-        rest = sample.y - self._predict(sample.doses)
+        is_huber, outcome_model = self.final == "huber", self.outcome_model
+        y, doses, W = sample.y, sample.doses, with_a_column(sample.X)
+        errors = errors_if_tied(sample, self._seed, "Huber's loss") if is_huber else None
+        if errors is not None:
+            is_huber = False
+            y, doses, W = y[~errors], doses[~errors], W[~errors]
+            if isinstance(outcome_model, str):
+                outcome_model = outcome_model.removesuffix("_l1")
+
+        def fitted(model_y: Any, model_t: Any) -> Any:
+            return DML(
+                model_y=model_y,
+                model_t=MultiOutputRegressor(model_t),
+                model_final=HuberRegressor(fit_intercept=False, max_iter=1000, tol=1e-9)
+                if is_huber
+                else LinearRegression(fit_intercept=False),
+                treatment_featurizer=SplineTransformer(8, knots="quantile", include_bias=False),
+                random_state=derive(self._seed, "peer"),
+            ).fit(y, doses, W=W, inference=None)
+
+        def given_outcome_model(model_y: Any) -> Any:
+            return with_learner(self.treatment_model, self._seed, sample, partial(fitted, model_y))
+
+        self._model = with_learner(outcome_model, self._seed, sample, given_outcome_model)
+        self._reference, self._level = np.median(sample.doses), 0.0
+        rest = y - self._predict(doses)
         self._level = float(np.median(rest) if is_huber else rest.mean())
 
     def _predict(self, points: Floats) -> Floats:

@@ -14,10 +14,11 @@ from adrf_robust_dml.core.names import require
 from adrf_robust_dml.core.seeds import derive
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import settings
+from adrf_robust_dml.estimators.learner_inputs import with_learner
 from adrf_robust_dml.estimators.paper.effects import EffectEstimator, propensity_model
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import random_folds
-from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
+from adrf_robust_dml.nuisance.learners import Learner
 
 
 def check_peer(estimator: Any, sample: Sample) -> None:
@@ -35,8 +36,11 @@ class _Peer(EffectEstimator):
 
     def _fit_effect(self, X: Floats, y: Floats, treated: Bools, weights: Floats) -> None:
         check_peer(self, self._sample)
-        learner = seeded_learner(self.outcome_model, self._seed)
-        self._model = self._fit_peer(X, y, treated.astype(int), learner, derive(self._seed, "peer"))
+
+        def fitted(model: Any) -> Any:
+            return self._fit_peer(X, y, treated.astype(int), model, derive(self._seed, "peer"))
+
+        self._model = with_learner(self.outcome_model, self._seed, self._sample, fitted)
 
     @abstractmethod
     def _fit_peer(self, X: Floats, y: Floats, t: np.ndarray, learner: Any, seed: int) -> Any: ...

@@ -127,7 +127,9 @@ class RobustADRF(CurveEstimator):
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         rows, grid = self._prepare(sample), points[:, 0]
-        learners = UserLearners(self.outcome_model, self.treatment_model, self.n_folds, self._seed)
+        learners = UserLearners(
+            self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
+        )
         stages = fit_stages(rows, self._family, learners, learners.dose_scores(rows))
         if tangles.is_tangled(stages, self._seed):
             stages = tangles.untangle(stages, rows, self._family, learners)

@@ -1,11 +1,18 @@
 """A user's own regressors, cross-fitted beside the built-in models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.learner_inputs import FrameOf
 from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.rows import Rows
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.nuisance.by_name import OnFrame, on_matrix_or_frame
 from adrf_robust_dml.nuisance.crossfit import cross_fit
 from adrf_robust_dml.nuisance.folds import Folds, random_folds
 from adrf_robust_dml.nuisance.learners import Learner, seeded_learner
@@ -18,6 +25,19 @@ class UserLearners:
     treatment_model: Learner | None
     n_folds: int
     seed: int
+    sample: Sample
+
+    def _run(
+        self, learner: Learner, job: Callable[[Any, Floats], Floats], X: Floats, with_dose: bool
+    ) -> Floats:
+        """Do ``job`` on the winsorised matrix ``X``, or else on the covariates as they came."""
+        model = seeded_learner(learner, self.seed)
+
+        def on_frame() -> Floats:
+            named = OnFrame(model, FrameOf(self.sample, by_row=True, with_dose=with_dose))
+            return job(named, np.arange(len(X), dtype=float)[:, None])
+
+        return on_matrix_or_frame(model, lambda: job(model, X), on_frame)
 
     def _folds(self, rows: Rows, weights: Floats) -> Folds:
         folds = random_folds(rows.units, self.n_folds, self.seed)
@@ -27,17 +47,23 @@ class UserLearners:
         """The learner's prediction of the dose's normal scores."""
         if self.treatment_model is None:
             return None
-        learner = seeded_learner(self.treatment_model, self.seed)
         scores, folds = normal_scores(rows.doses), self._folds(rows, rows.weights)
-        return cross_fit(learner, rows.covariates.X, scores, rows.weights, folds)
+
+        def predicted(model: Any, X: Floats) -> Floats:
+            return cross_fit(model, X, scores, rows.weights, folds)
+
+        return self._run(self.treatment_model, predicted, rows.covariates.X, with_dose=False)
 
     def outcome_terms(self, rows: Rows, outcome: OutcomeFit) -> Floats | float:
         """What the learner finds in the inliers' errors, less its mean at each dose."""
         if self.outcome_model is None:
             return 0.0
-        learner = seeded_learner(self.outcome_model, self.seed)
         X = rows.covariates.X[:, : rows.covariates.X.shape[1] - rows.n_indices]
         weights = rows.weights * outcome.slopes
         folds = self._folds(rows, weights * ~outcome.verdicts.flagged)
-        own, averaged = cross_fit_response(learner, rows.doses, X, outcome.errors, weights, folds)
-        return own - averaged
+
+        def terms(model: Any, X: Floats) -> Floats:
+            own, averaged = cross_fit_response(model, rows.doses, X, outcome.errors, weights, folds)
+            return own - averaged
+
+        return self._run(self.outcome_model, terms, X, with_dose=True)

@@ -1,0 +1,132 @@
+"""Outcomes with two values or a mass of zeros, on which a resistant loss goes wrong.
+
+Such a loss takes the rarer value for contamination: a risk of 10% comes out as 0. So the methods
+that have one use squared error here, without the rows that are errors by the outcome's own rules.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.families import (
+    has_true_zeros,
+    two_values,
+    without_near_zeros,
+)
+from adrf_robust_dml.estimators.robust.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
+from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.intake.columns import to_frame
+
+_FEWEST_OTHERS = 3  # A constant with one or two other values has outliers, not a second value.
+_SPIKE = 3  # How many times as common as any other value zero must be, among both signs.
+_PAIR_SHARE = 0.9
+_CODE_DISTANCE = 4
+
+
+@dataclass(frozen=True)
+class Ties:
+    """
+    Attributes
+    ----------
+    pair : the two values; None for a mass of zeros.
+    sign : 1 or -1 if the other values lie on that side of the zeros, and otherwise 0.
+    """
+
+    description: str
+    pair: tuple[float, float] | None = None
+    sign: int = 0
+
+
+def _of_pair(low: float, high: float) -> Ties:
+    return Ties(f"is {low:g} or {high:g}", (low, high))
+
+
+def _side_of_zero(y: Floats) -> int:
+    """The side on which all values lie, but for codes and slips."""
+    for sign in (1, -1):
+        # Given true zeros, the choice looks at the outcome alone.
+        family, _ = choose_family(sign * y, y, np.empty((len(y), 0)), True)
+        if family == "positive" and (sign * y > 0).any():
+            return sign
+    return 0
+
+
+def find_ties(y: Floats) -> Ties | None:
+    """None for an ordinary outcome, such as a rounded one that passes through zero."""
+    if (pair := two_values(y)) is not None:
+        return _of_pair(*pair)
+    y = without_near_zeros(y)
+    values, counts = np.unique(y, return_counts=True)
+    if len(y) - counts.max() < _FEWEST_OTHERS:
+        return None
+    if has_true_zeros(y):
+        sign = _side_of_zero(y)
+        if sign or (y == 0).sum() >= _SPIKE * counts[values != 0].max():
+            return Ties(f"is zero in {np.mean(y == 0):.0%} of rows", sign=sign)
+    commonest = np.argsort(-counts, kind="stable")[:2]
+    is_pair = counts[commonest].sum() >= _PAIR_SHARE * len(y)
+    if is_pair and counts[commonest].min() >= _FEWEST_OTHERS:
+        return _of_pair(*np.sort(values[commonest]))
+    return None
+
+
+def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
+    """The rows that RobustADRF flags, which knows a long tail from an error. No zero is one."""
+    y, doses = without_near_zeros(sample.y), sample.doses
+    further_doses = pd.DataFrame(doses[:, 1:]).add_prefix("further dose ")
+    X = pd.concat([to_frame(sample.covariates, len(y)), further_doses], axis="columns")
+    judge = (TwoDoseADRF if len(np.unique(doses[:, 0])) == 2 else RobustADRF)(random_state=seed)
+    # Among values of both signs the zeros would shrink the scale, so they are left out.
+    weights = sample.weights if sign else sample.weights * (y != 0)
+    with warnings.catch_warnings(action="ignore"):  # They are about a curve that nobody sees.
+        try:
+            judge.fit(X, (sign or 1) * y, treatment=doses[:, 0], sample_weight=weights)
+        except InputError:  # Too few rows or doses to judge by.
+            return np.zeros(len(y), dtype=bool)
+    return judge.outliers_ & (y != 0)
+
+
+def _codes(y: Floats, low: float, high: float) -> Bools:
+    if two_values(y) is not None:
+        return ~np.isin(without_near_zeros(y), (low, high))
+    return np.abs(y - (low + high) / 2) > _CODE_DISTANCE * (high - low)
+
+
+def errors_if_tied(sample: Sample, seed: int, method: str) -> Bools | None:
+    """For a tied outcome, warn that squared error is used, and mark the rows to leave out of it.
+
+    None for any other outcome, on which ``method`` goes ahead as usual.
+    """
+    if (ties := find_ties(sample.y)) is None:
+        return None
+    if ties.pair is None:
+        errors = _errors_beside_zeros(sample, ties.sign, seed)
+    else:
+        errors = _codes(sample.y, *ties.pair)
+    left_out = f", without {errors.sum():,} rows that look like errors" if errors.any() else ""
+    warn(
+        f"The outcome {ties.description}, and {method} would take its rarer values for outliers. "
+        f"It used squared error instead{left_out}."
+    )
+    return errors
+
+
+def check_quantile(y: Floats, tau: float) -> None:
+    """Refuse a quantile that sits on a tied value, where it cannot follow the dose."""
+    if (ties := find_ties(y)) is None:
+        return
+    if ties.pair is not None or np.quantile(without_near_zeros(y), tau) == 0:
+        raise InputError(
+            f"the outcome {ties.description}, so its {tau:g} quantile sits on a tied value and "
+            "hides the effect of the dose. robust_adrf gives the curve of its mean."
+        )
+    warn(
+        f"The outcome {ties.description}. The curve is of its {tau:g} quantile, which may lie far "
+        "from its mean."
+    )
