@@ -11,7 +11,7 @@ import typer
 
 from adrf_robust_dml import __version__
 from adrf_robust_dml.cli import experiments, own_data, results
-from adrf_robust_dml.cli.output import BAD_INPUT, INTERRUPTED, complain
+from adrf_robust_dml.cli.output import BAD_INPUT, INTERRUPTED, complain, tolerate_any_character
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness import bundled
 
@@ -66,6 +66,7 @@ def _with_command(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    tolerate_any_character()
     try:
         app(_with_command(sys.argv[1:] if arguments is None else arguments), prog_name="adrf")
     except InputError as error:

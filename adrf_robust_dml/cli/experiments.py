@@ -13,6 +13,7 @@ from adrf_robust_dml.cli.output import (
     FOUND_A_PROBLEM,
     INTERRUPTED,
     complain,
+    print_file,
     print_table,
     progress_bar,
     say,
@@ -88,7 +89,7 @@ def _executor(options: _Options) -> Iterator["Executor"]:
     try:
         executor: Executor = LocalExecutor(options.jobs, options.timeout)
         if options.scheduler and not options.dry_run:
-            executor = ClusterExecutor(options.scheduler, options.timeout)
+            executor = ClusterExecutor(options.scheduler, options.timeout, on_notice=complain)
         with closing(executor):
             yield executor
     except KeyboardInterrupt:
@@ -203,4 +204,4 @@ def show(
     name: Annotated[str, typer.Argument(help="A bundled experiment's number or name.")],
 ) -> None:
     """Print a bundled experiment's config, to copy and change."""
-    sys.stdout.write(bundled.find(name).path.read_text(encoding="utf-8"))
+    print_file(bundled.find(name).path.read_text(encoding="utf-8"))

@@ -1,7 +1,9 @@
 """Printing. No text is ever read as markup."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 
 from rich import box
 from rich.console import Console
@@ -44,6 +46,21 @@ def complain(text: str) -> None:
     console.print(_printable(text, console), soft_wrap=True)
 
 
+def tolerate_any_character() -> None:
+    """Print ? for what the output's encoding lacks. On Windows a pipe has a small code page."""
+    if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")
+
+
+def print_file(text: str) -> None:
+    """Print text that is meant to be saved: as UTF-8, whatever the console's encoding."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    else:
+        sys.stdout.write(text)
+
+
 def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
     """The first ``labels`` columns are text and the rest are numbers."""
     console, table = _console(), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -58,9 +75,8 @@ def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
 def _progress(*columns: ProgressColumn) -> Progress:
     console, title = _console(stderr=True), TextColumn("{task.description}", markup=False)
     quiet = not console.is_terminal
-    return Progress(
-        SpinnerColumn(), title, *columns, console=console, transient=True, disable=quiet
-    )
+    spinner = SpinnerColumn("dots" if console.encoding.startswith("utf") else "line")
+    return Progress(spinner, title, *columns, console=console, transient=True, disable=quiet)
 
 
 @contextmanager

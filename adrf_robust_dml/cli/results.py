@@ -65,6 +65,8 @@ def diff(
         say(f"{each.name}: {'DIFFERS' if each.problems else f'{each.rows} rows agree'}")
         for problem in each.problems:
             say(f"  {problem}")
+    if changed := dict.fromkeys(change for each in comparisons for change in each.versions):
+        say(f"OLD and NEW were made with different versions: {', '.join(changed)}")
     if any(each.problems for each in comparisons):
         raise typer.Exit(FOUND_A_PROBLEM)
 

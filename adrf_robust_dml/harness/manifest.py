@@ -23,6 +23,8 @@ class Manifest:
     factors: list[str]
     details: list[str]
     environment: dict[str, str] = field(default_factory=dict)  # As read: versions, commit, CPU.
+    libraries: dict[str, str] = field(default_factory=dict)  # All that the cache's keys hold.
+    source_hash: str = ""
 
 
 def _commit() -> str | None:
@@ -30,13 +32,13 @@ def _commit() -> str | None:
         return None
     with suppress(OSError, subprocess.SubprocessError):
         command = ["git", "-C", str(PACKAGE), "rev-parse", "HEAD"]
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+        return subprocess.run(command, capture_output=True, check=True).stdout.decode().strip()
     return None
 
 
 def cpu_name() -> str:
     with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
+        for line in Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines():
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
@@ -51,6 +53,7 @@ def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> 
         "rows": rows,
         "failed": failed,
         "versions": versions(),
+        "libraries": dict(sorted(manifest.libraries.items())),
         "source_hash": source_hash(),
         "commit": _commit(),
         "cpu": cpu_name(),
@@ -67,7 +70,9 @@ def read_manifest(folder: Path) -> Manifest:
         stated = dict(record.get("versions", {})) | {k: record.get(k) for k in ("commit", "cpu")}
         environment = {name: str(value) for name, value in stated.items() if value}
         experiment = parse_experiment(record["config"])
-        return Manifest(experiment, record["factors"], record["details"], environment)
+        libraries, source = dict(record.get("libraries", {})), str(record.get("source_hash", ""))
+        factors, details = record["factors"], record["details"]
+        return Manifest(experiment, factors, details, environment, libraries, source)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
 

@@ -1,7 +1,7 @@
 """Run an experiment: compute the fits that the cache lacks, then write the CSVs."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -37,7 +37,8 @@ def exclusive(folder: Path, on_wait: Callable[[], None]) -> Iterator[None]:
         lock.acquire()
     try:
         for leftover in folder.rglob(".*.partial"):  # From a run that was killed while writing.
-            leftover.unlink()
+            with suppress(OSError):  # Windows cannot delete a file that something has open.
+                leftover.unlink()
         yield
     finally:
         lock.release()
@@ -78,8 +79,8 @@ def run_experiment(
                 for fits in groups
                 for start in range(0, len(fits), _FITS_PER_TASK)
             )
-            executor.run(tasks, record, alone=plan.experiment.timed)
+            executor.run(tasks, record, key_of.plugins, alone=plan.experiment.timed)
         tally = write_rows(folder, plan, outcome_of)
-    manifest = Manifest(plan.experiment, plan.factors, tally.details)
+    manifest = Manifest(plan.experiment, plan.factors, tally.details, libraries=key_of.libraries)
     write_manifest(folder, manifest, plan.size, tally.failed)
     return Finished(missing, tally)

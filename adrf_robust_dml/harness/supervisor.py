@@ -1,7 +1,7 @@
 """Run fits in child processes, so that a hang or a crash costs one row and not the run.
 
 joblib's own processes cannot do this: when one dies, the whole pool fails, and nothing says
-which fit was to blame. So a joblib task, in a thread here or on a Dask worker, borrows one of
+which fit was to blame. So a task, in a joblib thread here or on a Dask worker, borrows one of
 these children and watches it.
 """
 
@@ -44,7 +44,10 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | one_thread | {"VECLIB_MAXIMUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C goes to the run alone, which then ends its workers.
+            # Ctrl-C goes to the run alone, which then ends its workers. POSIX heeds the first of
+            # these, and Windows the second.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._is_warm = False
 

@@ -1,5 +1,6 @@
 """Compare two sets of results row by row."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -34,6 +35,7 @@ class Comparison:
     name: str
     rows: int = 0
     problems: list[str] = field(default_factory=list)
+    versions: list[str] = field(default_factory=list)  # Those that differ, which is no problem.
 
     def note(self, heading: str, items: list[str], total: int | None = None) -> None:
         if total := total or len(items):
@@ -112,10 +114,30 @@ def _excess(old: pd.Series, new: pd.Series, rules: Rules) -> np.ndarray:
     return excess
 
 
+def _versions(csv: Path) -> dict[str, str]:
+    """What made this CSV, if it lies in a result folder whose manifest names it."""
+    with suppress(InputError):
+        results = Results(csv.parent)
+        if csv in results.paths.values():
+            manifest = results.manifest
+            stated = manifest.environment | manifest.libraries
+            stated["source hash"] = manifest.source_hash[:12]
+            return {name: each for name, each in stated.items() if name not in ("commit", "cpu")}
+    return {}
+
+
+def _changed_versions(old_path: Path, new_path: Path) -> list[str]:
+    """A library that only one side records cannot be compared: old manifests list fewer."""
+    old, new = _versions(old_path), _versions(new_path)
+    known = [name for name in old if old[name] and new.get(name)]
+    return [f"{name} {old[name]} -> {new[name]}" for name in known if old[name] != new[name]]
+
+
 def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Comparison:
     notes: list[str] = []
     old, new = _read(old_path, notes), _read(new_path, notes)
     factors, result = _factors(old, new, rules), Comparison(name)
+    result.versions = _changed_versions(old_path, new_path)
     old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
     if old.empty and new.empty:
         raise InputError(f"{name}: there are no rows to compare")

@@ -1,6 +1,5 @@
 """Lay a figure's panels out, and save it."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -25,7 +24,8 @@ from adrf_robust_dml.presentation.style import (
     series_styles,
 )
 from adrf_robust_dml.reporting import charts, fit_figures
-from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
+from adrf_robust_dml.reporting.figure_names import file_stems
+from adrf_robust_dml.reporting.results import Results, describe, groups, select
 from adrf_robust_dml.reporting.zip_plot import draw_zip
 
 Chart = Callable[[Axes, charts.Series, Figure], None]
@@ -124,13 +124,13 @@ KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
 def draw_figure(results: Results, spec: Figure, folder: Path, suffix: str) -> list[Path]:
     """Write one file, or one for each level of ``split``."""
     paths = []
-    for levels, rows in groups(results.view(spec), spec.split):
+    parts = groups(results.view(spec), spec.split)
+    for (levels, rows), stem in zip(parts, file_stems(results, spec), strict=True):
         with house_style():
             if (canvas := KINDS[spec.kind](results, rows, spec)) is None:
                 continue
             if title := ": ".join(filter(None, [spec.title, describe(spec.split, levels)])):
                 canvas.suptitle(for_figure(title), fontsize=10.5)
-            parts = [re.sub(r"[^a-zA-Z0-9.]+", "-", level_text(level))[:60] for level in levels]
-            paths.append(folder / f"{'-'.join([spec.name, *parts])}.{suffix}")
+            paths.append(folder / f"{stem}.{suffix}")
             save(canvas, paths[-1])
     return paths

@@ -1,8 +1,7 @@
-"""Runs that are disturbed, with real processes. Each must end with an undisturbed run's CSV."""
+"""Runs that are disturbed, with real processes. Each must end, and keep its finished fits."""
 
 import os
 import re
-import resource
 import shutil
 import signal
 import sqlite3
@@ -11,12 +10,18 @@ import sys
 import time
 from contextlib import closing
 from pathlib import Path
+from threading import Thread
 
 import pandas as pd
 import pytest
 from conftest import ROOT
 
+from adrf_robust_dml.harness import cluster
+
 FITS = 24
+pytestmark = pytest.mark.skipif(
+    os.name != "posix", reason="needs POSIX signals, process groups and limits on file size"
+)
 # While the file "hold" exists, the fit with seed 9 writes its process id there and waits.
 PLUGIN = """
 import os, time
@@ -33,6 +38,8 @@ class Flat:
             hold.write_text(f"{os.getpid()} {os.getppid()}")
             while hold.exists():
                 time.sleep(0.02)
+        if self.seed == 1 and self.fault == "kill":
+            os.kill(os.getppid(), 9)
         if self.seed == 1 and self.fault:
             time.sleep(600) if self.fault == "hang" else os._exit(7)
         self.grid_, self.curve_ = [0, 1, 2], LEVEL * y[:3]
@@ -72,10 +79,10 @@ class Bench:
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         return self.spawn("adrf_robust_dml", "x.yaml", "--jobs=1", *arguments, **pipes, **options)
 
-    def start_and_hold(self, *arguments):
+    def start_and_hold(self, *arguments, **options):
         """The run, and the ids of the held fit's process and of its parent."""
         self.hold.touch()
-        run = self.start(*arguments)
+        run = self.start(*arguments, **options)
         return run, *map(int, wait_for(self.hold.read_text).split())
 
     def finish(self, run, code=0):
@@ -86,16 +93,20 @@ class Bench:
 
     def cluster(self, *environments):
         """A scheduler on loopback, and a worker for each environment, which sees no plug-in."""
-        elsewhere, quiet = self.folder / "elsewhere", {"stderr": subprocess.DEVNULL}
-        elsewhere.mkdir()
-        common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        file = elsewhere / "scheduler.json"
-        self.spawn("dask", "scheduler", "--port=0", f"--scheduler-file={file}", *common, **quiet)
+        file = self.folder / "scheduler.json"
+        self.dask("scheduler", "--port=0", f"--scheduler-file={file}")
         found = wait_for(lambda: file.exists() and re.search(r"tcp://[\d.:]+", file.read_text()))
         for env in environments:
-            options = [found[0], "--nthreads=1", "--no-nanny", *common]
-            self.spawn("dask", "worker", *options, cwd=elsewhere, env=env, **quiet)
+            self.add_worker(found[0], env)
         return found[0]
+
+    def add_worker(self, address, env):
+        self.dask("worker", address, "--nthreads=1", "--no-nanny", env=env)
+
+    def dask(self, *arguments, env=()):
+        (elsewhere := self.folder / "elsewhere").mkdir(exist_ok=True)
+        loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        self.spawn("dask", *arguments, *loopback, cwd=elsewhere, env=env, stderr=subprocess.DEVNULL)
 
     def close(self):
         for process in self.processes:
@@ -121,10 +132,15 @@ def is_running(pid):
     return state.stdout.strip()[:1] not in ("", "Z")
 
 
-@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def heed_ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and its children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.parametrize(("how", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_what_it_finished(bench, undisturbed, how, code):
-    run, worker, _ = bench.start_and_hold()
-    os.killpg(run.pid, how)
+    run, worker, _ = bench.start_and_hold(preexec_fn=heed_ctrl_c)
+    os.killpg(run.pid, signal.Signals[how])
     bench.finish(run, code)
     wait_for(lambda: not is_running(worker))
     assert not bench.csv.exists()
@@ -164,6 +180,8 @@ def test_a_corrupt_cache_is_recomputed(bench, undisturbed):
 
 
 def test_a_full_disk_leaves_the_old_results_whole(bench, undisturbed):
+    import resource
+
     def room_for(size):
         return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
@@ -194,10 +212,75 @@ def test_a_cluster_gives_the_same_csv_even_when_a_worker_dies(bench, undisturbed
     assert bench.csv.read_bytes() == undisturbed
 
 
-def test_a_worker_with_another_version_is_refused(bench):
+def older_version(bench):
+    """The environment of a worker that has another version of the package."""
     copy = Path(shutil.copytree(ROOT / "adrf_robust_dml", bench.folder / "old/adrf_robust_dml"))
     with (copy / "__init__.py").open("a") as file:
         file.write("__version__ = '0.0.1'\n")
-    address = bench.cluster({"PYTHONPATH": str(copy.parent)})
+    return {"PYTHONPATH": str(copy.parent)}
+
+
+def test_a_worker_with_another_version_is_refused(bench):
+    address = bench.cluster(older_version(bench))
     assert "adrf-robust-dml 0.0.1" in bench.finish(bench.start("--scheduler", address), 2)
     assert not bench.csv.exists()
+
+
+def test_a_worker_of_another_version_that_joins_late_gets_no_fit(bench, undisturbed):
+    address = bench.cluster({})
+    run, *_ = bench.start_and_hold("--scheduler", address)
+    # With the first worker gone, every fit that is left must go to the newcomer.
+    bench.processes[1].kill()
+    bench.hold.unlink()
+    bench.add_worker(address, older_version(bench))
+    assert "adrf-robust-dml 0.0.1" in run.stdout.readline()
+    bench.add_worker(address, {})
+    bench.finish(run)
+    assert bench.csv.read_bytes() == undisturbed
+
+
+@pytest.mark.parametrize(
+    ("victim", "words"), [(0, "the scheduler went away"), (1, "no usable worker for 3 s")]
+)
+def test_a_lost_cluster_leaves_failed_rows_and_keeps_the_rest(
+    adrf, bench, undisturbed, monkeypatch, victim, words
+):
+    def strike():
+        wait_for(bench.hold.read_text)
+        time.sleep(1)  # For the fits before the held one to come back.
+        monkeypatch.setattr(cluster, "_WAIT_SECONDS", 3)
+        bench.processes[victim].kill()
+
+    monkeypatch.setenv("HOLD", str(bench.hold))
+    bench.hold.touch()
+    address = bench.cluster({})
+    Thread(target=strike, daemon=True).start()
+    ran = adrf("x.yaml", "--scheduler", address)
+    bench.hold.unlink()
+    rows = pd.read_csv(bench.csv)
+    lost = rows[rows.status == "failed"]
+    assert (ran.code, len(rows)) == (1, FITS)
+    assert 9 in lost.seed.tolist()
+    assert len(lost) < FITS
+    assert all(words in error for error in lost.error)
+    assert f"({len(lost)} computed" in adrf("x.yaml", "--jobs=1").out
+    assert bench.csv.read_bytes() == undisturbed
+
+
+def test_a_fit_that_keeps_killing_its_dask_worker_fails_alone(bench):
+    import dask
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, env={"HOLD": str(bench.hold)}, **loopback
+        ) as dying,
+    ):
+        # Each data set's task holds a harmless fit beside the one that may kill.
+        arguments = ["--seeds=3", "--set", "fault=['', kill]"]
+        bench.finish(bench.start("--scheduler", dying.scheduler_address, *arguments), 1)
+    rows = pd.read_csv(bench.csv)
+    assert rows.status.tolist() == ["ok"] * 4 + ["failed", "ok"]
+    assert rows.error[4] == "its Dask worker died each time that it ran"

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 HEADER = "dgp,p,method,seed,rmse,seconds,status\n"
@@ -28,3 +30,33 @@ def test_diff(adrf, write, new, options, code, words):
     ran = adrf("diff", write("old.csv", OLD), write("new.csv", new), *options)
     assert ran.code == code
     assert words in ran.out + ran.err
+
+
+def result_folder(folder, **recorded):
+    config = {"name": "x", "seeds": 2, "data": {"dgp": "a"}, "methods": ["shift"]}
+    manifest = {"format_version": 1, "config": config, "factors": ["seed"], "details": []}
+    folder.mkdir()
+    (folder / "manifest.json").write_text(json.dumps(manifest | recorded), encoding="utf-8")
+    (folder / "x.csv").write_text(OLD, encoding="utf-8")
+    return folder
+
+
+@pytest.mark.parametrize("file", ["", "x.csv"])
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"versions": {"lightgbm": "4.7"}}, "lightgbm 4.6 -> 4.7"),
+        ({"libraries": {"xgboost": "3.1"}}, "xgboost 3.0 -> 3.1"),
+        ({"source_hash": "bbb"}, "source hash aaa -> bbb"),
+        ({"cpu": "another", "commit": "another"}, None),
+        ({"libraries": {}, "source_hash": ""}, None),
+    ],
+)
+def test_different_versions_are_named_but_are_no_difference(adrf, tmp_path, file, change, words):
+    made = {"versions": {"lightgbm": "4.6"}, "libraries": {"xgboost": "3.0"}}
+    made |= {"source_hash": "aaa", "cpu": "one", "commit": "one"}
+    old = result_folder(tmp_path / "old", **made)
+    new = result_folder(tmp_path / "new", **made | change)
+    ran = adrf("diff", old / file, new / file)
+    notice = [f"OLD and NEW were made with different versions: {words}"] if words else []
+    assert (ran.code, ran.out.splitlines()) == (0, ["x.csv: 3 rows agree", *notice])

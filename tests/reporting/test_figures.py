@@ -1,6 +1,9 @@
 """What the figures draw, read back from the axes."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from conftest import ROOT
@@ -10,6 +13,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.harness.config import Figure, parse_experiment
 from adrf_robust_dml.presentation.style import series_styles
 from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
+from adrf_robust_dml.reporting.figure_names import file_stems
 from adrf_robust_dml.reporting.figures import KINDS
 from adrf_robust_dml.reporting.results import Results
 
@@ -125,3 +129,50 @@ def test_methods_that_share_a_figure_differ_in_colour(name):
     methods = [(block["name"],) for block in bundled(name).methods]
     colours = {style["color"] for style in series_styles(["method"], methods)}
     assert len(colours) == len(methods)
+
+
+def stems(labels, name="f", others=()):
+    spec = Figure(name=name, split="dgp")
+    results = SimpleNamespace(
+        experiment=SimpleNamespace(figures=[spec, *others]),
+        view=lambda _: pd.DataFrame({"dgp": labels}),
+    )
+    return file_stems(results, spec)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["heavy_tail", "a, b!", 0.25], ["f-heavy-tail", "f-a-b-", "f-0.25"]),
+        (["низкий", "高い", "कम"], ["f-низкий", "f-高い", "f-कम"]),
+        (["low", "Low", "LOW"], ["f-low", "f-Low-2", "f-LOW-3"]),
+        (["a+b", "a/b", "a b 2"], ["f-a-b", "f-a-b-3", "f-a-b-2"]),
+        (["<", ">"], ["f--", "f---2"]),
+        (["\u00e9", "e\u0301"], ["f-\u00e9", "f-\u00e9-2"]),
+        (["x" * 60 + "a", "x" * 60 + "b"], ["f-" + "x" * 60, "f-" + "x" * 60 + "-2"]),
+    ],
+)
+def test_each_level_of_a_split_has_its_own_file(labels, expected):
+    assert stems(labels) == expected
+
+
+def test_a_file_name_avoids_other_figures_devices_and_the_limit_on_length():
+    assert stems(["low"], others=[Figure(name="f-low")]) == ["f-low-2"]
+    assert stems(["low"], name="Aux.1") == ["Aux_.1-low"]
+    assert stems(["low"], name="aux") == ["aux-low"]
+    long = stems(["高" * 59 + "a", "高" * 59 + "b"], name="f" * 100)
+    assert len(set(long)) == 2
+    assert all(len(f".{stem}.png.4194304.partial".encode()) <= 255 for stem in long)
+
+
+def test_a_run_writes_and_shows_every_split_figure(run):
+    labels = ["низкий", "высокий", "Высокий"]
+    results = run(
+        data=[{"dgp": "parabola", "n": 100, "label": label} for label in labels],
+        methods=["naive_ll"],
+        measures=["curve_error"],
+        figures=[{"name": "f", "kind": "bars", "x": "method", "y": "rmse", "split": "dgp"}],
+    )
+    files = {path.name for path in (results.folder / "figures").iterdir()}
+    assert files == {"f-низкий.png", "f-высокий.png", "f-Высокий-2.png"}
+    assert (results.folder / "index.html").read_text("utf-8").count("<img") == 3
