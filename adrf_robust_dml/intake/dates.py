@@ -200,7 +200,8 @@ def _clock_seconds(fields: dict[str, pd.Series]) -> Floats:
 
 def date_share(cells: pd.Series) -> float:
     """The share of the cells that have the shape of a date."""
-    return float(np.mean([_written(text) is not None for text in _fields(cells, _MOMENT)["date"]]))
+    shares = _fields(cells, _MOMENT)["date"].value_counts(normalize=True)
+    return float(sum(share for text, share in shares.items() if _written(text)))
 
 
 def read_dates(cells: pd.Series, day_first: bool | None) -> Dates:

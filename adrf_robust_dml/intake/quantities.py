@@ -77,7 +77,8 @@ def _truths(cells: Cells) -> Quantity | None:
 
 
 def _dates(cells: Cells) -> Quantity | None:
-    if cells.sample.empty or dates.date_share(cells.sample) <= 0.5:
+    has_digits = cells.sample.str.contains("[0-9]{2}").sum() > len(cells.sample) / 2
+    if not has_digits or dates.date_share(cells.sample) <= 0.5:
         return None
     options = cells.source.options
     try:
