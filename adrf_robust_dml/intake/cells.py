@@ -150,12 +150,11 @@ class Cells:
         cells, values, options = self.stored.cells, self._all_plain, self.source.options
         if values is None:
             cells, values = self.text, plain_numbers(self.text)
-        if values is None or not cells.str.contains(".", regex=False).any():
+        given = options and options.decimal
+        is_settled = given == "." if given else self.source.is_typed or self.source.delimiter == ","
+        if values is None or is_settled or not cells.str.contains(".", regex=False).any():
             return values
-        if options and options.decimal:
-            return values if options.decimal == "." else None
-        is_settled = self.source.is_typed or self.source.delimiter == ","
-        return values if is_settled or Numerals.of(cells[:SAMPLED]).shown_mark == "." else None
+        return values if not given and Numerals.of(cells[:SAMPLED]).shown_mark == "." else None
 
     def parsed(self) -> tuple[Floats, Bools]:
         """The numbers, with NaN elsewhere, and which cells hold something else."""

@@ -160,7 +160,7 @@ def as_quantity(cells: Cells) -> Column | None:
 
 def _are_codes(cells: Cells, found: Quantity) -> bool:
     """Whether whole numbers are written or stored as only labels are."""
-    if not cells.is_text or found.kind != "number" or np.nansum(found.values % 1):
+    if not cells.is_text or found.kind != "number" or (np.floor(found.values) < found.values).any():
         return False
     if not (cells.source.is_typed or cells.stored.cells.str.fullmatch(_CODE).any()):
         return False

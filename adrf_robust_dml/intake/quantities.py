@@ -17,6 +17,7 @@ from adrf_robust_dml.intake.grid import TEXT
 SAS_ZERO = 16.0**-65
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _MONTH_DOT_YEAR = r"(?:0?[1-9]|1[0-2])\.(?:19|20)[0-9]{2}"
+_PLAINLY_A_DATE = r"[0-9]+[-/][0-9A-Za-z]+[-/][0-9]|[0-9]+\.[0-9]{1,2}\.[0-9]"
 _FEWEST_COMPACT_DATES = 10
 
 
@@ -52,6 +53,8 @@ class Quantity:
 
 def _numbers(cells: Cells) -> Quantity | None:
     if cells.sample.str.normalize("NFKC").str.contains("[0-9]").mean() < 0.25:
+        return None
+    if cells.sample.str.match(_PLAINLY_A_DATE).mean() > 0.9:  # Spares a slow and vain attempt.
         return None
     censoring = Censoring.of(cells.text)
     values, unit = cells.numbers_in(censoring.limits)

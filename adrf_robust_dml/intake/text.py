@@ -7,10 +7,12 @@ import unicodedata
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from adrf_robust_dml.core.errors import InputError
 
 STANDARD_INPUT = "-"
-CHUNK_BYTES = 2**22
+CHUNK_BYTES = 2**18  # Small enough for the processor's cache.
 _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,8 +20,7 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_BINARY = bytes([*range(0x00, 0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
-_NOT_BINARY = bytes(byte for byte in range(256) if byte not in _BINARY)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f\ud800-\udfff]")
 _UNDECODED, _DECODED = re.compile("[\udc80-\udcff]"), re.compile("[\x80-\ud7ff]")
 
 
@@ -27,10 +28,10 @@ def _as_cp1252(content: bytes) -> str:
     return content.decode("cp1252", errors="backslashreplace")
 
 
-def _chunks(file: IO[bytes], limit: int) -> list[bytes] | None:
-    """In chunks, as one read would set aside the whole limit. None if there is more."""
+def _chunks(file: IO[bytes], limit: int, expected: int = 0) -> list[bytes] | None:
+    """None if there is more than the limit. One read would set aside memory for all of that."""
     chunks, size = [], 0
-    while size <= limit and (chunk := file.read(CHUNK_BYTES)):
+    while size <= limit and (chunk := file.read(max(CHUNK_BYTES, expected - size))):
         chunks.append(chunk)
         size += len(chunk)
     return chunks if size <= limit else None
@@ -41,11 +42,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if str(path) == STANDARD_INPUT:
             chunks = _chunks(sys.stdin.buffer, limit)
-        elif path.stat().st_size > limit:
+        elif (size := path.stat().st_size) > limit:
             chunks = None
         else:
             with path.open("rb") as file:
-                chunks = _chunks(file, limit)
+                chunks = _chunks(file, limit, size)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if chunks is None:
@@ -63,15 +64,6 @@ def _marked_encoding(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
-
-
-def _holds_binary(text: str) -> bool:
-    """Control characters, or halves of characters. A regular expression takes five times longer."""
-    pieces = (text[start : start + CHUNK_BYTES] for start in range(0, len(text), CHUNK_BYTES))
-    try:
-        return any(piece.encode().translate(None, _NOT_BINARY) for piece in pieces)
-    except UnicodeEncodeError:
-        return True
 
 
 def either_encoding(content: bytes) -> str:
@@ -101,7 +93,7 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
             text = _as_cp1252(content)
     if "\0" in text and text.count("\0") < len(text) / 200:  # Exports pad some texts with NUL.
         text = text.replace("\0", "")
-    if _holds_binary(text):
+    if _BINARY.search(text):
         raise InputError(f"{name} holds binary data, not text")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
@@ -109,3 +101,34 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
     if not text or text.isspace():
         raise InputError(f"{name} is empty")
     return unicodedata.normalize("NFC", text), assumed
+
+
+def _is_tidy(lines: bytes) -> bool:
+    """Whether ``decode`` would change nothing in them but Windows' line ends."""
+    codes = np.frombuffer(lines, dtype=np.uint8)
+    if codes[codes < ord(" ")].tobytes().translate(None, b"\t\r\n"):
+        return False
+    if b"\r" in lines:
+        returns = np.flatnonzero(codes == ord("\r"))
+        if lines.endswith(b"\r") or (codes[returns + 1] != ord("\n")).any():
+            return False
+    try:
+        return lines.isascii() or unicodedata.is_normalized("NFC", lines.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def as_utf8(content: bytes, name: object, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """As ``decode``, but in UTF-8, and a line may end in ``\\r\\n``. Most files are not copied."""
+    bare, start = content.removeprefix(codecs.BOM_UTF8), 0
+    if encoding is None and re.match(rb"\s*[!-~]", bare):
+        while start < len(bare):
+            end = bare.find(b"\n", start + CHUNK_BYTES, start + 2 * CHUNK_BYTES) + 1
+            end = end or start + 2 * CHUNK_BYTES
+            if not _is_tidy(bare[start:end]):
+                break
+            start = end
+        else:
+            return bare, None
+    text, assumed = decode(content, name, encoding)
+    return text.encode(), assumed

@@ -5,31 +5,29 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from io import BytesIO
 from itertools import chain, islice
 
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, find_header, matches, to_grid
-from adrf_robust_dml.intake.formats.regular_csv import read_regular, swallows_rows
+from adrf_robust_dml.intake.formats.regular_csv import line_ends, read_regular, swallows_rows
 from adrf_robust_dml.intake.formats.request import Request
 from adrf_robust_dml.intake.grid import MAX_CELLS, Grid, check_size
-from adrf_robust_dml.intake.text import CHUNK_BYTES, decode
+from adrf_robust_dml.intake.text import CHUNK_BYTES, as_utf8
 
 _NONE = "\x1f"  # For a file of one column.
 _DELIMITERS = (",", ";", "\t", "|", _NONE, " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
-_SNIFFED_CHARACTERS = 1_000_000
+_SNIFFED_BYTES = 1_000_000
 _MOST_DELIMITERS = 1_000_000  # In one line, quoted or not.
 
 
-def _lines(text: str) -> Iterator[str]:
+def _lines(text: bytes) -> Iterator[str]:
     """A code fence counts as an empty line, which keeps the line numbers."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        yield "\n" if text.startswith("```", start) else text[start:end]
-        start = end
+    for line in BytesIO(text):  # Only the opening that is sniffed can end in half a character.
+        yield "\n" if line.startswith(b"```") else line.decode(errors="ignore").replace("\r", "")
 
 
 def _splittable(lines: Iterator[str], delimiter: str, source: object) -> Iterator[str]:
@@ -40,7 +38,7 @@ def _splittable(lines: Iterator[str], delimiter: str, source: object) -> Iterato
         yield line
 
 
-def _score(text: str, delimiter: str, wanted: Sequence[str]) -> tuple[int, float, int]:
+def _score(text: bytes, delimiter: str, wanted: Sequence[str]) -> tuple[int, float, int]:
     """How many wanted names it reveals, then how evenly it splits the lines, then how finely."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -56,7 +54,7 @@ def _score(text: str, delimiter: str, wanted: Sequence[str]) -> tuple[int, float
     return 2 * max(named) + fits_header, evenness, width
 
 
-def _rows(text: str, delimiter: str, source: object) -> Iterator[Row]:
+def _rows(text: bytes, delimiter: str, source: object) -> Iterator[Row]:
     lines = _splittable(_lines(text), delimiter, source)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line, before, cells = 1, 0, list[str]()
@@ -70,16 +68,16 @@ def _rows(text: str, delimiter: str, source: object) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, line {line}: {error}. Is a quotation mark open?") from None
-    is_open = text[text.rfind("\n") + 1 :].count('"') % 2 and text.count('"') % 2
-    if not text.endswith("\n") and (0 < len(cells) < before or is_open):
+    is_open = text[text.rfind(b"\n") + 1 :].count(b'"') % 2 and text.count(b'"') % 2
+    if not text.endswith(b"\n") and (0 < len(cells) < before or is_open):
         raise InputError(f"{source} is cut off: its last line, {line - 1}, ends in mid-row")
 
 
-def _count_rows(text: str, start: int, delimiter: str) -> int:
+def _count_rows(text: bytes, start: int, delimiter: str) -> int:
     """The line ends that are outside quotation marks and follow some content."""
     count, quotes, last = 0, 0, b"\n"
     for at in range(start, len(text), CHUNK_BYTES):
-        content = text[at : at + CHUNK_BYTES].encode().translate(None, f" {delimiter}".encode())
+        content = text[at : at + CHUNK_BYTES].translate(None, f" \r{delimiter}".encode())
         codes = np.frombuffer(last + content, dtype=np.uint8)
         is_end = codes == ord("\n")
         ends_row = is_end[1:] & ~is_end[:-1]
@@ -91,9 +89,9 @@ def _count_rows(text: str, start: int, delimiter: str) -> int:
     return count
 
 
-def _delimiter(text: str, wanted: Sequence[str], given: str | None) -> str:
+def _delimiter(text: bytes, wanted: Sequence[str], given: str | None) -> str:
     if given is None:
-        opening = text[:_SNIFFED_CHARACTERS]
+        opening = text[:_SNIFFED_BYTES]
         return max(_DELIMITERS, key=lambda each: _score(opening, each, wanted))
     delimiter = _NAMED.get(given.lower(), given)
     if len(delimiter) != 1 or delimiter in '"\n\r' or "\ud800" <= delimiter <= "\udfff":
@@ -104,10 +102,11 @@ def _delimiter(text: str, wanted: Sequence[str], given: str | None) -> str:
 def read_delimited(request: Request, fast: bool = True) -> Grid:
     """Without ``fast``, every row goes through Python's reader, which defines the result."""
     source, options = request.source, request.options
-    text, assumed = decode(request.content, source, options.encoding)
+    text, assumed = as_utf8(request.content, source, options.encoding)
     given = options.delimiter
-    if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's way of naming the delimiter.
-        text, given = text[hint.end() - 1 :], given or hint[1]
+    # Excel's way of naming the delimiter.
+    if hint := re.match(r'"?sep=(.)"?\n', next(_lines(text[:20]))):
+        text, given = text[text.index(b"\n") :], given or hint[1]
     delimiter = _delimiter(text, request.wanted, given)
     rows = _rows(text, delimiter, source)
     header, rows = find_header(rows, request.wanted, source, options.header_line)
@@ -115,13 +114,11 @@ def read_delimited(request: Request, fast: bool = True) -> Grid:
     grid = None
     if first := next(rows, None):
         rows = chain([first], rows)
-        start = 0
-        for _ in range(first[0] - 1):
-            start = text.index("\n", start) + 1
-        if text.count("\n") * len(header.names) > MAX_CELLS:  # Refuse before any is parsed.
+        start = sum(map(len, islice(BytesIO(text), first[0] - 1)))
+        if line_ends(text) * len(header.names) > MAX_CELLS:  # Refuse before any is parsed.
             check_size(_count_rows(text, start, delimiter), len(header.names), source)
         if fast:
-            grid = read_regular(text[start:].encode(), first[0], header, delimiter)
+            grid = read_regular(text, start, first[0], header, delimiter)
     grid = grid or to_grid(header, rows, source)
     check_size(*grid.cells.shape, source)
     if assumed:

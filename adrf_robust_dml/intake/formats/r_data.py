@@ -1,7 +1,7 @@
 """R's .rds and .rda files.
 
-rdata parses them. Its own conversion to pandas knows no dates, and fails as a whole on one odd
-column, so the columns are taken from its tree of objects here.
+rdata's own conversion to pandas knows no dates, and fails as a whole on one odd column. So the
+columns are taken here from the tree of objects that ``r_parser`` gives.
 """
 
 from collections.abc import Callable, Iterator
@@ -49,7 +49,8 @@ def _texts(node: Node | None) -> list[str]:
 
 
 def _numbers(node: Node) -> Floats:
-    return np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan)
+    values = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan)
+    return np.where(np.isnan(values), np.nan, values)  # R's NA is a NaN that sets off warnings.
 
 
 def _attribute(node: Node, name: str) -> Node | None:
@@ -143,44 +144,12 @@ def _frames(top: Node) -> dict[str, Node]:
     return {name: node for name, node in named if _is_frame(node)}
 
 
-def _parse(request: Request) -> Node:
-    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
-
-    expanded = 0
-
-    def within_limit(state: Node, expand: Callable[[Node], Any]) -> Any:
-        """R stores 1:n in three numbers, however large n is."""
-        nonlocal expanded
-        expanded += abs(int(state.value[0]))
-        check_size(expanded, 1, request.source)
-        return expand(state)
-
-    def keeping_blanks(state: Node) -> Any:
-        """as.character of numbers is stored as the numbers, and rdata would spell out an NA."""
-        is_blank = np.isnan(_numbers(state.value[0]))
-        state.value[0].value = np.nan_to_num(_numbers(state.value[0]))
-        info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-        for row in np.flatnonzero(is_blank):
-            texts[row].value = None
-        return info, texts
-
-    constructors = {**DEFAULT_ALTREP_MAP, b"deferred_string": keeping_blanks}
-    for name in (b"compact_intseq", b"compact_realseq"):
-        constructors[name] = partial(within_limit, expand=DEFAULT_ALTREP_MAP[name])
-    constructors[b"wrap_list"] = DEFAULT_ALTREP_MAP[b"wrap_real"]
-    try:
-        return parse_data(request.content, altrep_constructor_dict=constructors).object
-    except (NotImplementedError, KeyError) as error:
-        raise InputError(
-            f"{request.source} is damaged, or holds an R object that is not read ({error!s:.80}). "
-            "Save the data frame alone, with saveRDS(x, file, version = 2)."
-        ) from None
-
-
 def read_r(request: Request) -> Grid:
     """Without --sheet, the one data frame that has most of the wanted columns."""
     require("rdata", "formats")
-    frames = _frames(_parse(request))
+    from adrf_robust_dml.intake.formats.r_parser import parse
+
+    frames = _frames(parse(request.content, request.source))
     if not frames:
         raise InputError(f"{request.source} holds no data frame")
     names, notes = list(frames), []
