@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -206,14 +207,20 @@ def date_share(cells: pd.Series) -> float:
 
 def read_dates(cells: pd.Series, day_first: bool | None) -> Dates:
     """Each cell is read by its own form. Times with an offset are moved to UTC."""
-    fields = _fields(cells, _MOMENT)
+    text = pa.array(cells)
+    with suppress(pa.ArrowInvalid):  # Dates as programs write them are read far faster.
+        times = np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("s")))
+        return Dates(np.where(np.isnat(times), np.nan, times.astype(np.int64)))
+    rows, spellings = pd.factorize(cells)
+    fields = _fields(pd.Series(spellings), _MOMENT)
     codes, distinct = pd.factorize(fields["date"])
     days = _midnights(distinct.tolist(), day_first)
     offsets = 3600 * _amount(fields["ahead"]) + 60 * _amount(fields["part"])
     offsets = np.where(fields["sign"] == "-", -offsets, offsets)
     named = ~fields["zone"].isin(["", "z", "utc", "gmt"]) & (fields["sign"] == "")
     zones = ["time zones given by name were ignored"] * bool(named.any())
-    return Dates(days.seconds[codes] + _clock_seconds(fields) - offsets, days.assumed + zones)
+    seconds = days.seconds[codes] + _clock_seconds(fields) - offsets
+    return Dates(seconds[rows], days.assumed + zones)
 
 
 def read_durations(cells: pd.Series) -> Floats:

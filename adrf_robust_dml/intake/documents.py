@@ -77,7 +77,7 @@ def parse_yaml(text: str, name: object) -> Any:
         raise InputError(f"{name}{line}: {error.problem}") from None
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError, TypeError, AttributeError, KeyError) as error:
+    except (yaml.YAMLError, ValueError, TypeError, AttributeError, LookupError) as error:
         raise InputError(f"{name} is not valid YAML: {error}") from None
     if len(documents) > 1:
         raise InputError(f"{name} holds {len(documents)} YAML documents; give each its own file")

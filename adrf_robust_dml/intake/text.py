@@ -79,8 +79,6 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
     declared, assumed = encoding or _marked_encoding(content), None
     try:
         text = content.decode(declared or "utf-8")
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         if declared:
             raise InputError(f"{name} is cut off, or is not {declared} text: {error}") from None
@@ -91,6 +89,8 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[s
             text = _UNDECODED.sub(lambda byte: _as_cp1252(bytes([ord(byte[0]) & 255])), text)
         else:
             text = _as_cp1252(content)
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}") from None
     if "\0" in text and text.count("\0") < len(text) / 200:  # Exports pad some texts with NUL.
         text = text.replace("\0", "")
     if _BINARY.search(text):
