@@ -4,6 +4,7 @@ Dask waits for ever for a task that no worker can take, and joblib's backend for
 run to one lost task. So we submit the tasks ourselves, and put a limit on every wait.
 """
 
+import logging
 import pickle
 import time
 from collections import deque
@@ -227,6 +228,8 @@ class ClusterExecutor:
         self._address, self._timeout, self._on_notice = address, timeout, on_notice
         self._has_run = False
         self._loss: str | None = None
+        # The client logs tracebacks while it looks for a lost scheduler. We report that ourselves.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:

@@ -35,8 +35,10 @@ def _locations(module: str) -> list[Path]:
     """A top-level module's file, or its folders if it is a package."""
     with suppress(ImportError, ValueError):
         if spec := find_spec(module):
-            places = spec.submodule_search_locations or [spec.origin] * spec.has_location
-            return [Path(place) for place in places if place]
+            if spec.submodule_search_locations:
+                return [Path(folder) for folder in spec.submodule_search_locations]
+            if spec.has_location and spec.origin:
+                return [Path(spec.origin)]
     return []
 
 

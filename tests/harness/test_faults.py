@@ -19,8 +19,8 @@ from conftest import ROOT
 from adrf_robust_dml.harness import cluster
 
 FITS = 24
-pytestmark = pytest.mark.skipif(
-    os.name != "posix", reason="needs POSIX signals, process groups and limits on file size"
+posix_only = pytest.mark.skipif(
+    os.name != "posix", reason="needs POSIX signals, parent ids or limits on file size"
 )
 # While the file "hold" exists, the fit with seed 9 writes its process id there and waits.
 PLUGIN = """
@@ -138,6 +138,7 @@ def heed_ctrl_c():
 
 
 @pytest.mark.parametrize(("how", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+@posix_only
 def test_a_stopped_run_keeps_what_it_finished(bench, undisturbed, how, code):
     run, worker, _ = bench.start_and_hold(preexec_fn=heed_ctrl_c)
     os.killpg(run.pid, signal.Signals[how])
@@ -149,6 +150,7 @@ def test_a_stopped_run_keeps_what_it_finished(bench, undisturbed, how, code):
     assert bench.csv.read_bytes() == undisturbed
 
 
+@posix_only
 def test_a_killed_worker_costs_nothing(bench, undisturbed):
     run, worker, _ = bench.start_and_hold()
     os.kill(worker, signal.SIGKILL)
@@ -179,6 +181,7 @@ def test_a_corrupt_cache_is_recomputed(bench, undisturbed):
     assert bench.csv.read_bytes() == undisturbed
 
 
+@posix_only
 def test_a_full_disk_leaves_the_old_results_whole(bench, undisturbed):
     import resource
 
@@ -203,6 +206,7 @@ def test_a_hang_and_a_crash_become_failed_rows(bench):
     ]
 
 
+@posix_only
 def test_a_cluster_gives_the_same_csv_even_when_a_worker_dies(bench, undisturbed):
     run, _, dask_worker = bench.start_and_hold("--scheduler", bench.cluster({}, {}))
     assert dask_worker in [process.pid for process in bench.processes[1:3]]
@@ -220,12 +224,14 @@ def older_version(bench):
     return {"PYTHONPATH": str(copy.parent)}
 
 
+@posix_only
 def test_a_worker_with_another_version_is_refused(bench):
     address = bench.cluster(older_version(bench))
     assert "adrf-robust-dml 0.0.1" in bench.finish(bench.start("--scheduler", address), 2)
     assert not bench.csv.exists()
 
 
+@posix_only
 def test_a_worker_of_another_version_that_joins_late_gets_no_fit(bench, undisturbed):
     address = bench.cluster({})
     run, *_ = bench.start_and_hold("--scheduler", address)
@@ -239,34 +245,42 @@ def test_a_worker_of_another_version_that_joins_late_gets_no_fit(bench, undistur
     assert bench.csv.read_bytes() == undisturbed
 
 
-@pytest.mark.parametrize(
-    ("victim", "words"), [(0, "the scheduler went away"), (1, "no usable worker for 3 s")]
-)
-def test_a_lost_cluster_leaves_failed_rows_and_keeps_the_rest(
-    adrf, bench, undisturbed, monkeypatch, victim, words
-):
-    def strike():
-        wait_for(bench.hold.read_text)
-        time.sleep(1)  # For the fits before the held one to come back.
-        monkeypatch.setattr(cluster, "_WAIT_SECONDS", 3)
-        bench.processes[victim].kill()
-
-    monkeypatch.setenv("HOLD", str(bench.hold))
-    bench.hold.touch()
-    address = bench.cluster({})
-    Thread(target=strike, daemon=True).start()
-    ran = adrf("x.yaml", "--scheduler", address)
-    bench.hold.unlink()
+def assert_only_lost_fits_failed(bench, undisturbed, words):
     rows = pd.read_csv(bench.csv)
     lost = rows[rows.status == "failed"]
-    assert (ran.code, len(rows)) == (1, FITS)
     assert 9 in lost.seed.tolist()
-    assert len(lost) < FITS
+    assert len(lost) < len(rows) == FITS
     assert all(words in error for error in lost.error)
-    assert f"({len(lost)} computed" in adrf("x.yaml", "--jobs=1").out
+    bench.hold.unlink()
+    assert f"({len(lost)} computed" in bench.finish(bench.start())
     assert bench.csv.read_bytes() == undisturbed
 
 
+@posix_only
+def test_a_run_ends_when_its_scheduler_goes_away(bench, undisturbed):
+    run, *_ = bench.start_and_hold("--scheduler", bench.cluster({}))
+    time.sleep(1)  # For the fits before the held one to come back.
+    bench.processes[0].terminate()
+    bench.finish(run, 1)
+    assert_only_lost_fits_failed(bench, undisturbed, "the scheduler went away")
+
+
+@posix_only
+def test_a_run_ends_when_all_its_workers_vanish(adrf, bench, undisturbed, monkeypatch):
+    def strike():
+        wait_for(bench.hold.read_text)
+        time.sleep(1)
+        monkeypatch.setattr(cluster, "_WAIT_SECONDS", 3)
+        bench.processes[1].kill()
+
+    bench.hold.touch()
+    address = bench.cluster({})
+    Thread(target=strike, daemon=True).start()
+    assert adrf("x.yaml", "--scheduler", address).code == 1
+    assert_only_lost_fits_failed(bench, undisturbed, "no usable worker for 3 s")
+
+
+@posix_only
 def test_a_fit_that_keeps_killing_its_dask_worker_fails_alone(bench):
     import dask
     from distributed import LocalCluster
