@@ -46,7 +46,8 @@ def test_doubly_robust_peers_beat_the_papers_estimator_under_confounding(method)
 @pytest.mark.parametrize("method", ["trimmed_dml", "trimmed_ll"])
 def test_trimming_drops_a_few_wild_values(method):
     t = np.linspace(0, 1, 600)
-    fitted = make_estimator(method).fit(None, 1000 * (np.arange(600) % 40 == 0), treatment=t)
+    y = 1000 * (np.arange(600) % 40 == 0) + 1e-7 * t  # With two values alone, both would count.
+    fitted = make_estimator(method).fit(None, y, treatment=t)
     assert_allclose(fitted.curve_, 0, atol=1e-6)
 
 

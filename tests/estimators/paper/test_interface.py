@@ -11,9 +11,10 @@ from sklearn.linear_model import Lasso
 
 from adrf_robust_dml import InputError, make_estimator
 from adrf_robust_dml.estimators import grids
-from adrf_robust_dml.estimators.encoding import Encoder, read_columns
+from adrf_robust_dml.estimators.encoding import Encoder
 from adrf_robust_dml.estimators.paper import dml
 from adrf_robust_dml.estimators.sample import prepare
+from adrf_robust_dml.intake.arguments import read_covariates
 from adrf_robust_dml.nuisance.folds import random_folds
 
 T = np.arange(101.0)
@@ -80,21 +81,25 @@ def test_blanks_categories_and_times_become_numbers():
             "none": np.nan,
         }
     )
-    encoder = Encoder(table)
+    columns = read_covariates(table)
+    encoder = Encoder(columns)
     assert encoder.names[:5] == ["x", "x (blank)", "c = a", "c = (blank)", "x3"]
     expected = [[1, 2, 2, 9], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 60, 120, 180]]
-    assert_array_equal(encoder.transform(table).T, [*expected, [0] * 4, [1] * 4])
-    columns = read_columns(table)
+    assert_array_equal(encoder.transform(columns, 4).T, [*expected, [0] * 4, [1] * 4])
+    decoded = encoder.inverse_transform(encoder.transform(columns, 4))
+    for column, values in zip(columns, decoded, strict=True):
+        assert_array_equal(values, column.values)
     assert [each.kind for each in columns] == ["number", "category", "duration", "number"]
     assert_array_equal(columns[1].values, [0, 1, 1, np.nan])
 
 
 def test_new_rows_are_matched_to_the_fits_columns_by_name():
     table = pd.DataFrame({"a": [1.0, 2], "b": [3.0, 4]})
-    assert_array_equal(Encoder(table).transform(table[["b", "a"]]), table)
-    assert_array_equal(Encoder(table).transform(pd.DataFrame(table.to_numpy())), table)
+    encoder = Encoder(read_covariates(table))
+    for new in (table[["b", "a"]], pd.DataFrame(table.to_numpy())):
+        assert_array_equal(encoder.transform(encoder.read(new), 2), table)
     with pytest.raises(InputError, match="1 columns"):
-        Encoder(table).transform(table[["a"]])
+        encoder.read(table[["a"]])
 
 
 def test_a_sample_keeps_the_usable_rows_with_weights_of_mean_one():
@@ -116,7 +121,7 @@ def test_a_sample_keeps_the_usable_rows_with_weights_of_mean_one():
         ({"sample_weight": T - 0.5}, "negative"),
         ({"sample_weight": T < 19}, "too few rows"),
         ({"y": np.column_stack([T, T])}, "one column"),
-        ({"y": [*T[1:], "n/a"]}, "position 100"),
+        ({"y": [*T[1:], "high"]}, "position 100"),
         ({"y": None}, "required"),
     ],
 )
