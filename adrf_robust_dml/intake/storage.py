@@ -1,6 +1,7 @@
 """The many types in which a column is stored, reduced to floats, times and text."""
 
 import datetime
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -82,10 +83,11 @@ def _from_arrow(cells: pd.Series) -> Stored:
 def _from_objects(cells: pd.Series) -> Stored:
     cells = cells.astype(object).where(cells.notna(), None)
     inferred = pd.api.types.infer_dtype(cells)
-    if inferred in ("floating", "mixed-integer-float"):
-        return _floats(cells.astype(float))
-    if inferred in _NUMBER_OBJECTS:
-        return _floats(cells)
+    with suppress(OverflowError):  # Python's whole numbers can exceed any float.
+        if inferred in ("floating", "mixed-integer-float"):
+            return _floats(cells.astype(float))
+        if inferred in _NUMBER_OBJECTS:
+            return _floats(cells)
     if inferred.startswith("timedelta") and isinstance(cells.dropna().iloc[0], datetime.timedelta):
         return _seconds(np.array(cells.tolist(), dtype="m8[ms]"))
     # Dates are read from their text, which copes with mixed time zones and any year.

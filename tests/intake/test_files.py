@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from adrf_robust_dml import InputError
+from adrf_robust_dml.intake.formats import delimited
+from adrf_robust_dml.intake.formats.request import Request
 from adrf_robust_dml.intake.grid import ReadOptions
 from adrf_robust_dml.intake.numbers import Numerals
-from adrf_robust_dml.intake.tables import read_table
 
 CLEAN = "dose,total cost,town\n1.5,1200.25,Zürich\n-2,,Bern\n3,1000000,Bern\n"
 FRAME = pd.read_csv(BytesIO(CLEAN.encode()))
@@ -47,19 +48,9 @@ SAME = {
     "names": CLEAN.replace("dose,total cost", " DOSE ,Total_Cost"),
     "missing": CLEAN.replace(",,", ",#N/A,"),
     "index": FRAME.to_csv(),
-    "xlsx": saved("to_excel", startrow=2, startcol=1),
+    "xlsx": saved("to_excel", engine="openpyxl", startrow=2, startcol=1),
     "parquet": saved("to_parquet"),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, wanted=("dose",), **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, wanted, ReadOptions(**options))
-
-    return from_content
 
 
 @pytest.mark.parametrize("form", [*SAME, "stata"])
@@ -124,6 +115,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, words
         (bytes(range(256)) * 9, "binary"),
         (gzip.compress(CLEAN.encode())[:-9], "cut off"),
         ("dose" + ",x" * 6000 + "\n1" + ",1" * 6000 + "\n", "limit is 5,000"),
+        ("<html><table><tr><td>dose", "HTML"),
         ("dose,dose\n1,2\n", "several columns"),
         (CLEAN.replace("dose", "doses"), "Did you mean 'doses'"),
     ],
@@ -132,3 +124,44 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, words
 def test_a_bad_file_names_its_cause(read, content, words):
     with pytest.raises(InputError, match=words):
         read(content).find("dose")
+
+
+@pytest.mark.parametrize("name", ["PAR1", "ARROW1", "BZh9", "$FL2", "RDX2", "X", "A", "PK"])
+def test_a_first_name_that_begins_as_a_binary_format_does_is_a_name(read, name):
+    assert read(f"{name}\n2\n3\n", [name]).numbers(name).tolist() == [2, 3]
+
+
+BODY = "1,a\n" * 70  # Longer than the rows that are searched for the header.
+
+
+@pytest.mark.parametrize(
+    ("ending", "is_regular"),
+    [
+        ("", True),
+        ("2,b", True),
+        ('2,"b, ""c"""\n', True),
+        ('\n2,"two\nlines"\n , \n3, c\n\n', True),
+        ('2, "b, c"\n', False),
+        ("2\n3,c\n", False),
+        ("2,b,c\n", False),
+        ("2", False),
+        ('2,"b', False),
+        ('2,"b\n3,c\n4,d\n5,e"\n6,f\n', False),
+        ("```,\n", False),
+    ],
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_the_fast_reader_gives_what_the_slow_one_does(monkeypatch, ending, is_regular, line_end):
+    content = f"Title\n\ndose,site\n{BODY}{ending}".replace("\n", line_end).encode()
+
+    def result(fast):
+        try:
+            grid = delimited.read_delimited(Request(content, "t", ["dose"], ReadOptions()), fast)
+        except InputError as error:
+            return str(error)
+        return grid.names, grid.cells.to_numpy().tolist(), grid.lines.tolist(), grid.notes
+
+    slow = result(fast=False)
+    if is_regular:
+        monkeypatch.delattr(delimited, "to_grid")
+    assert result(fast=True) == slow

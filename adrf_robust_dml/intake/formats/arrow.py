@@ -15,6 +15,7 @@ from adrf_robust_dml.intake.grid import TEXT, Grid, check_size
 from adrf_robust_dml.intake.text import either_encoding
 
 _ROW_LABELS = re.compile(r"__index_level_\d+__")  # A pandas index with no name holds no data.
+_SECONDS = {"D": 86_400.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 def _variable(cells: pa.ChunkedArray) -> Variable:
@@ -47,7 +48,7 @@ def _checked(cells: pa.ChunkedArray, field: pa.Field) -> Variable:
     cells.validate(full=True)
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         times = cells.to_numpy()  # In UTC.
-        unit = np.timedelta64(1, np.datetime_data(times.dtype)[0]) / np.timedelta64(1, "s")
+        unit = _SECONDS[np.datetime_data(times.dtype)[0]]
         seconds = np.where(np.isnat(times), np.nan, unit * times.astype(np.int64))
         return _variable(cells).as_dates(seconds)
     if pa.types.is_float16(kind):
@@ -62,7 +63,7 @@ def _checked(cells: pa.ChunkedArray, field: pa.Field) -> Variable:
 
 
 def _grid(table: pa.Table, source: str) -> Grid:
-    check_size(*table.shape, source)
+    check_size(table.num_rows, table.num_columns, source)
     names, variables = [], []
     for field, cells in zip(table.schema, table.columns, strict=True):
         if _ROW_LABELS.fullmatch(field.name):

@@ -120,7 +120,7 @@ def read_delimited(request: Request, fast: bool = True) -> Grid:
         if fast:
             grid = read_regular(text, start, first[0], header, delimiter)
     grid = grid or to_grid(header, rows, source)
-    check_size(*grid.cells.shape, source)
+    check_size(len(grid.lines), len(grid.names), source)
     if assumed:
         grid.notes.append(f"The file is not UTF-8, so it was read as {assumed}; see --encoding.")
     return replace(grid, delimiter=delimiter)

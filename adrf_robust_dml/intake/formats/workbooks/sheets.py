@@ -2,17 +2,20 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Ints
-from adrf_robust_dml.intake.formats.layout import Header, filled, find_header, to_grid
+from adrf_robust_dml.intake.formats.layout import Header, Row, filled, find_header, to_grid
 from adrf_robust_dml.intake.formats.request import Request
 from adrf_robust_dml.intake.formats.workbooks.marks import Block, Marks
 from adrf_robust_dml.intake.grid import Facts, Grid
 
-_SUMMARY_ROWS = 3  # Totals and means below a table.
+_SUMMARY_ROWS = 5  # Totals and means below a table.
+_RECALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it"
 
 
 def _within(positions: Ints, spans: list[range]) -> Bools:
@@ -72,7 +75,7 @@ class Sheet:
                         self.rows[row][column] = value
                         taken.append((row, column))
             if len(taken) > len(rows) * len(columns):
-                raise ValueError("its merged cells overlap")
+                raise InputError(f"{self.marks.place} is damaged: its merged cells overlap")
         return taken
 
     def _lowest_header(self, header: Header, blocks: list[Block]) -> Header:
@@ -93,12 +96,10 @@ class Sheet:
         if not lines:
             return Facts()
         found = f"{len(lines):,} formula(s) have no stored result, first on line {lines[0]}"
-        is_summary = lines[0] > max(last_line - _SUMMARY_ROWS, header.line + _SUMMARY_ROWS)
-        if is_summary:
+        is_at_foot = lines[0] > max(last_line - _SUMMARY_ROWS, header.line + _SUMMARY_ROWS)
+        if is_at_foot and len(lines) <= _SUMMARY_ROWS:
             return Facts(changes=[f"{found}, and count as blank"])
-        return Facts(
-            unreadable=f"{found}. Open the workbook in a spreadsheet, recalculate it and save it"
-        )
+        return Facts(unreadable=f"{found}. {_RECALCULATE}")
 
     def _hidden_notes(self, grid: Grid) -> list[str]:
         notes = []
@@ -114,9 +115,11 @@ class Sheet:
         return notes
 
     def grid(self, request: Request) -> Grid:
+        if self.uncalculated and len(self.rows) < 2:
+            raise InputError(f"{self.marks.place} has formulas with no results. {_RECALCULATE}.")
         blocks = self._blocks()
         taken = self._spread(blocks)
-        rows = ((row + 1, cells) for row, cells in self.rows.items())
+        rows: Iterator[Row] = ((row + 1, cells) for row, cells in self.rows.items())
         header, rows = find_header(
             rows, request.wanted, request.source, request.options.header_line
         )
