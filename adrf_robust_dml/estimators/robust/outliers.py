@@ -176,7 +176,12 @@ def fenced_rows(y: Floats) -> Bools | None:
     levels, counts = np.unique(y, return_counts=True)
     pile, share = levels[counts.argmax()], counts.max() / len(y)
     is_bound = min(np.mean(y < pile), np.mean(y > pile)) < 0.05
-    if len(levels) == 1 or not (share >= 0.4 or (share >= 0.1 and is_bound and counts.max() > 4)):
+    if len(levels) == 1:
+        return None
+    # Zeros beside negative values are real, as they are in the positive family, which has none.
+    is_spike = share >= 0.01 and counts.max() >= 5 * np.sort(counts)[-2]
+    are_true_zeros = pile == 0 and is_spike and np.mean(y < 0) > 0.05
+    if not (share >= 0.4 or (share >= 0.1 and is_bound and counts.max() > 4) or are_true_zeros):
         return None
     rest = y[y != pile]
     low, high = np.quantile(rest, [0.05, 0.95])

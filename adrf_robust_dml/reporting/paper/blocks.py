@@ -22,7 +22,10 @@ class Block(Protocol):
 
 
 def _relative(file: Path, folder: Path) -> str:
-    return Path(os.path.relpath(file, folder)).as_posix()
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return file.resolve().as_posix()
 
 
 @dataclass(frozen=True)

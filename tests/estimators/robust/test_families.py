@@ -117,3 +117,13 @@ def test_a_gap_gives_away_wrong_units_in_a_small_sample():
 def test_a_handful_of_events_is_warned_of():
     with pytest.warns(SupportWarning, match="same in all but 6"):
         fit(1.0 * (np.arange(N) % 200 == 0))
+
+
+@pytest.mark.parametrize("level", [-25, -5])
+def test_zeros_beside_negative_outcomes_are_real(level):
+    rng = np.random.default_rng(0)
+    dose = rng.uniform(0, 10, 800)
+    y = np.where(rng.random(800) < 0.08, 0, level + dose + rng.normal(0, 0.5, 800))
+    fit = RobustADRF(random_state=0).fit(None, np.append(y, 900), treatment=np.append(dose, 5))
+    assert fit.outliers_.nonzero()[0].tolist() == [800]
+    assert fit.curve_.mean() == pytest.approx(y.mean(), abs=0.3)
