@@ -155,7 +155,7 @@ def as_quantity(cells: Cells) -> Column | None:
     """The column as a dose, an outcome, a weight or a time; None if it is mostly text."""
     _check_readable(cells)
     found = find_quantity(cells)
-    return found and _accepted(cells, found, _MOST_STRAYS, _MOST_STRAYS)
+    return None if found is None else _accepted(cells, found, _MOST_STRAYS, _MOST_STRAYS)
 
 
 def _are_codes(cells: Cells, found: Quantity) -> bool:
@@ -188,10 +188,20 @@ def _refuse_if_nearly_a_quantity(cells: Cells) -> None:
         )
 
 
+def _is_meant_as_labels(cells: Cells) -> bool:
+    """A stored category stays one, unless measurements became a factor by mistake, as in R."""
+    if _share_alone(cells.trimmed) <= 0.5:
+        return True
+    if (found := find_quantity(cells)) is None:
+        return cells.source.options is None  # A file's may still be nearly a quantity.
+    return found.kind == "number" and not np.nansum(found.values % 1)
+
+
 def _as_covariate(cells: Cells) -> Column:
-    is_repeated = cells.stored.form == "labels" and _share_alone(cells.trimmed) <= 0.5
+    if cells.stored.form == "labels" and _is_meant_as_labels(cells):
+        return as_labels(cells)
     # An estimator keeps yes and no as the labels that its caller chose.
-    found = None if is_repeated else find_quantity(cells, with_truths=bool(cells.source.options))
+    found = find_quantity(cells, with_truths=bool(cells.source.options))
     if found is None:
         _refuse_if_nearly_a_quantity(cells)
         return as_labels(cells)

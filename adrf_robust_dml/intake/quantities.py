@@ -85,7 +85,7 @@ def _dates(cells: Cells) -> Quantity | None:
         return None
     options = cells.source.options
     try:
-        found = dates.read_dates(cells.text, options and options.day_first)
+        found = dates.read_dates(cells.text, options.day_first if options else None)
     except dates.AmbiguousDates as doubt:
         remedy = doubt.remedy if options else "Convert the column with pandas.to_datetime."
         raise InputError(

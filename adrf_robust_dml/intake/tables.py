@@ -150,5 +150,5 @@ def read_table(given: Any, wanted: Sequence[str], options: ReadOptions | None = 
         source = "standard input" if str(given) == STANDARD_INPUT else str(given)
         return Table(read_grid(Path(given), source, wanted, options), source, options)
     frame = given if isinstance(given, pd.DataFrame) else as_frame(given, "the table")
-    check_size(*frame.shape, "the table")
+    check_size(len(frame), frame.shape[1], "the table")
     return Table(frame_grid(frame, first_line=1), "the table", options)

@@ -375,3 +375,10 @@ def test_reading_a_column_again_changes_nothing(written):
         again = argument(first.series())
         assert (again.kind, list(again.labels)) == (first.kind, list(first.labels))
         assert_array_equal(again.values, first.values)
+
+
+@pytest.mark.parametrize("share_alone", [0.1, 0.3, 0.7])
+def test_a_category_of_codes_stays_one_however_many_rows_are_alone(share_alone):
+    codes = np.where(np.arange(200) < 200 * share_alone, np.arange(200), 900 + np.arange(200) // 4)
+    for labels in (codes, codes.astype(str), [f"{code}b" for code in codes]):
+        assert argument(pd.Categorical(labels)).kind == "category"
