@@ -1,9 +1,11 @@
 """Reading a million-row CSV, with every column's kind, against ``pandas.read_csv``."""
 
-from benchmarks.timing import report_cost, seconds  # isort: skip
+from benchmarks.timing import report_cost  # isort: skip
 
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from time import process_time
 from typing import Annotated
 
 import numpy as np
@@ -34,16 +36,20 @@ def read_with_kinds(path: Path) -> None:
         table.covariate(name)
 
 
+def seconds(read: Callable[[Path], object], path: Path) -> float:
+    """Of the processor, over all threads. A clock would also time a busy machine's other work."""
+    start = process_time()
+    read(path)
+    return process_time() - start
+
+
 def main(rows: Annotated[int, typer.Option(min=100)] = 1_000_000) -> None:
-    """Both use one thread. The two take turns, so that a busy machine slows them alike."""
+    """The least of five timings of each, taken in turns."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         for work, table in tables(rows).items():
             table.to_csv(path, index=False)
-            turns = [
-                (seconds(lambda: read_with_kinds(path)), seconds(lambda: pd.read_csv(path)))
-                for _ in range(3)
-            ]
+            turns = [(seconds(read_with_kinds, path), seconds(pd.read_csv, path)) for _ in range(5)]
             ours, baseline = np.min(turns, axis=0)
             report_cost(f"{rows:,} rows, {work}", ours, baseline, _MOST_TIMES)
 

@@ -35,7 +35,9 @@ def plain_numbers(cells: pd.Series) -> Floats | None:
     text = pa.array(cells)
     try:
         text[:_SAMPLED].filter(pc.not_equal(text[:_SAMPLED], "")).cast(pa.float64())  # Fail fast.
-        return np.asarray(pc.if_else(pc.equal(text, ""), "nan", text).cast(pa.float64()))
+        if pc.min(pc.binary_length(text)).as_py() == 0:
+            text = pc.if_else(pc.equal(text, ""), "nan", text)
+        return np.asarray(text.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
 

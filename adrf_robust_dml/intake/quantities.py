@@ -127,7 +127,9 @@ def _without_codes(cells: Cells, found: Quantity) -> Quantity:
     if found.kind != "number":
         return found
     found = found.blanking(missing.in_numbers(found.values), "a value named by --missing")
-    if (zeros := np.abs(np.abs(found.values) - SAS_ZERO) < 0.01 * SAS_ZERO).any():
+    zeros = (found.values > -1.01 * SAS_ZERO) & (found.values < 1.01 * SAS_ZERO)
+    zeros[zeros] = np.abs(found.values[zeros]) > 0.99 * SAS_ZERO
+    if zeros.any():
         change = f"{zeros.sum():,} cell(s) hold SAS's 5.4e-79, and count as zero"
         values = np.where(zeros, 0.0, found.values)
         found = replace(found, values=values, changes=[*found.changes, change])

@@ -49,9 +49,9 @@ def _score(text: bytes, delimiter: str, wanted: Sequence[str]) -> tuple[int, flo
         return -1, 0, 0
     ((width, count),) = Counter(map(len, head)).most_common(1)
     evenness = count / len(head) if width > 1 and delimiter != " " else 0.1
-    named = [matches(cells, wanted) for cells in head if len(cells) >= width - 1]
-    fits_header = any(matches(cells, wanted) and len(cells) == width for cells in head)
-    return 2 * max(named) + fits_header, evenness, width
+    named = {(matches(cells, wanted), len(cells)) for cells in head if len(cells) >= width - 1}
+    fits_header = any(found and length == width for found, length in named)
+    return 2 * max(named)[0] + fits_header, evenness, width
 
 
 def _rows(text: bytes, delimiter: str, source: object) -> Iterator[Row]:
