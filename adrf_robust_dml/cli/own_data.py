@@ -26,7 +26,11 @@ def _reading(text: str, *flags: str, **limits: Any) -> Any:
 
 File = Annotated[
     Path,
-    typer.Argument(readable=False, help="CSV, TSV, xlsx, parquet or Stata; - for standard input."),
+    typer.Argument(
+        readable=False,
+        help="CSV, TSV, xlsx, xls, ods, parquet, Arrow, Stata, SPSS, SAS or R, plain or packed "
+        "with gzip, bzip2, xz or zip; - for standard input.",
+    ),
 ]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds whatever is random.")]
@@ -34,7 +38,7 @@ Encoding = Annotated[str | None, _reading("Such as cp1251. Default: UTF-8 or 16,
 Delimiter = Annotated[str | None, _reading("One character, tab or space.")]
 Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
 HeaderLine = Annotated[int | None, _reading("The line that names the columns.", min=1)]
-Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
+Sheet = Annotated[str | None, _reading("A workbook's sheet, an R object or an archive's file.")]
 Missing = Annotated[list[str] | None, _reading("Another spelling of a blank, as -999. Repeatable.")]
 DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-first/--month-first")]
 
@@ -85,7 +89,8 @@ def fit(
         from adrf_robust_dml.analysis.request import Request
         from adrf_robust_dml.analysis.roles import assign_roles
         from adrf_robust_dml.intake.documents import parse_assignment
-        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+        from adrf_robust_dml.intake.grid import ReadOptions
+        from adrf_robust_dml.intake.tables import read_table
 
         request = Request(
             treatment=treatment,
@@ -123,7 +128,7 @@ def fit(
     findings = (words.headline, words.shape, words.effects, words.outliers, words.second_opinion)
     for line in filter(None, (finding(analysis) for finding in findings)):
         say(line)
-    for caution in words.cautions(analysis) + table.notes:
+    for caution in words.cautions(analysis):
         say(f"Note: {caution}")
     say(f"\nOpen {out / 'report.html'}. Beside it are curve.csv, rows.csv and summary.json.")
 
@@ -148,21 +153,22 @@ def tails(
     with stages("Fitting the tail"):
         from adrf_robust_dml.analysis import column_tail
         from adrf_robust_dml.analysis.roles import ignore_totals
-        from adrf_robust_dml.intake.tables import ReadOptions, read_table
+        from adrf_robust_dml.intake.grid import ReadOptions
+        from adrf_robust_dml.intake.tables import read_table
         from adrf_robust_dml.tails import diagnose
 
         check_destination(out, column_tail.FILES, file)
         options = ReadOptions(encoding, delimiter, decimal, header_line, sheet, None, missing or ())
         table = read_table(file, [column], options)
         ignore_totals(table, name := table.find(column))
-        values = table.required_numbers(name)
+        values = table.numbers(name)
         found = diagnose(values, threshold=threshold, absolute=absolute)
         column_tail.write_tail_files(found, name, out, seed)
     say(f"{name}: {(values == values).sum():,} values in {len(values):,} rows\n")
     numbers = column_tail.tail_numbers(found)
     print_table(numbers.header, numbers.body, numbers.labels)
     say(f"\n{found.advice.text}")
-    for note in table.notes:
+    for note in (*table.file_notes, *table.quantity(name).changes):
         say(f"Note: {note}")
     say(f"The figure is {out / column_tail.FILES[0]}")
 

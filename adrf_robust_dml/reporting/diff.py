@@ -1,5 +1,6 @@
 """Compare two sets of results row by row."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
-from adrf_robust_dml.intake.layout import name_key
+from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import UNNAMED, read_table
 from adrf_robust_dml.reporting.results import Results, level_text
 
@@ -34,6 +35,7 @@ class Comparison:
     name: str
     rows: int = 0
     problems: list[str] = field(default_factory=list)
+    versions: list[str] = field(default_factory=list)  # Those that differ, which is no problem.
 
     def note(self, heading: str, items: list[str], total: int | None = None) -> None:
         if total := total or len(items):
@@ -45,13 +47,13 @@ def _read(path: Path, notes: list[str]) -> pd.DataFrame:
     """Numbers wherever a cell is one, and text elsewhere, so that no difference is lost."""
     table, columns = read_table(path, _ALWAYS_FACTORS), {}
     for name in table.names:
-        values, is_text = table.parsed(name)
+        values, is_text = table[name].parsed()
         column = pd.Series(values)
         if is_text.any():
-            column = column.astype(object).mask(is_text, table.text(name).astype(object))
+            column = column.astype(object).mask(is_text, table[name].text.astype(object))
         if not name.lower().startswith(UNNAMED):
             columns[name if name_key(name) in columns else name_key(name)] = column
-    notes += [f"{path}: {note.removesuffix('; see --encoding.')}" for note in table.notes]
+    notes += [f"{path}: {note.removesuffix('; see --encoding.')}" for note in table.file_notes]
     return pd.DataFrame(columns)
 
 
@@ -112,10 +114,30 @@ def _excess(old: pd.Series, new: pd.Series, rules: Rules) -> np.ndarray:
     return excess
 
 
+def _versions(csv: Path) -> dict[str, str]:
+    """What made this CSV, if it lies in a result folder whose manifest names it."""
+    with suppress(InputError):
+        results = Results(csv.parent)
+        if csv in results.paths.values():
+            manifest = results.manifest
+            stated = manifest.environment | manifest.libraries
+            stated["source hash"] = manifest.source_hash[:12]
+            return {name: each for name, each in stated.items() if name not in ("commit", "cpu")}
+    return {}
+
+
+def _changed_versions(old_path: Path, new_path: Path) -> list[str]:
+    """A library that only one side records cannot be compared: old manifests list fewer."""
+    old, new = _versions(old_path), _versions(new_path)
+    known = [name for name in old if old[name] and new.get(name)]
+    return [f"{name} {old[name]} -> {new[name]}" for name in known if old[name] != new[name]]
+
+
 def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Comparison:
     notes: list[str] = []
     old, new = _read(old_path, notes), _read(new_path, notes)
     factors, result = _factors(old, new, rules), Comparison(name)
+    result.versions = _changed_versions(old_path, new_path)
     old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
     if old.empty and new.empty:
         raise InputError(f"{name}: there are no rows to compare")
