@@ -19,7 +19,7 @@ from adrf_robust_dml.core.errors import (
 )
 
 if TYPE_CHECKING:
-    from adrf_robust_dml import tails
+    from adrf_robust_dml import questions, tails
     from adrf_robust_dml.dgps import Dataset, simulate
     from adrf_robust_dml.estimators import (
         SHIFT,
@@ -58,6 +58,7 @@ __all__ = [
     "WinsorDML",
     "XLearner",
     "make_estimator",
+    "questions",
     "simulate",
     "tails",
 ]
@@ -66,8 +67,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "tails":
-        return import_module(f"{__name__}.tails")
+    if name in ("questions", "tails"):
+        return import_module(f"{__name__}.{name}")
     package = "dgps" if name in ("Dataset", "simulate") else "estimators"
     return getattr(import_module(f"{__name__}.{package}"), name)
 

@@ -57,14 +57,18 @@ def read_numbers(frame: pd.DataFrame, argument: str) -> Floats:
     return np.column_stack([_strict_numbers(cells) for cells in cells_of(frame, argument)])
 
 
+def read_labels(frame: pd.DataFrame, argument: str) -> Column:
+    (cells,) = cells_of(frame.set_axis([argument], axis="columns"), argument)
+    return kinds.as_labels(cells)
+
+
 def read_groups(frame: pd.DataFrame) -> Column:
     """Only a true null is a blank here. Text such as "-" names a group, as any other does."""
     given = frame.iloc[:, 0]
     if given.dtype.kind in "iu" or (given.dtype.kind == "f" and given.abs().max() < 1e15):
         codes, labels = pd.factorize(given)
         return Column("groups", "category", np.where(codes < 0, np.nan, codes), labels.astype(str))
-    (cells,) = cells_of(frame.set_axis(["groups"], axis="columns"), "groups")
-    column = kinds.as_labels(cells)
+    column = read_labels(frame, "groups")
     written_blank = np.isnan(column.values) & given.notna().to_numpy()
     values = np.where(written_blank, len(column.labels), column.values)
     return Column("groups", "category", values, [*column.labels, "(blank)"], column.changes)

@@ -13,7 +13,12 @@ import numpy as np
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
-from adrf_robust_dml.estimators.robust.penalised import Shapes, Smoother, average_smoother
+from adrf_robust_dml.estimators.robust.penalised import (
+    Shapes,
+    Smoother,
+    average_smoother,
+    regression_smoother,
+)
 from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 
 _MOST_LEVERAGE = 0.95
@@ -95,7 +100,10 @@ def cluster_leverage(rows: Rows, outcome: OutcomeFit) -> Floats:
     return np.maximum(outcome.fit.leverage - own, 0)
 
 
-def fit_main_effect(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> MainEffect:
+def fit_main_effect(
+    rows: Rows, outcome: OutcomeFit, ratios: Floats, bends: int | None = None
+) -> MainEffect:
+    """Equation 9. With ``bends``, so many curved shapes are fitted in full, and no others."""
     assert rows.basis is not None
     model, levels = outcome.model, rows.levels
     adjusts = model.has_covariates[:, None]
@@ -129,7 +137,10 @@ def fit_main_effect(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> MainEffe
 
     space = Shapes(rows.basis, size - rows.basis.size, has_constant=not levels.count)
     dispersion = _dispersion(space, gram, cluster_meat, row_meat)
-    smoother = average_smoother(space, gram / dispersion, moment / dispersion)
+    if bends is None:
+        smoother = average_smoother(space, gram / dispersion, moment / dispersion)
+    else:
+        smoother = regression_smoother(space, gram / dispersion, bends)
     smoother = Smoother(smoother.inverse / dispersion, smoother.bias)
     coefficients = smoother.inverse @ moment
     left = levels.totals(weights * response)

@@ -15,6 +15,7 @@ _MOST_STEPS = 30
 _ADAPTATIONS = (0.5, 2.0)
 _PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 _LEAST_MASS_SHARE, _LEAST_MASS_ROWS = 0.05, 10
+_SMALL_STEP = 1e-4  # For a numerical derivative, in standard deviations or shares of the dose.
 _WIDE_RATIO = 100  # Of the 95th percentile to the 5th. An exponential dose has 58.
 
 
@@ -58,6 +59,16 @@ class DoseBasis(ABC):
     def has_own_mean(self, doses: Floats) -> Bools:
         """Which doses are fitted apart from their neighbours."""
 
+    @abstractmethod
+    def steps(self, doses: Floats) -> tuple[Floats, Floats]:
+        """Two doses around each observed one, for its slope. They are equal if it has none."""
+
+
+def _neighbours(levels: Floats, doses: Floats) -> tuple[Floats, Floats]:
+    """The levels on either side of each dose. At an end, the dose itself is one of them."""
+    places = np.searchsorted(levels, doses)
+    return levels[np.maximum(places - 1, 0)], levels[np.minimum(places + 1, len(levels) - 1)]
+
 
 class LevelBasis(DoseBasis):
     """A mean at each of a few doses, joined by straight lines."""
@@ -88,6 +99,9 @@ class LevelBasis(DoseBasis):
 
     def has_own_mean(self, doses: Floats) -> Bools:
         return np.ones(len(doses), dtype=bool)
+
+    def steps(self, doses: Floats) -> tuple[Floats, Floats]:
+        return _neighbours(self._levels, doses)
 
 
 def _spans_magnitudes(doses: Floats) -> bool:
@@ -143,6 +157,15 @@ class SmoothBasis(DoseBasis):
         if self.is_logarithmic:
             slopes = slopes / np.exp(self._scaled(doses))[:, None]
         return np.pad(slopes, [(0, 0), (len(self._masses), 0)])
+
+    def steps(self, doses: Floats) -> tuple[Floats, Floats]:
+        if self._is_stepped:
+            below, above = _neighbours(np.unique(self._doses), doses)
+        else:
+            reach = _SMALL_STEP * (doses if self.is_logarithmic else np.std(self._doses))
+            below, above = np.maximum(doses - reach, self._least), doses + reach
+        at_mass = self.has_own_mean(doses)
+        return np.where(at_mass, doses, below), np.where(at_mass, doses, above)
 
     def curved_shapes(self, adaptation: float, persistence: float) -> Floats:
         shapes = self._splines.curved_shapes(adaptation, persistence)

@@ -1,15 +1,11 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
-from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, stdtrit
-from threadpoolctl import ThreadpoolController
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
 from adrf_robust_dml.estimators.grids import check_doses
@@ -20,6 +16,7 @@ from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.dose_basis import basis_for
 from adrf_robust_dml.estimators.robust.families import FAMILIES
 from adrf_robust_dml.estimators.robust.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.fitted import Fitted, one_thread
 from adrf_robust_dml.estimators.robust.learners import UserLearners
 from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows
 from adrf_robust_dml.estimators.robust.stages import fit_stages
@@ -29,9 +26,6 @@ from adrf_robust_dml.nuisance.learners import Learner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_BAND_DRAWS = 4_000
-_thread_pools = cache(ThreadpoolController)
 
 
 @settings
@@ -80,8 +74,7 @@ class RobustADRF(CurveEstimator):
     _least_doses: ClassVar[int] = 3
 
     def _fit(self, sample: Sample) -> None:
-        # The matrices are small, so threads cost more than they give, and would change rounding.
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             super()._fit(sample)
 
     def _check_doses(self, sample: Sample) -> None:
@@ -137,7 +130,7 @@ class RobustADRF(CurveEstimator):
 
         outcome, unit = stages.outcome, self._family.unit
         flagged = outcome.verdicts.flagged
-        self._curve = stages.curve
+        self._fitted = Fitted(self._family, self._basis, stages)
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
         self.noise_scale_ = sample.to_input_rows(unit * outcome.scales * outcome.slopes, np.nan)
         self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
@@ -146,44 +139,14 @@ class RobustADRF(CurveEstimator):
         self.skewed_ = outcome.verdicts.is_tail
         return FittedCurve(
             self._predict(points),
-            (self._rates(grid) * self._basis.slopes(grid) @ self._curve.coefficients)[:, None],
+            self._fitted.curve.slopes(grid)[:, None],
             diagnostics.supported(self.diagnostics_, rows.doses, flagged),
             outcome.verdicts.weights,
             flagged,
         )
 
-    def _linked(self, doses: Floats) -> Floats:
-        return self._basis(doses) @ self._curve.coefficients
-
     def _predict(self, points: Floats) -> Floats:
-        return self._family.to_outcome(self._linked(points[:, 0]))
-
-    def _rates(self, doses: Floats) -> Floats:
-        """The derivative of the curve by the linked curve, as a column."""
-        family = self._family
-        return family.unit * family.variance(family.mean(self._linked(doses)))[:, None]
-
-    def _slope_gradients(self, doses: Floats) -> Floats:
-        """The derivative of the curve's slope by the coefficients, by the product rule."""
-        family, slopes = self._family, self._basis.slopes(doses)
-        bends = family.variance_slope(family.mean(self._linked(doses)))
-        bends = bends * (slopes @ self._curve.coefficients)
-        return self._rates(doses) * (slopes + bends[:, None] * self._basis(doses))
-
-    def _margins(self, functionals: Floats, level: float, uniform: bool) -> Floats:
-        """Half-widths for linear functions of the coefficients, one in each row (equation 15)."""
-        variances, axes = np.linalg.eigh(self._curve.sampling + self._curve.bias)
-        sizes = np.abs(functionals).max(axis=1).clip(1e-300)  # Their squares might overflow.
-        loadings = functionals / sizes[:, None] @ (axes * np.sqrt(variances.clip(0)) @ axes.T)
-        errors, freedom = np.linalg.norm(loadings, axis=1), self._curve.freedom
-        multiple = stdtrit(freedom, (1 + level) / 2)
-        if uniform:
-            rng, some = stream(0, "band"), slice(None, None, len(errors) // 500 + 1)
-            draws = rng.standard_normal((_BAND_DRAWS, len(axes)))
-            largest = np.abs(draws @ loadings[some].T / errors[some].clip(1e-300)).max(axis=1)
-            largest /= np.sqrt(chdtri(freedom, rng.random(_BAND_DRAWS)) / freedom)
-            multiple = max(multiple, np.quantile(largest, level))
-        return multiple * errors * sizes
+        return self._fitted.curve.values(points[:, 0])
 
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
@@ -198,12 +161,13 @@ class RobustADRF(CurveEstimator):
         slope : for ``slope_`` in place of ``curve_``.
         """
         self._check_interval(level)
+        curve = self._fitted.curve
         if slope:
-            margins = self._margins(self._slope_gradients(self.grid_), level, uniform)
+            margins = curve.margins(curve.slope_gradients(self.grid_), level, uniform)
             return self._interval_table(self.slope_, self.slope_ - margins, self.slope_ + margins)
         # Limits on the scale of the link stay within the outcome's range.
-        linked, to_outcome = self._linked(self.grid_), self._family.to_outcome
-        margins = self._margins(self._basis(self.grid_), level, uniform)
+        linked, to_outcome = curve.linked(self.grid_), self._family.to_outcome
+        margins = curve.margins(self._basis(self.grid_), level, uniform)
         lower, upper = to_outcome(linked - margins), to_outcome(linked + margins)
         return self._interval_table(self.curve_, lower, upper)
 
@@ -214,8 +178,8 @@ class RobustADRF(CurveEstimator):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
         doses = np.array([start, end], dtype=float)
-        gradient = np.diff(self._rates(doses) * self._basis(doses), axis=0)
-        (margin,) = self._margins(gradient, level, uniform=False)
+        curve = self._fitted.curve
+        (margin,) = curve.margins(np.diff(curve.gradients(doses), axis=0), level)
         most = self._family.unit * np.ptp(self._family.bounds)
         lower, upper = np.clip([change - margin, change + margin], -most, most)
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})

@@ -83,3 +83,17 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
     departures = np.vstack(curves) - curved @ moment
     bias += departures.T * chances.ravel() @ departures
     return Smoother(free.inverse + curved, free.bias + bias)
+
+
+def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
+    """Least squares on the free shapes and the ``bends`` smoothest curved ones, with no shrinkage.
+
+    The data choose nothing here, so the sampling variance is all that a test must allow for.
+    """
+    free = space.free_smoother(gram)
+    shapes = space.curved(space.basis.curved_shapes(1.0, 0.0), free.inverse @ gram)
+    # Demmler and Reinsch's basis: the more the data say of a shape, the smoother it is.
+    information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
+    kept = np.flatnonzero(information > 1e-12 * np.trace(gram))[::-1][:bends]
+    shapes = shapes @ rotation[:, kept]
+    return Smoother(free.inverse + shapes / information[kept] @ shapes.T, free.bias)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.average import Curve, average_curve
+from adrf_robust_dml.estimators.robust.average import Average, Curve
 from adrf_robust_dml.estimators.robust.covariates import Covariates
 from adrf_robust_dml.estimators.robust.curve import MainEffect, fit_main_effect
 from adrf_robust_dml.estimators.robust.dose import DoseModel, fit_dose_model
@@ -15,13 +15,17 @@ from adrf_robust_dml.estimators.robust.rows import Rows
 
 @dataclass(frozen=True)
 class Stages:
-    """``rows`` holds the dose model's indices among its covariates."""
+    """``rows`` holds the dose model's indices among its covariates.
+
+    If confounding was tangled, ``tangled`` is the fit without the learners that undid it.
+    """
 
     rows: Rows
     dose: DoseModel
     outcome: OutcomeFit
     main: MainEffect
     curve: Curve
+    tangled: "Stages | None" = None
 
 
 def fit_stages(
@@ -39,4 +43,4 @@ def fit_stages(
     outcome = replace(outcome, errors=outcome.errors - learners.outcome_terms(rows, outcome))
 
     main = fit_main_effect(rows, outcome, dose.ratios)
-    return Stages(rows, dose, outcome, main, average_curve(rows, family, outcome, main))
+    return Stages(rows, dose, outcome, main, Average(rows, family, outcome, main).curve())

@@ -26,7 +26,7 @@ _KERNEL_COVARIATES, _LEARNT_COVARIATES = 8, 20
 _LARGEST_ERROR, _FAR_ERROR = 5.0, 8.0  # In noise scales.
 _KERNEL_Z, _TREES_Z = 3.0, 4.0
 _FOLDS = 5
-_SHARE_LEFT = 1 / 3  # The bias that may remain, as a share of what the learners removed.
+SHARE_LEFT = 1 / 3  # The bias that may remain, as a share of what the learners removed.
 _CURVED_KINDS = ("square", "smooth", "product", "surface")
 
 
@@ -161,7 +161,7 @@ def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) 
     }
     rows = replace(rows, covariates=rows.covariates.with_columns(learnt))
     second = fit_stages(rows, family, learners, learners.dose_scores(rows))
-    left = _SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)
+    left = SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)
     curve = replace(second.curve, bias=second.curve.bias + np.outer(left, left))
     warn(
         "The covariates move the outcome in a way that no sum of simple terms follows. Boosted "
@@ -169,4 +169,4 @@ def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) 
         "may remain.",
         ConfoundingWarning,
     )
-    return replace(second, curve=curve)
+    return replace(second, curve=curve, tangled=first)

@@ -24,6 +24,7 @@ from adrf_robust_dml.estimators.robust import (
     curve,
     diagnostics,
     dose,
+    influence,
     penalised,
     rows,
     tangles,
@@ -98,13 +99,13 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     sandwich, observed, expected = parts.sandwiches()
     L = parts.outcome_weights(stages.rows.pilot_batch)
     errors = outcome.redescent * outcome.errors / np.sqrt(1 - outcome.fit.leverage)
-    calibration = average._noise_calibration(main.weights, errors, outcome.scales)
+    calibration = influence._noise_calibration(main.weights, errors, outcome.scales)
     assert_allclose(observed, L * errors**2 @ L.T)
     assert_allclose(expected, L * (calibration * outcome.scales) ** 2 @ L.T)
 
     units = kish(np.bincount(SITES, WEIGHTS) if clustered else WEIGHTS)
     freedom = units - (main.used_freedom if clustered else 1)
-    sampling = sandwich * units / freedom + average._shortfall(observed, expected)
+    sampling = sandwich * units / freedom + influence._shortfall(observed, expected)
     posterior, by_main = outcome.model.posterior, parts.gradient.by_main
     by_score = parts.gradient.by_model_score
     bias = by_main @ main.smoother.bias @ by_main.T
@@ -118,7 +119,7 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
 
 def test_the_noise_models_calibration_is_not_left_to_a_few_heavy_rows():
     weights, scales = np.r_[np.ones(99), 1e6], np.full(100, 0.5)
-    found = average._noise_calibration(weights, scales * np.r_[np.full(99, 2), 12], scales)
+    found = influence._noise_calibration(weights, scales * np.r_[np.full(99, 2), 12], scales)
     assert found == pytest.approx(np.sqrt((99 * 2**2 + 12**2) / 100))
 
 

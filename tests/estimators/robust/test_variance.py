@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from adrf_robust_dml import RobustADRF
-from adrf_robust_dml.estimators.robust import average, checks
+from adrf_robust_dml.estimators.robust import average, checks, influence
 
 N = 180
 OUTCOMES = {
@@ -127,5 +127,5 @@ def test_the_curve_and_its_sandwich(monkeypatch, family, columns, clustered):
 def test_a_sandwich_is_raised_only_where_it_falls_short():
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     expected, observed = (rotation * each @ rotation.T for each in ([4, 1, 2], [1, 5, 1.8]))
-    shortfall = average._shortfall(observed, expected)
+    shortfall = influence._shortfall(observed, expected)
     assert_allclose(shortfall, rotation * [0.75 * 4 - 1, 0, 0] @ rotation.T, atol=1e-12)

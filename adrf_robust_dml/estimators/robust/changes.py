@@ -1,0 +1,61 @@
+"""What would happen to the mean outcome if each row's own dose changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.curve import MainEffect
+from adrf_robust_dml.estimators.robust.families import Family
+from adrf_robust_dml.estimators.robust.influence import Partials, RowAverage
+from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
+from adrf_robust_dml.estimators.robust.rows import Batch, Rows
+
+
+@dataclass(frozen=True)
+class Move:
+    """Each row goes from the dose ``before`` to that ``after``, and its change is multiplied by
+    ``factors``. With close doses and the inverse of their distance, that is a slope."""
+
+    before: Floats
+    after: Floats
+    factors: Floats
+
+
+class AverageChange(RowAverage):
+    """The mean over the rows of factor * (m(after, X) - m(before, X)) (equation 16)."""
+
+    def __init__(
+        self, move: Move, rows: Rows, family: Family, outcome: OutcomeFit, main: MainEffect
+    ) -> None:
+        self._move = move
+        super().__init__(rows, family, outcome, main)
+
+    def _at(self, batch: Batch, doses: Floats, factors: Floats) -> Partials:
+        """Of factor * m(dose, X), for a dose of each row's own."""
+        rows, model = self.rows, self.outcome.model
+        assert rows.basis is not None
+        splines = rows.basis(doses).T
+        main_columns = np.vstack([splines, batch.inputs.covariates[rows.features.count :]])
+        model_columns = model.design(batch.inputs, rows.dose_shapes.T @ splines)
+        model_columns = model_columns * model.has_covariates[:, None]
+
+        linear = self.main.coefficients @ main_columns + model.posterior.mean @ model_columns
+        means = self.family.mean(linear + rows.levels.of(self.main.effects, batch.rows))
+        slopes = (factors * self.family.variance(means) * self.shares[batch.rows])[None]
+        values = (factors * means)[None]
+        return Partials(values, slopes @ main_columns.T, slopes @ model_columns.T, slopes)
+
+    def _partials(self, batch: Batch) -> Partials:
+        move, own = self._move, batch.rows
+        after = self._at(batch, move.after[own], move.factors[own])
+        before = self._at(batch, move.before[own], move.factors[own])
+        return Partials(
+            values=after.values - before.values,
+            by_main=after.by_main - before.by_main,
+            by_model=after.by_model - before.by_model,
+            by_own_level=after.by_own_level - before.by_own_level,
+        )
+
+    def _own_values(self, batch: Batch) -> Floats:
+        return self._partials(batch).values

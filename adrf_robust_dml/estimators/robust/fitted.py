@@ -1,0 +1,122 @@
+"""A finished RobustADRF fit, as its intervals and the questions see it."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.average import Average, Curve
+from adrf_robust_dml.estimators.robust.changes import AverageChange, Move
+from adrf_robust_dml.estimators.robust.curve import MainEffect, fit_main_effect
+from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
+from adrf_robust_dml.estimators.robust.families import Family
+from adrf_robust_dml.estimators.robust.margins import margins
+from adrf_robust_dml.estimators.robust.stages import Stages
+from adrf_robust_dml.estimators.robust.tangles import SHARE_LEFT
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def one_thread() -> Any:
+    """The matrices are small, so threads cost more than they give, and would change rounding."""
+    return _thread_pools().limit(limits=1)
+
+
+@dataclass(frozen=True)
+class LinkedCurve:
+    """A curve in the outcome's units, through its link and its basis."""
+
+    family: Family
+    basis: DoseBasis
+    curve: Curve
+
+    def linked(self, doses: Floats) -> Floats:
+        return self.basis(doses) @ self.curve.coefficients
+
+    def values(self, doses: Floats) -> Floats:
+        return self.family.to_outcome(self.linked(doses))
+
+    def _rates(self, doses: Floats) -> Floats:
+        """The derivative of the curve by the linked curve, as a column."""
+        family = self.family
+        return family.unit * family.variance(family.mean(self.linked(doses)))[:, None]
+
+    def gradients(self, doses: Floats) -> Floats:
+        """The derivative of ``values`` by the coefficients."""
+        return self._rates(doses) * self.basis(doses)
+
+    def slopes(self, doses: Floats) -> Floats:
+        return self._rates(doses) * self.basis.slopes(doses) @ self.curve.coefficients
+
+    def slope_gradients(self, doses: Floats) -> Floats:
+        """The derivative of ``slopes`` by the coefficients, by the product rule."""
+        family, slopes = self.family, self.basis.slopes(doses)
+        bends = family.variance_slope(family.mean(self.linked(doses)))
+        bends = bends * (slopes @ self.curve.coefficients)
+        return self._rates(doses) * (slopes + bends[:, None] * self.basis(doses))
+
+    @property
+    def covariance(self) -> Floats:
+        return self.curve.sampling + self.curve.bias
+
+    def margins(self, functionals: Floats, level: float, uniform: bool = False) -> Floats:
+        """Half-widths for linear functions of the coefficients, one in each row."""
+        return margins(functionals, self.covariance, self.curve.freedom, level, uniform)
+
+
+@dataclass(frozen=True)
+class Change:
+    """An ``AverageChange`` in the outcome's units, with its standard error."""
+
+    estimate: float
+    error: float
+    freedom: float
+    average: AverageChange
+
+
+def _unbalanced_main_effect(stages: Stages) -> MainEffect:
+    """Density ratios stand for a world in which doses are random. A change starts from this one."""
+    return fit_main_effect(stages.rows, stages.outcome, np.ones(len(stages.rows.doses)))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    family: Family
+    basis: DoseBasis
+    stages: Stages
+
+    @property
+    def curve(self) -> LinkedCurve:
+        return LinkedCurve(self.family, self.basis, self.stages.curve)
+
+    def average(self, bends: int | None = None) -> Average:
+        """The fit's own; or with ``bends``, that of a regression spline with so many."""
+        stages = self.stages
+        with one_thread():
+            main = stages.main
+            if bends is not None:
+                main = fit_main_effect(stages.rows, stages.outcome, stages.dose.ratios, bends)
+            return Average(stages.rows, self.family, stages.outcome, main)
+
+    @cached_property
+    def _unbalanced(self) -> list[tuple[Stages, MainEffect]]:
+        both = filter(None, [self.stages, self.stages.tangled])
+        return [(stages, _unbalanced_main_effect(stages)) for stages in both]
+
+    def change(self, move: Move) -> Change:
+        with one_thread():
+            average, *tangled = (
+                AverageChange(move, stages.rows, self.family, stages.outcome, main)
+                for stages, main in self._unbalanced
+            )
+            sampling, freedom = average.sampling()
+        variance = sampling + average.bias()
+        for first in tangled:  # As for the curve, part of the learners' correction is a bias.
+            variance = variance + (SHARE_LEFT * (average.means - first.means)) ** 2
+        unit = self.family.unit
+        return Change(
+            unit * average.means.item(), unit * np.sqrt(variance.item()), freedom, average
+        )

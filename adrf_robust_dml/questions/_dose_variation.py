@@ -1,0 +1,36 @@
+"""How much the dose varies among rows with the same covariates."""
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.additive.features import CONSTANT
+from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust.rows import Batch
+
+
+def unexplained_doses(model: Fitted) -> Floats:
+    """T - E[T | X], by least squares on the outcome model's levels and its terms without the dose.
+
+    Those hold the dose model's indices, and so whatever curves and products predict the dose.
+    """
+    rows, additive = model.stages.rows, model.stages.outcome.model
+    levels, weights = rows.levels, rows.weights
+    without_dose = additive.dose_rows == CONSTANT
+
+    def columns(batch: Batch) -> Floats:
+        return additive.design(batch.inputs)[without_dose]
+
+    # Frisch, Waugh and Lovell: sweep the levels out of the terms and of the dose.
+    totals = sum(levels.totals(columns(b) * weights[b.rows], b.rows) for b in rows.batches())
+    sweep = levels.effects(np.asarray(totals), weights)
+    left = levels.within(rows.doses - np.average(rows.doses, weights=weights), weights)
+    size = int(without_dose.sum())
+    gram, moment = np.zeros((size, size)), np.zeros(size)
+    for batch in rows.batches():
+        within = columns(batch) - levels.of(sweep, batch.rows)
+        gram += within * weights[batch.rows] @ within.T
+        moment += within * weights[batch.rows] @ left[batch.rows]
+    coefficients = np.linalg.lstsq(gram, moment, rcond=1e-10)[0]
+    for batch in rows.batches():
+        left[batch.rows] -= coefficients @ (columns(batch) - levels.of(sweep, batch.rows))
+    return left

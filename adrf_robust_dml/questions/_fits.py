@@ -1,0 +1,82 @@
+"""What the questions share: checks of their arguments, refits, and the form of one estimate."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+from sklearn.base import clone
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.intake.columns import Column, to_frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def fitted_model(fit: Any, level: float) -> Fitted:
+    if not isinstance(fit, RobustADRF):
+        raise InputError(
+            f"the questions need a fitted RobustADRF, not {type(fit).__name__}. The other "
+            "estimators have no model of how each row responds, and their intervals are too narrow."
+        )
+    fit._check_interval(level)
+    return fit._fitted
+
+
+def finite_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and np.isfinite(float(value))):
+        raise InputError(f"{name}={value!r}: it should be one finite number")
+    return float(value)
+
+
+def supported_doses(fit: RobustADRF, least: int, question: str) -> Floats:
+    """The distinct doses of the grid that the data support, in order."""
+    doses = np.unique(fit.grid_[fit.supported_])
+    if len(doses) < least:
+        raise InputError(
+            f"{question} needs {least} doses that the data support, and the grid has {len(doses)}"
+        )
+    return doses
+
+
+def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings: Any) -> RobustADRF:
+    """The same estimator, family and seed, on some of the rows that it used."""
+    sample = fit._sample
+    same = {"family": fit.family_, "grid": fit.grid_, "random_state": fit._seed}
+    return (
+        clone(fit)
+        .set_params(**same | settings)
+        .fit(
+            to_frame([column.take(rows) for column in covariates], len(rows)),
+            pd.Series(sample.y[rows], name=sample.outcome_name),
+            treatment=pd.DataFrame(sample.doses[rows], columns=sample.dose_names),
+            sample_weight=sample.weights[rows],
+            groups=sample.units[rows] if sample.is_clustered else None,
+        )
+    )
+
+
+def student_multiple(freedom: float, level: float) -> float:
+    return float(stdtrit(freedom, (1 + level) / 2))
+
+
+def with_interval(estimate: float, error: float, freedom: float, level: float) -> pd.Series:
+    """Columns estimate, lower, upper, and the two-sided p_value against zero."""
+    margin = student_multiple(freedom, level) * error
+    p_value = 2 * stdtr(freedom, -abs(estimate) / max(error, 1e-300))
+    limits = {"lower": estimate - margin, "upper": estimate + margin}
+    return pd.Series({"estimate": estimate, **limits, "p_value": p_value})
+
+
+def axes_for(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]

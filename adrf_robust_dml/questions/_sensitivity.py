@@ -1,0 +1,224 @@
+"""How strong a hidden confounder must be to undo the average slope."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.fitted import Change, Fitted
+from adrf_robust_dml.questions._bias_bounds import (
+    bias_factor,
+    e_value,
+    e_value_of_limit,
+    robustness_value,
+)
+from adrf_robust_dml.questions._dose_variation import unexplained_doses
+from adrf_robust_dml.questions._effect import effect
+from adrf_robust_dml.questions._fits import (
+    axes_for,
+    finite_number,
+    fitted_model,
+    refit,
+    student_multiple,
+)
+from adrf_robust_dml.questions._slope import slope_change
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _inlier_shares(model: Fitted) -> Floats:
+    """Outliers would inflate the noise, and with it the bound."""
+    weights = model.stages.rows.weights * model.stages.outcome.verdicts.weights
+    return weights / weights.sum()
+
+
+def _residuals(model: Fitted) -> Floats:
+    """Y - m(T, X), standardised."""
+    return model.stages.outcome.slopes * model.stages.outcome.errors
+
+
+def _representer(model: Fitted, slope: Change, shares: Floats) -> Floats:
+    """α(T, X): each outcome's weight in the estimate, over the row's share of the sample."""
+    weights = np.empty(len(shares))
+    for batch in model.stages.rows.batches():
+        weights[batch.rows] = slope.average.outcome_weights(batch)[0]
+    by_outcome = weights / model.stages.outcome.slopes
+    counts = shares > 1e-9 * shares.max()
+    return np.where(counts, by_outcome / np.where(counts, shares, 1), 0)
+
+
+def _bias_scale(model: Fitted, slope: Change) -> tuple[float, Floats]:
+    """S = σν of equation 22, and each cluster's influence on it."""
+    shares = _inlier_shares(model)
+    squared_errors = _residuals(model) ** 2
+    squared_representer = _representer(model, slope, shares) ** 2
+    sigma2 = max(shares @ squared_errors, 1e-300)
+    nu2 = shares @ squared_representer
+    scale = model.family.unit * np.sqrt(sigma2 * nu2)
+    # ν² is the inverse of a variance, so a row with a large α lowers it.
+    relative = shares * (squared_errors / sigma2 - squared_representer / nu2) / 2
+    return float(scale), scale * np.bincount(model.stages.rows.units, relative)
+
+
+def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
+    """What leaving the covariate out adds to the unexplained variance of outcome and dose."""
+    model, covariates = fit._fitted, fit._sample.covariates
+    names = [column.name for column in covariates]
+    if name not in names:
+        raise InputError(f"benchmark: {unknown('covariate', name, names)}")
+    # The same inliers in both fits, so that the two variances are of the same rows.
+    is_kept = ~model.stages.outcome.verdicts.flagged & (model.stages.rows.weights > 0)
+    others = [column for column in covariates if column.name != name]
+    with warnings.catch_warnings(action="ignore"):
+        without = refit(fit, np.flatnonzero(is_kept), others, robust=False)._fitted
+    weights = model.stages.rows.weights[is_kept]
+
+    def gain(before: Floats, after: Floats) -> float:
+        ratio = weights @ before**2 / max(weights @ after[is_kept] ** 2, 1e-300)
+        return float(np.clip(ratio - 1, 0, 1))
+
+    units = without.family.unit / model.family.unit
+    c_y = gain(units * _residuals(without), _residuals(model))
+    c_d = gain(unexplained_doses(without), unexplained_doses(model))
+    return pd.Series({"c_y": c_y, "c_d": c_d}, name=name)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """A confounder's strength is c_y and c_d: its shares of what the covariates leave unexplained
+    of the outcome and of the dose.
+
+    Attributes
+    ----------
+    estimate : the average slope.
+    robustness_value : the c_y = c_d that could bring it to zero.
+    robustness_value_interval : that which could bring a limit of its interval to zero.
+    benchmark : a series, named after the covariate, with the c_y and c_d of a hidden confounder as
+        strong as it; or None. Each is at most 1.
+    """
+
+    estimate: float
+    robustness_value: float
+    robustness_value_interval: float
+    benchmark: pd.Series | None
+    _fit: RobustADRF = field(repr=False)
+    _level: float = field(repr=False)
+    _slope: Change = field(repr=False)
+    _scale: float = field(repr=False)
+    _scale_influence: Floats = field(repr=False)
+
+    def bounds(self, c_y: float, c_d: float) -> pd.Series:
+        """The average slopes that a hidden confounder of this strength leaves possible.
+
+        Returns
+        -------
+        A series: lower and upper, then confidence_lower and confidence_upper, which allow for
+        sampling error too.
+        """
+        for name, value in (("c_y", c_y), ("c_d", c_d)):
+            if not 0 <= finite_number(name, value) <= 1:
+                raise InputError(f"{name}={value!r}: it should be a share, from 0 to 1")
+        names = ["lower", "upper", "confidence_lower", "confidence_upper"]
+        if c_d == 1:  # The confounder then fixes the dose.
+            return pd.Series([-np.inf, np.inf] * 2, names)
+        slope, signs = self._slope, np.array([-1, 1])
+        k = signs * bias_factor(c_y, c_d)
+        limits = self.estimate + k * self._scale
+        unit = slope.average.family.unit
+        (of_slope,) = unit * slope.average.cluster_influences(np.eye(1))
+        of_scale = self._scale_influence
+        variances = slope.error**2 + 2 * k * (of_slope @ of_scale) + k**2 * (of_scale @ of_scale)
+        margins = student_multiple(slope.freedom, self._level) * np.sqrt(variances)
+        return pd.Series([*limits, *(limits + signs * margins)], names)
+
+    def e_values(self, reference: float = 0) -> pd.DataFrame:
+        """For the ratio of each dose's mean outcome to that at ``reference``.
+
+        Returns
+        -------
+        ``effect``'s frame of ratios, with e_value for the estimate and e_value_interval for the
+        limit nearer 1: the risk ratio that a hidden confounder would need with both the dose and
+        the outcome to explain it.
+        """
+        if self._fit._sample.y[~self._fit._fitted.stages.outcome.verdicts.flagged].min() < 0:
+            raise InputError("E-values need an outcome that cannot be negative")
+        table = effect(self._fit, reference, "ratio", level=self._level)
+        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+        return table.assign(
+            e_value=e_value(estimate), e_value_interval=e_value_of_limit(lower, upper)
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the bound nearer zero for each strength. The heavy line is where it gets there."""
+        axes = axes_for(ax)
+        marked = [] if self.benchmark is None else list(self.benchmark)
+        shares = np.linspace(0, min(0.99, 1.6 * max(self.robustness_value, *marked, 0.02)), 120)
+        bias = self._scale * bias_factor(shares[:, None], shares)
+        bound = self.estimate - np.copysign(bias, self.estimate)
+        shown = np.linspace(-1, 0.75, 8) * self.estimate
+        if self.estimate:
+            thin = axes.contour(
+                shares,
+                shares,
+                bound,
+                np.sort(shown[shown != 0]),
+                colors="grey",
+                linewidths=0.6,
+                linestyles="solid",
+            )
+            axes.clabel(thin, fmt="%.2g", fontsize="small")
+            axes.contour(shares, shares, bound, [0], colors="C3", linewidths=2)
+        axes.plot(
+            self.robustness_value, self.robustness_value, "o", color="C3", label="robustness value"
+        )
+        if self.benchmark is not None:
+            point = np.minimum(self.benchmark[["c_d", "c_y"]], shares[-1])
+            label = for_figure(f"as strong as {self.benchmark.name}")
+            axes.plot(*point, "D", color="black", label=label, clip_on=False)
+        axes.set(xlabel="share of the dose explained", ylabel="share of the outcome explained")
+        axes.legend(loc="upper right", frameon=True)
+        return axes
+
+
+def sensitivity(
+    fit: RobustADRF, benchmark: str | None = None, *, level: float = 0.95
+) -> Sensitivity:
+    """Bound the average slope against a confounder that is not among the covariates.
+
+    The curve at one dose has no such bound, which is why this is about the average slope.
+
+    Parameters
+    ----------
+    fit : a fitted RobustADRF.
+    benchmark : the name of a covariate, optional
+        Its strength is found by fitting again without it. A covariate with a near copy among the
+        others has a strength of about 0.
+    level : of the intervals.
+
+    Returns
+    -------
+    A Sensitivity, with ``robustness_value``, ``benchmark``, ``bounds(c_y, c_d)``,
+    ``e_values(reference)`` and ``plot()``.
+    """
+    model = fitted_model(fit, level)
+    slope = slope_change(model)
+    scale, influence = _bias_scale(model, slope)
+    margin = student_multiple(slope.freedom, level) * slope.error
+    return Sensitivity(
+        estimate=slope.estimate,
+        robustness_value=robustness_value(abs(slope.estimate) / scale),
+        robustness_value_interval=robustness_value((abs(slope.estimate) - margin) / scale),
+        benchmark=None if benchmark is None else _benchmark(fit, benchmark),
+        _fit=fit,
+        _level=level,
+        _slope=slope,
+        _scale=scale,
+        _scale_influence=influence,
+    )

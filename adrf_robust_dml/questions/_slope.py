@@ -1,0 +1,45 @@
+"""The slope, averaged over the rows' own doses."""
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.changes import Move
+from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.fitted import Change, Fitted
+from adrf_robust_dml.questions._fits import fitted_model, with_interval
+
+
+def slope_move(model: Fitted) -> Move:
+    """A small step around each row's dose, per unit. Rows at a mass have no slope, and count 0."""
+    rows = model.stages.rows
+    below, above = model.basis.steps(rows.doses)
+    has_slope = above > below
+    share_with_slope = np.average(has_slope, weights=rows.weights)
+    factors: Floats = has_slope / np.where(has_slope, above - below, 1) / share_with_slope
+    return Move(below, above, factors)
+
+
+def slope_change(model: Fitted) -> Change:
+    return model.change(slope_move(model))
+
+
+def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
+    """What one more unit of dose does to a row's mean outcome, averaged over the rows.
+
+    This is E[dm/dt (T, X)] (equation 16). Where effects vary with what drives the dose, it is not
+    the average slope of the curve. With few distinct doses, a row's slope is that between the
+    doses on either side of its own. Rows in a mass at the lowest dose are left out, as a jump has
+    no slope; ``effect`` gives the jump.
+
+    Parameters
+    ----------
+    fit : a fitted RobustADRF.
+    level : of the interval.
+
+    Returns
+    -------
+    A series: estimate, lower, upper, and the p_value against a slope of zero.
+    """
+    change = slope_change(fitted_model(fit, level))
+    return with_interval(change.estimate, change.error, change.freedom, level)
