@@ -15,6 +15,7 @@ from adrf_robust_dml.dgps.troubles import (
     outcomes,
     sampling,
     tangled,
+    varying,
 )
 
 DGPS: dict[str, Callable[..., Dataset]] = {
@@ -41,6 +42,7 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "unequal_noise": stress.unequal_noise,
     "thresholds": stress.thresholds,
     "dose_spread": stress.dose_spread,
+    "hidden_confounder": stress.hidden_confounder,
     "small_units": categories.small_units,
     "crossed_categories": categories.crossed_categories,
     "site_counts": categories.site_counts,
@@ -59,6 +61,7 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "uneven_weights": sampling.uneven_weights,
     "radial_bump": tangled.radial_bump,
     "triple_product": tangled.triple_product,
+    "varying_effects": varying.varying_effects,
 }
 
 

@@ -13,6 +13,26 @@ Curve = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Population:
+    """The whole population, as kinds of row, for truths that the curve alone does not give.
+
+    Attributes
+    ----------
+    doses, masses : (doses, kinds) the doses that each kind of row gets, and the share of all rows.
+    subgroup : (kinds,) a label for each.
+    mean : doses, with kinds on the last axis -> the mean outcome of each kind under its dose.
+    """
+
+    doses: Floats
+    masses: Floats
+    subgroup: NDArray[Any]
+    mean: Callable[[Floats], Floats]
+
+    def average(self, values: Floats) -> float:
+        return float((values * self.masses).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
 class Dataset:
     """What a data-generating process returns.
 
@@ -30,6 +50,7 @@ class Dataset:
     effect : (n,) each row's conditional effect, for a binary treatment.
     covariate_term : (n,) E[Y | T, X] - curve(T), for the oracle.
     potential_outcomes : a dose for each row -> (n,) the uncorrupted outcomes under those doses.
+    population : for the true slopes, policies and subgroups' curves.
 
     All but the first three may be None, as for real data. An estimator is given the first six.
     """
@@ -46,3 +67,4 @@ class Dataset:
     effect: Floats | None = None
     covariate_term: Floats | None = None
     potential_outcomes: Callable[[Floats], Floats] | None = None
+    population: Population | None = None

@@ -71,3 +71,13 @@ def dose_spread(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     t = np.exp(0.35 * X[:, 0]) * shock + 0.3 * X[:, 1]
     mean = np.maximum(t, 0) + X[:, 0] * (1 + np.cos(t) / 2) + X[:, 1] * X[:, 2] / 2
     return with_raised_outcomes(seed, p, X, t, mean, 0.5, lambda t: np.maximum(t, 0))
+
+
+def hidden_confounder(*, seed: int, n: Count = 500, p: Share = 0) -> Dataset:
+    """T = U + X / 2 + V and Y = T + U + X + E, all standard normal, where U is not recorded.
+
+    A fit finds a slope of 1.5. U explains a third of what is left of Y, and half of that of T.
+    """
+    hidden, x, noise = stream(seed, "covariates").standard_normal((3, n))
+    t = hidden + x / 2 + noise
+    return with_raised_outcomes(seed, p, x[:, None], t, t + hidden + x, 1.0, lambda doses: doses)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from adrf_robust_dml.measures import (
+    answers,
     cautions,
     curves,
     detection,
@@ -30,6 +31,11 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "bounds": intervals.bounds,
     "estimate": estimates.estimate,
     "curve_estimates": estimates.curve_estimates,
+    "effect_coverage": answers.effect_coverage,
+    "answer_coverage": answers.answer_coverage,
+    "shape_tests": answers.shape_tests,
+    "subgroup_tests": answers.subgroup_tests,
+    "hidden_confounding": answers.hidden_confounding,
     "warnings": cautions.warnings,
     "majority_windows": solver.majority_windows,
     "contraction": solver.contraction,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,16 +54,22 @@ def labels(prefix: str, codes: Ints) -> NDArray[np.str_]:
     return np.strings.add(prefix, codes.astype(str))
 
 
-def averaged(mean: Callable[[Covariates, Floats], Floats]) -> Curve:
-    """t -> E[mean(X, t)], by Gauss-Legendre quadrature over U and Gauss-Hermite over Z."""
+@cache
+def quadrature() -> tuple[Covariates, Floats]:
+    """Nodes and masses that sum to 1: Gauss-Legendre's over U, and Gauss-Hermite's over Z."""
     u_nodes, u_masses = leggauss(_NODES)
     z_nodes, z_masses = hermegauss(_NODES)
     u, z, b = (each.ravel() for each in np.meshgrid(u_nodes, z_nodes, [0.0, 1.0], indexing="ij"))
-    nodes = Covariates(u, z, b, w=np.zeros_like(u))
     masses = np.einsum("i,j,k", u_masses, z_masses, [1 - SHARE_WITH_B, SHARE_WITH_B]).ravel()
+    return Covariates(u, z, b, w=np.zeros_like(u)), masses / masses.sum()
+
+
+def averaged(mean: Callable[[Covariates, Floats], Floats]) -> Curve:
+    """t -> E[mean(X, t)]."""
+    nodes, masses = quadrature()
 
     def curve(doses: Floats) -> Floats:
-        return mean(nodes, np.asarray(doses)[..., None]) @ masses / masses.sum()
+        return mean(nodes, np.asarray(doses)[..., None]) @ masses
 
     return curve
 

@@ -1,5 +1,7 @@
 """From a covariance to the half-widths of intervals and bands (equation 15)."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
@@ -16,6 +18,7 @@ def square_root(covariance: Floats) -> Floats:
     return axes * np.sqrt(variances.clip(0)) @ axes.T
 
 
+@lru_cache(maxsize=2)  # The bands of one fit share them.
 def student_draws(size: int, freedom: float) -> tuple[Floats, Floats]:
     """Standard normal draws, shaped (draws, size), and for each the divisor that makes it t."""
     rng = stream(0, "band")

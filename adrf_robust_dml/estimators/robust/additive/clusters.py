@@ -12,8 +12,11 @@ def cluster_sums(values: Floats, clusters: Ints | None) -> Floats:
     """Sum the last axis, which runs over rows, within each cluster."""
     if clusters is None:
         return values
-    rows = np.arange(len(clusters))
-    return (sparse.csr_array((np.ones(len(rows)), (clusters, rows))) @ values.T).T
+    if values.ndim == 1:
+        return np.bincount(clusters, values).astype(float)
+    n = len(clusters)
+    membership = sparse.csc_array((np.ones(n), clusters, np.arange(n + 1)), (clusters.max() + 1, n))
+    return (membership @ values.T).T
 
 
 def cluster_share(residuals: Floats, precision: Floats, clusters: Ints | None) -> float:

@@ -12,7 +12,9 @@ from adrf_robust_dml.smoothing.knots import even_points
 # A covariate's features, by degree: the constant, its line, then cosines of rising frequency.
 CONSTANT, LINE, FIRST_WAVE = 0, 1, 2
 COVARIATE_WAVES, DOSE_WAVES = 8, 6
-FIRST_CURVE = FIRST_WAVE + DOSE_WAVES
+# The dose's features go on with its square, and then the curve's own shapes.
+DOSE_SQUARE = FIRST_WAVE + DOSE_WAVES
+FIRST_CURVE = DOSE_SQUARE + 1
 _ABSURD = 4
 
 
@@ -70,11 +72,14 @@ class CovariateFeatures:
 
 
 def dose_features(basis: DoseBasis, doses: Floats) -> Floats:
-    """Spline coefficients of the constant, the line, some cosines, the jumps and the bends."""
+    """Spline coefficients of the constant, the line, cosines, the square, jumps and bends."""
     angles = np.outer(np.linspace(0, np.pi, basis.size), np.arange(1, DOSE_WAVES + 1))
-    varying, values = np.column_stack([basis.line, np.cos(angles)]), basis(doses)
+    values = basis(doses)
+    centred_line = basis.at_nodes @ basis.line - values.mean(axis=0) @ basis.line
+    square = np.linalg.solve(basis.at_nodes, centred_line**2)
+    varying = np.column_stack([basis.line, np.cos(angles), square])
     varying = (varying - values.mean(axis=0) @ varying) / (values @ varying).std(axis=0).clip(0.01)
-    varying[:, basis.size :] = 0  # At a few levels, further cosines would only repeat these.
+    varying[:, basis.size :] = 0  # At a few levels, further shapes would only repeat these.
     bends = basis.curved_shapes(1.0, 0.03)
     return np.column_stack([np.ones(basis.size), varying, basis.jumps, bends])
 

@@ -7,7 +7,7 @@ import numpy as np
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.features import (
     CONSTANT,
-    FIRST_CURVE,
+    DOSE_SQUARE,
     FIRST_WAVE,
     CovariateFeatures,
     Inputs,
@@ -26,7 +26,7 @@ _DOSE_PENALTY = 2.0
 
 
 def _dose_waves() -> Term:
-    term = dose_term(range(FIRST_WAVE, FIRST_CURVE), 0.1)
+    term = dose_term(range(FIRST_WAVE, DOSE_SQUARE), 0.1)
     term.kind = "noise"
     term.penalty = _DOSE_PENALTY
     term.sizes = 1 / np.arange(1, len(term.sizes) + 1)

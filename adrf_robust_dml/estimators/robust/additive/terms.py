@@ -10,6 +10,7 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.features import (
     CONSTANT,
     COVARIATE_WAVES,
+    DOSE_SQUARE,
     DOSE_WAVES,
     FIRST_WAVE,
     LINE,
@@ -46,6 +47,7 @@ KINDS: dict[str, tuple[str, Factor, Factor, Factor]] = {
     "product": ("pairs", _LINE, _LINE, _ONE),
     "surface": ("parents", _waves(3), _waves(3), _ONE),
     "line by dose": ("each", _LINE, _ONE, _LINE),
+    "line by quadratic dose": ("each", _LINE, _ONE, _LINE | {DOSE_SQUARE: 1}),
     "line by smooth dose": ("each", _LINE, _ONE, _dose_waves(DOSE_WAVES)),
     "smooth by smooth dose": ("continuous", _waves(3), _ONE, _dose_waves(4)),
     "smooth by dose": ("continuous", _waves(COVARIATE_WAVES), _ONE, _LINE),
