@@ -110,13 +110,17 @@ class RowAverage(ABC):
         return weights * errors[batch.rows] + departures * self.shares[batch.rows]
 
     def cluster_influences(self, functionals: Floats) -> Floats:
-        """Each cluster's influence on ``functionals @ means``, shaped (functionals, clusters)."""
+        """Each cluster's influence on ``functionals @ means``, shaped (functionals, clusters).
+
+        Their cross-product is the first term of equation 14.
+        """
         errors, units = self._cluster_errors(), self.rows.units
         found = np.zeros((len(functionals), units.max() + 1))
         for batch in self.rows.batches():
             influence = functionals @ self._influence(batch, self.outcome_weights(batch), errors)
             np.add.at(found.T, units[batch.rows], influence.T)
-        return found
+        count, freedom = self._count_and_freedom()
+        return found * np.sqrt(count / freedom)
 
     def sandwiches(self) -> tuple[Floats, Floats, Floats]:
         """The influences' cross-product by cluster (equation 13); then the noise's part of it by
@@ -134,13 +138,18 @@ class RowAverage(ABC):
             expected += _outer(weights * scales[batch.rows])
         return clustered, observed, expected
 
+    def _count_and_freedom(self) -> tuple[float, float]:
+        """N and ν of equation 14."""
+        rows = self.rows
+        units = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
+        used = self.main.used_freedom if rows.is_clustered else 1
+        return units, max(units - max(used, 1), units / 3, 1)
+
     def sampling(self) -> tuple[Floats, float]:
         """The sampling covariance (equation 14), and the degrees of freedom for Student's t."""
-        rows, main = self.rows, self.main
+        main = self.main
         clustered, observed, expected = self.sandwiches()
-        units = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
-        used = main.used_freedom if rows.is_clustered else 1
-        freedom = max(units - max(used, 1), units / 3, 1)
+        units, freedom = self._count_and_freedom()
         covariance = clustered * units / freedom + _shortfall(observed, expected)
         # Satterthwaite's count for a sum of squared errors, shared among the curve's parts.
         squares = _effective_number((main.weights * self.outcome.scales) ** 2)
