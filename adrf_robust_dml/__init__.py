@@ -20,6 +20,7 @@ from adrf_robust_dml.core.errors import (
 
 if TYPE_CHECKING:
     from adrf_robust_dml import questions, tails
+    from adrf_robust_dml.analysis.result import analyse
     from adrf_robust_dml.dgps import Dataset, simulate
     from adrf_robust_dml.estimators import (
         SHIFT,
@@ -57,6 +58,7 @@ __all__ = [
     "SupportWarning",
     "WinsorDML",
     "XLearner",
+    "analyse",
     "make_estimator",
     "questions",
     "simulate",
@@ -69,8 +71,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in ("questions", "tails"):
         return import_module(f"{__name__}.{name}")
-    package = "dgps" if name in ("Dataset", "simulate") else "estimators"
-    return getattr(import_module(f"{__name__}.{package}"), name)
+    homes = {"Dataset": "dgps", "simulate": "dgps", "analyse": "analysis.result"}
+    return getattr(import_module(f"{__name__}.{homes.get(name, 'estimators')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -39,16 +39,16 @@ print(np.mean(timings[1:]))  # The first fit loads the libraries and the compile
 """
 
 
-def extract_release(folder: Path) -> str | None:
-    """Put the first release's package in ``folder``, or return why that cannot be done."""
+def extract_release(folder: Path, commit: str = FIRST_RELEASE) -> str | None:
+    """Put that commit's package in ``folder``, or return why that cannot be done."""
     archive = folder / "release.zip"
-    command = ["git", "archive", f"--output={archive}", FIRST_RELEASE, "adrf_robust_dml"]
+    command = ["git", "archive", f"--output={archive}", commit, "adrf_robust_dml"]
     try:
         subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
     except FileNotFoundError:
         return "git is not installed"
     except subprocess.CalledProcessError:
-        return f"this copy has no git history back to commit {FIRST_RELEASE}"
+        return f"this copy has no git history back to commit {commit}"
     unpack_archive(archive, folder)
     return None
 

@@ -3,38 +3,40 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml import tails
 from adrf_robust_dml.analysis import two_arms
+from adrf_robust_dml.analysis.answers import Answers, answer, check_questions, no_answers
+from adrf_robust_dml.analysis.capabilities import (
+    has_contrasts,
+    has_diagnostics,
+    has_families,
+    has_row_effects,
+)
+from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range, second_opinion
-from adrf_robust_dml.core.errors import DataWarning, InputError, SkewWarning
+from adrf_robust_dml.analysis.treatments import one_at_a_time, surface_request
+from adrf_robust_dml.core.errors import InputError, SkewWarning
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
-from adrf_robust_dml.estimators.base import CurveEstimator
-from adrf_robust_dml.estimators.paper.effects import EffectEstimator
+from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 _TAIL_ROWS = 50_000
+_AT_THE_CEILING = 0.01
 
-
-@dataclass(frozen=True)
-class Caution:
-    """A warning that the fit raised."""
-
-    category: type[Warning]
-    message: str
+OnStage = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -43,35 +45,53 @@ class Analysis:
 
     Attributes
     ----------
-    fit : for a treatment with two values, it gives the two means.
+    fit : a curve estimator. For a treatment with two values, it gives the two means.
     mean_fit : the curve in which no row is discounted, unless ``fit`` is that or a surface.
     curve : the table of curve.csv.
     effects : the X-learner's conditional effect for each row, for a treatment with two values.
     opinion : the plain regression. Where there is none, ``why_no_opinion`` is a clause.
+    warnings : those of the fit. The questions' are with the ``answers``.
     dependence : a sentence on clusters that the user did not name.
+    parts : for a surface, each treatment's own analysis, adjusted for the others.
+    no_curve : why a treatment has none, by its name.
+    number : of a part, its treatment's place from 1; otherwise 0.
     """
 
     study: Study
     request: Request
     method: str
-    fit: CurveEstimator
+    fit: Any
     mean_fit: RobustADRF | None
     curve: pd.DataFrame
     residuals: Floats
     effects: Floats | None
     opinion: SecondOpinion | None
     why_no_opinion: str | None
-    tail: tails.Diagnosis | None
     warnings: list[Caution]
     dependence: str | None
+    answers: Answers
+    parts: list["Analysis"] = field(default_factory=list)
+    no_curve: dict[str, str] = field(default_factory=dict)
+    number: int = 0
 
     @property
     def is_surface(self) -> bool:
         return self.study.doses.shape[1] > 1
 
     @property
-    def has_two_arms(self) -> bool:
-        return isinstance(self.fit, TwoDoseADRF)
+    def curves(self) -> list["Analysis"]:
+        """The analyses of one treatment each: this one, or its parts."""
+        return self.parts if self.is_surface else [self]
+
+    @property
+    def suffix(self) -> str:
+        """What tells a part's files apart."""
+        return f"_{self.number}" if self.number else ""
+
+    @property
+    def treatment(self) -> str:
+        """The name of the first."""
+        return str(self.study.doses.columns[0])
 
     @property
     def doses(self) -> Floats:
@@ -79,14 +99,9 @@ class Analysis:
         return self.study.doses.iloc[:, 0].to_numpy()
 
     @property
-    def robust_fit(self) -> RobustADRF | None:
-        """The fit, if it has RobustADRF's family, diagnostics and contrasts."""
-        return self.fit if isinstance(self.fit, RobustADRF) else None
-
-    @property
     def family(self) -> str:
         """The kind of outcome, which the advice and the figures must suit whatever the method."""
-        return _family(self.fit, self.mean_fit)
+        return _family(self.fit, self.mean_fit, *(part.fit for part in self.parts))
 
     @cached_property
     def outcome_range(self) -> tuple[float, float]:
@@ -106,9 +121,31 @@ class Analysis:
         """Whether outcomes beyond the family's range forced the mean curve to be gaussian."""
         return self.mean_fit is not None and self.mean_fit.family_ != self.family
 
+    @cached_property
+    def tail(self) -> tails.Diagnosis | None:
+        """That of the residuals. None for a bounded outcome, or with too few rows or values."""
+        if self.family == "binary" or _is_bounded(self.study.outcome):
+            return None
+        some = slice(None, None, len(self.residuals) // _TAIL_ROWS + 1)
+        doses = None if self.study.has_two_doses else self.study.doses.iloc[some, 0]
+        with suppress(InputError):
+            return tails.diagnose(self.residuals[some], doses=doses, absolute=True)
+        return None
 
-def _family(*fits: CurveEstimator | None) -> str:
-    return next((fit.family_ for fit in fits if isinstance(fit, RobustADRF)), "gaussian")
+
+def _is_bounded(outcome: pd.Series) -> bool:
+    """Whether it is a rating with a few values, a share, or a score that piles at its ceiling."""
+    low, high = outcome.min(), outcome.max()
+    is_share = low >= 0 and 0.9 <= high <= 1
+    # A pile that stands apart from the rest is a code, such as 999, and no ceiling.
+    rest = outcome[outcome < high]
+    is_pile = len(outcome) - len(rest) >= max(_AT_THE_CEILING * len(outcome), 5)
+    has_ceiling = is_pile and high - rest.max() <= (high - low) / 10
+    return bool(outcome.nunique() <= 10 or is_share or has_ceiling)
+
+
+def _family(*fits: Any) -> str:
+    return next((fit.family_ for fit in fits if fit and has_families(fit)), "gaussian")
 
 
 def _choose_method(study: Study, request: Request) -> str:
@@ -124,11 +161,13 @@ def _choose_method(study: Study, request: Request) -> str:
     return f"{method}_ts" if is_series and f"{method}_ts" in METHODS else method
 
 
-def _estimators(study: Study, request: Request, method: str) -> tuple[CurveEstimator, Any]:
+def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
     """The curve's estimator and, for a treatment with two values, that of each row's effect."""
     chosen = make_estimator(method, **{"random_state": request.seed} | request.settings)
+    if not isinstance(chosen, Estimator):
+        raise InputError(f"fit needs one of this package's estimators, and {method} is not")
     learner = None
-    if isinstance(chosen, EffectEstimator):
+    if has_row_effects(chosen):
         if request.grid is not None:
             raise InputError("--grid does not apply to a treatment with two values")
         # A learner that the user named is run, so that its limit is reported and not passed over.
@@ -137,15 +176,13 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[CurveEstim
         chosen = TwoDoseADRF(
             robust=method == "rx_learner", grid=two_arms.arms(study), random_state=request.seed
         )
-    elif not isinstance(chosen, CurveEstimator):
-        raise InputError(f"fit needs one of this package's estimators, and {method} is not")
     elif request.grid is not None:
         chosen.set_params(grid=request.grid_setting())
     if request.family is not None:
-        if not isinstance(chosen, RobustADRF):
+        if not has_families(chosen):
             raise InputError(
                 f"--family does not apply to the method {method}, which has no outcome families. "
-                "robust_adrf has them, for one treatment."
+                "robust_adrf has them."
             )
         chosen.set_params(family=request.family)
     if study.doses.shape[1] > 1 and request.method is None:
@@ -164,27 +201,25 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
     )
 
 
-def _curve_table(fit: CurveEstimator, level: float) -> pd.DataFrame:
+def _curve_table(fit: Any, study: Study, level: float) -> pd.DataFrame:
     table, band = fit.confint(level), fit.confint(level, uniform=True)
     table = table.assign(uniform_lower=band["lower"], uniform_upper=band["upper"])
-    if isinstance(fit, TwoDoseADRF):
-        table["slope"] = np.diff(fit.curve_)[0] / np.diff(fit.grid_)[0]
-    elif fit.slope_.ndim > 1:
+    if fit.slope_.ndim > 1:
         table = table.assign(**{f"slope_{j + 1}": each for j, each in enumerate(fit.slope_.T)})
+    elif study.has_two_doses:
+        table["slope"] = np.diff(fit.curve_)[0] / np.diff(fit.grid_)[0]
     else:
         table["slope"] = fit.slope_
     table["supported"] = fit.supported_
-    if isinstance(fit, RobustADRF):
-        if not isinstance(fit, TwoDoseADRF):
-            slope = fit.confint(level, slope=True)
-            table = table.assign(slope_lower=slope["lower"], slope_upper=slope["upper"])
-        table = table.join(fit.diagnostics_.drop(columns="dose"))
-    return table
+    if has_contrasts(fit) and not study.has_two_doses:
+        slope = fit.confint(level, slope=True)
+        table = table.assign(slope_lower=slope["lower"], slope_upper=slope["upper"])
+    return table.join(fit.diagnostics_.drop(columns="dose")) if has_diagnostics(fit) else table
 
 
-def _mean_fit(fit: CurveEstimator, study: Study) -> RobustADRF:
+def _mean_fit(fit: Any, study: Study) -> RobustADRF:
     """The doubly robust curve in which no row is discounted."""
-    if isinstance(fit, RobustADRF):
+    if has_families(fit):
         plain = clone(fit).set_params(robust=False, family=fit.family_)
     else:
         plain = RobustADRF(robust=False, grid=fit.grid_, random_state=fit.random_state)
@@ -221,32 +256,19 @@ def _residuals(fit: Any, study: Study) -> Floats:
     return residuals
 
 
-def _tail(residuals: Floats, study: Study) -> tails.Diagnosis | None:
-    """None where there are too few rows, or too few distinct outcomes, to have a tail."""
-    some = slice(None, None, len(residuals) // _TAIL_ROWS + 1)
-    with suppress(InputError):
-        if study.outcome.nunique() > 10:
-            doses = study.doses.iloc[some, 0] if study.doses.iloc[:, 0].nunique() > 2 else None
-            return tails.diagnose(residuals[some], doses=doses, absolute=True)
-    return None
-
-
-def _cautions(caught: list[warnings.WarningMessage]) -> list[Caution]:
-    """Those meant for the user, once each."""
-    shown = (each for each in caught if issubclass(each.category, DataWarning | ConvergenceWarning))
-    return list(dict.fromkeys(Caution(each.category, str(each.message)) for each in shown))
-
-
-def analyse(study: Study, request: Request, on_stage: Callable[[str], None]) -> Analysis:
+def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
     method = _choose_method(study, request)
     chosen, learner = _estimators(study, request, method)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    check_questions(study, request, chosen, method)
+    with collecting() as cautions:
         on_stage("Fitting")
         fit = _fitted(chosen, study, is_series=method.endswith("_ts"))
         effects = None if learner is None else two_arms.row_effects(learner, study, fit)
         on_stage("Computing intervals")
-        curve = _curve_table(fit, request.level)
+        curve = _curve_table(fit, study, request.level)
+
+    on_stage("Answering the questions")
+    answers = answer(fit, study, request, method)
 
     mean_fit = None
     if study.doses.shape[1] == 1 and getattr(fit, "robust", True):
@@ -259,7 +281,6 @@ def analyse(study: Study, request: Request, on_stage: Callable[[str], None]) -> 
     if opinion is not None:
         curve = curve.join(opinion.curve.add_prefix("regression_"))
 
-    on_stage("Checking the tails")
     residuals = _residuals(fit, study)
     return Analysis(
         study=study,
@@ -272,7 +293,34 @@ def analyse(study: Study, request: Request, on_stage: Callable[[str], None]) -> 
         effects=effects,
         opinion=opinion,
         why_no_opinion=why_no_opinion,
-        tail=None if _family(fit, mean_fit) == "binary" else _tail(residuals, study),
-        warnings=_cautions(caught),
+        warnings=cautions,
         dependence=hidden_clusters(study, residuals) if study.time is None else None,
+        answers=answers,
     )
+
+
+def _surface_and_parts(study: Study, request: Request, on_stage: OnStage) -> Analysis:
+    alone = one_at_a_time(study, request)
+    for own_study, own_request in alone:
+        check_questions(own_study, own_request, RobustADRF(), "robust_adrf")
+    surface = _analysis(replace(study, by=None), surface_request(request), on_stage)
+
+    parts, no_curve = [], {}
+    for number, (own_study, own_request) in enumerate(alone, start=1):
+        name = str(own_study.doses.columns[0])
+        try:
+            parts.append(replace(_analysis(own_study, own_request, on_stage), number=number))
+        except InputError as reason:
+            if request.asked or request.family or own_request.settings:
+                raise InputError(f"for the curve of {name!r}: {reason}") from None
+            no_curve[name] = str(reason)
+    answers = no_answers("each treatment has its own answers")
+    return replace(
+        surface, study=study, request=request, answers=answers, parts=parts, no_curve=no_curve
+    )
+
+
+def analyse_study(study: Study, request: Request, on_stage: OnStage) -> Analysis:
+    """Fit and ask all that the report needs. ``on_stage`` hears the name of each step."""
+    run = _surface_and_parts if study.doses.shape[1] > 1 else _analysis
+    return run(study, request, on_stage)

@@ -1,31 +1,36 @@
-"""The four files that ``adrf fit`` writes."""
+"""The files that ``adrf fit`` writes."""
 
 import json
-from contextlib import ExitStack
-from dataclasses import asdict
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from adrf_robust_dml.analysis import words
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.page import render_page
-from adrf_robust_dml.core.files import replacing
-from adrf_robust_dml.core.versions import versions
+from adrf_robust_dml.analysis.folder import SUMMARY
+from adrf_robust_dml.analysis.manuscript import methods, results
+from adrf_robust_dml.analysis.page import Report
+from adrf_robust_dml.analysis.summary import summarise
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.storage import as_written
-from adrf_robust_dml.intake.tables import Table
 from adrf_robust_dml.presentation.sheets import csv_text
 
-FORMAT_VERSION = 1
-FILES = ("curve.csv", "rows.csv", "summary.json", "report.html")
+ALWAYS = (
+    "curve.csv",
+    "rows.csv",
+    SUMMARY,
+    "report.html",
+    "results.md",
+    "results.tex",
+    "methods.md",
+)
 
 
-def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
+def _rows(analysis: Analysis) -> pd.DataFrame:
     """Our verdict on every input row, then its cells as they were."""
-    study, fit = analysis.study, analysis.fit
+    study, fit, table = analysis.study, analysis.fit, analysis.study.table
 
     def lined_up(values: np.ndarray, fill: Any) -> np.ndarray:
         full = np.full(len(table.lines), fill, dtype=values.dtype)
@@ -39,7 +44,7 @@ def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
         "reason": study.reasons,
         "residual": lined_up(analysis.residuals, np.nan),
     }
-    if analysis.has_two_arms:
+    if analysis.study.has_two_doses:
         blanks = np.full(len(study.rows), np.nan)
         ours["effect"] = lined_up(blanks if analysis.effects is None else analysis.effects, np.nan)
     theirs = pd.DataFrame(
@@ -51,76 +56,42 @@ def _rows(analysis: Analysis, table: Table) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(ours), theirs], axis=1)
 
 
-def _family(analysis: Analysis) -> dict[str, Any] | None:
-    if (fit := analysis.robust_fit) is None:
-        return None
+def _tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    tables = {"curve.csv": analysis.curve}
+    for each in analysis.curves:
+        tables[f"curve{each.suffix}.csv"] = each.curve
+        if each.answers.effect is not None:
+            tables[f"effect{each.suffix}.csv"] = each.answers.effect.table
+        if each.answers.subgroups is not None:
+            tables[f"subgroups{each.suffix}.csv"] = each.answers.subgroups.curves
+    return tables
+
+
+def _writers(report: Report) -> dict[str, Callable[[], str | bytes]]:
+    """Each file's name, and how to make it. Listing them draws nothing."""
+    analysis = report.analysis
+    writers: dict[str, Callable[[], str | bytes]] = {
+        "report.html": report.html,
+        SUMMARY: lambda: json.dumps(summarise(analysis, names(report)), indent=1) + "\n",
+        "rows.csv": lambda: csv_text(_rows(analysis), digits=15),
+        **{name: partial(csv_text, each, digits=10) for name, each in _tables(analysis).items()},
+        "results.md": partial(results.as_markdown, analysis),
+        "results.tex": partial(results.as_latex, analysis),
+        "methods.md": partial(methods.as_markdown, analysis),
+    }
+    for name, figure in report.figures.items():
+        for kind in ("pdf", "png"):
+            writers[f"figure_{name}.{kind}"] = partial(figure.file, kind)
+    return writers
+
+
+def names(report: Report) -> list[str]:
+    return list(_writers(report))
+
+
+def contents(report: Report) -> dict[str, bytes]:
+    made = {name: write() for name, write in _writers(report).items()}
     return {
-        "name": fit.family_,
-        "reason": fit.family_reason_,
-        "of_mean_curve": analysis.mean_fit and analysis.mean_fit.family_,
+        name: each.encode("utf-8", errors="replace") if isinstance(each, str) else each
+        for name, each in made.items()
     }
-
-
-def _second_opinion(analysis: Analysis) -> dict[str, Any]:
-    if (opinion := analysis.opinion) is None:
-        return {"fitted": False, "reason": analysis.why_no_opinion}
-    return {
-        "fitted": True,
-        "model": opinion.model,
-        "dose_terms": opinion.dose_terms,
-        "rows": opinion.rows,
-        "change": asdict(opinion.change),
-        "comparison": opinion.comparison and asdict(opinion.comparison),
-        "disagrees": opinion.disagrees,
-    }
-
-
-def _summary(analysis: Analysis, table: Table) -> dict[str, Any]:
-    study, fit = analysis.study, analysis.fit
-    skew = [words.outliers(analysis)] * analysis.is_skewed
-    resolved = {
-        "method": analysis.method,
-        "treatment": list(study.doses.columns),
-        "outcome": study.outcome.name,
-        "covariates": list(study.covariates.columns),
-    }
-    return {
-        "format_version": FORMAT_VERSION,
-        "input": table.source,
-        "settings": asdict(analysis.request) | resolved,
-        "reading": asdict(table.options),
-        "treatment_labels": study.arms,
-        "columns": {
-            column.name: {"role": role, "kind": column.kind, "changes": list(column.changes)}
-            for role, column in study.columns
-        },
-        "columns_left_out": study.left_out,
-        "counts": {
-            "rows": len(table.lines),
-            "used": len(study.rows),
-            "left_out": len(table.lines) - len(study.rows),
-            "outliers": int(fit.outliers_.sum()),
-            "unsupported_doses": int((~fit.supported_).sum()),
-        },
-        "findings": [words.headline(analysis), words.outliers(analysis)],
-        "warnings": skew + words.cautions(analysis),
-        "warning_classes": sorted({each.category.__name__ for each in analysis.warnings}),
-        "family": _family(analysis),
-        "adjustments": words.adjustments(analysis),
-        "second_opinion": _second_opinion(analysis),
-        "versions": versions(optional=False),
-    }
-
-
-def write_outputs(analysis: Analysis, table: Table, folder: Path) -> None:
-    """No file is replaced until all four are written."""
-    texts = [
-        csv_text(analysis.curve, digits=10),
-        csv_text(_rows(analysis, table), digits=15),
-        json.dumps(_summary(analysis, table), indent=1, default=str) + "\n",
-        render_page(analysis, table),
-    ]
-    with ExitStack() as renames:
-        for name, text in zip(FILES, texts, strict=True):
-            scratch = renames.enter_context(replacing(folder / name))
-            scratch.write_text(text, encoding="utf-8", errors="replace", newline="")

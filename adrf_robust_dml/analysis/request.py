@@ -29,6 +29,9 @@ class Request:
     level: float = 0.95
     seed: int = 0
     family: str | None = None
+    reference: float | str | None = None
+    by: str | None = None
+    policy: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
@@ -40,6 +43,11 @@ class Request:
         if self.family and self.settings.get("family", self.family) != self.family:
             raise InputError("--family and --set family=... disagree. Give only one.")
         self.grid_setting()
+
+    @property
+    def asked(self) -> list[str]:
+        """The options by which the user put a question of their own."""
+        return [name for name in ("reference", "by", "policy") if getattr(self, name) is not None]
 
     def grid_setting(self) -> Any:
         """A count, doses such as 1,2,5, or a range such as 0:10:21."""

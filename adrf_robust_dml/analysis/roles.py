@@ -39,6 +39,8 @@ class Study:
     arms : the words for 0 and 1, if the treatment was text.
     columns : each column that is used, as it was read from the whole table, after its role.
     file_notes : what the file's reader had to assume.
+    by : the labels of the subgroups, if any were asked for.
+    table : what the study was taken from.
     """
 
     doses: pd.DataFrame
@@ -54,6 +56,12 @@ class Study:
     arms: list[str] | None
     columns: list[tuple[str, Column]]
     file_notes: list[str]
+    by: pd.Series | None
+    table: Table
+
+    @property
+    def has_two_doses(self) -> bool:
+        return self.doses.shape[1] == 1 and self.doses.iloc[:, 0].nunique() == 2
 
     @property
     def notes(self) -> list[str]:
@@ -246,6 +254,9 @@ def assign_roles(table: Table, request: Request) -> Study:
             columns.append((role, table.quantity(given)))
     clusters = table.labels(cluster) if cluster else None
     columns += [("cluster", clusters)] if clusters else []
+    by = None if request.by is None else table.labels(table.find(request.by))
+    if by is not None and by.name in (*treatments, outcome):
+        raise InputError(f"--by needs groups that were fixed before the dose, and not {by.name!r}")
     reasons = _reasons(table, needed, weights, clusters)
     rows = _usable_rows(table, reasons, needed[time] if time else None)
 
@@ -261,6 +272,10 @@ def assign_roles(table: Table, request: Request) -> Study:
     elif time and time not in categories:
         time_covariate = _time_covariate(table.quantity(time), rows)
 
+    columns += [("covariate", column) for column in covariates]
+    if by is not None and by.name not in [column.name for _, column in columns]:
+        columns.append(("subgroups", by))
+
     needed = needed.iloc[rows]
     return Study(
         doses=needed[treatments],
@@ -274,6 +289,8 @@ def assign_roles(table: Table, request: Request) -> Study:
         reasons=reasons,
         left_out=left_out,
         arms=arms,
-        columns=columns + [("covariate", column) for column in covariates],
+        columns=columns,
         file_notes=table.file_notes,
+        by=by.take(rows).series() if by else None,
+        table=table,
     )

@@ -3,12 +3,14 @@
 import warnings
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr, stdtrit
 from threadpoolctl import threadpool_limits
 
+from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.doses import headline_doses
 from adrf_robust_dml.analysis.regression.glm import NoRegression, Regression
 from adrf_robust_dml.analysis.regression.links import FOR_FAMILY, LEAST_SQUARES, LOGISTIC, Model
@@ -16,7 +18,6 @@ from adrf_robust_dml.analysis.regression.terms import CovariateTerms, DoseTerms
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints
-from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.estimators.robust.families import FAMILIES, two_values, without_near_zeros
 
@@ -148,10 +149,10 @@ def _curve(regression: Regression, grid: Floats, multiple: float) -> pd.DataFram
     return pd.DataFrame({"estimate": means, "lower": lower, "upper": upper})
 
 
-def _error_of_change(fit: CurveEstimator, curve: pd.DataFrame, level: float) -> float:
+def _error_of_change(fit: Any, curve: pd.DataFrame, level: float) -> float:
     """The standard error of the fit's change between the two rows of ``curve``."""
     width_in_errors = 2 * ndtri((1 + level) / 2)
-    if isinstance(fit, RobustADRF):
+    if has_contrasts(fit):
         change = fit.contrast(curve["dose"].iloc[0], curve["dose"].iloc[1], level)
         return float(change["upper"] - change["lower"]) / width_in_errors
     # A local fit's values at doses far apart are nearly independent.

@@ -1,13 +1,16 @@
 """The commands for a user's own table."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from adrf_robust_dml.cli.output import print_table, say, stages
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import check_destination, write_text
+
+if TYPE_CHECKING:
+    from adrf_robust_dml.analysis.fitting import Analysis
 
 _LONG_WORK_ROWS = 100_000
 
@@ -18,6 +21,10 @@ def _column(text: str) -> Any:
 
 def _columns(text: str) -> Any:
     return typer.Option(metavar="A,B", help=text, rich_help_panel="Columns")
+
+
+def _question(text: str, metavar: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Questions")
 
 
 def _reading(text: str, *flags: str, **limits: Any) -> Any:
@@ -45,7 +52,7 @@ DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-fir
 
 def fit(
     file: File,
-    treatment: Annotated[list[str], _columns("The dose. Two or three give a surface.")],
+    treatment: Annotated[list[str], _columns("The dose. Two or three each get a curve.")],
     outcome: Annotated[str, _column("The outcome.")],
     covariates: Annotated[
         list[str] | None, _columns("What to adjust for, or none. Default: the other columns.")
@@ -56,6 +63,18 @@ def fit(
     cluster: Annotated[str | None, _column("Rows that share this are not independent.")] = None,
     time: Annotated[
         str | None, _column("Adjusts for season and trend. Rows close in it are not independent.")
+    ] = None,
+    reference: Annotated[
+        str | None,
+        _question(
+            "Effects are against this. Default: the lowest level, or near the median.", "DOSE"
+        ),
+    ] = None,
+    by: Annotated[
+        str | None, _question("A curve for each of this column's groups.", "COLUMN")
+    ] = None,
+    policy: Annotated[
+        str | None, _question("What if every dose changed: shift=1, scale=0.9 or cap=5.", "RULE=X")
     ] = None,
     family: Annotated[
         str | None,
@@ -82,55 +101,70 @@ def fit(
     missing: Missing = None,
     day_first: DayFirst = None,
 ) -> None:
-    """Estimate the dose-response curve from a table, and write a report."""
+    """Estimate the dose-response curve from a table, answer its questions, and write a report."""
     with stages("Reading") as stage:
-        from adrf_robust_dml.analysis import outputs, words
-        from adrf_robust_dml.analysis.fitting import analyse
-        from adrf_robust_dml.analysis.request import Request
-        from adrf_robust_dml.analysis.roles import assign_roles
-        from adrf_robust_dml.intake.documents import parse_assignment
-        from adrf_robust_dml.intake.grid import ReadOptions
-        from adrf_robust_dml.intake.tables import read_table
+        from adrf_robust_dml.analysis.result import analyse
 
-        request = Request(
+        def on_stage(name: str, rows: int) -> None:
+            stage.also_in_logs = rows >= _LONG_WORK_ROWS
+            stage(name)
+
+        result = analyse(
+            file,
             treatment=treatment,
             outcome=outcome,
             covariates=covariates,
-            exclude=exclude or [],
-            categorical=categorical or [],
+            exclude=exclude,
+            categorical=categorical,
             weights=weights,
             cluster=cluster,
             time=time,
+            reference=reference,
+            by=by,
+            policy=policy,
+            family=family,
             method=method,
-            settings=dict(map(parse_assignment, assignments or [])),
+            set=assignments,
             grid=grid,
             level=level,
             seed=seed,
-            family=family and family.lower(),
+            out=out,
+            encoding=encoding,
+            delimiter=delimiter,
+            decimal=decimal,
+            header_line=header_line,
+            sheet=sheet,
+            missing=missing,
+            day_first=day_first,
+            on_stage=on_stage,
         )
-        check_destination(out, outputs.FILES, file)
-        options = ReadOptions(
-            encoding, delimiter, decimal, header_line, sheet, day_first, missing or ()
-        )
-        table = read_table(file, [outcome, *treatment], options)
-        stage.also_in_logs = len(table.lines) >= _LONG_WORK_ROWS
-        analysis = analyse(assign_roles(table, request), request, stage)
-        stage("Writing the report")
-        outputs.write_outputs(analysis, table, out)
+    _print_findings(result._analysis)
+    say(
+        f"\nOpen {out / 'report.html'}. Beside it are the tables, the figures, summary.json, and "
+        "results.md, results.tex and methods.md for a manuscript."
+    )
 
-    say(f"{words.subject(analysis)}, by {analysis.method}\n")
-    for line in words.data_used(analysis):
+
+def _print_findings(analysis: "Analysis") -> None:
+    from adrf_robust_dml.analysis import sections, words
+    from adrf_robust_dml.analysis.sections import data, estimate, opening
+
+    methods = dict.fromkeys(each.method for each in (*analysis.parts, analysis))
+    say(f"{words.subject(analysis)}, by {' and '.join(methods)}\n")
+    for line in data.data_used(analysis):
         say(line)
-    estimates = words.estimates(analysis, 5)
-    say()
-    print_table(estimates.header, estimates.body, estimates.labels)
-    say()
-    findings = (words.headline, words.shape, words.effects, words.outliers, words.second_opinion)
-    for line in filter(None, (finding(analysis) for finding in findings)):
-        say(line)
-    for caution in words.cautions(analysis):
-        say(f"Note: {caution}")
-    say(f"\nOpen {out / 'report.html'}. Beside it are curve.csv, rows.csv and summary.json.")
+    said = []
+    for each in analysis.curves or [analysis]:
+        table = estimate.estimates(each, 5)
+        say()
+        print_table(table.header, table.body, table.labels)
+        say()
+        for line in (opening.headline(each), *sections.findings(each)):
+            say(line)
+            said.append(line)
+    for warning in opening.warnings_of(analysis):
+        if warning not in said:
+            say(f"Note: {warning}")
 
 
 def tails(

@@ -46,6 +46,11 @@ def paragraph(text: str) -> Markup:
     return Markup("<p>{}</p>").format(text)
 
 
+def lead(text: str) -> Markup:
+    """A paragraph in large type."""
+    return Markup('<p class="lead">{}</p>').format(text)
+
+
 def aside(text: str) -> Markup:
     """A paragraph in small, grey type."""
     return Markup('<p class="quiet">{}</p>').format(text)
@@ -53,6 +58,10 @@ def aside(text: str) -> Markup:
 
 def caution(text: str) -> Markup:
     return Markup('<div class="caution">{}</div>').format(paragraph(text))
+
+
+def cautions(title: str, items: Iterable[str]) -> Markup:
+    return Markup('<div class="caution"><p><b>{}</b></p>{}</div>').format(title, bullets(items))
 
 
 def bullets(items: Iterable[str]) -> Markup:
@@ -71,6 +80,20 @@ def joined(parts: Iterable[str], separator: str = ", ") -> Markup:
 def link(href: str, text: str) -> Markup:
     """``href`` is a file's path from the page's folder, with forward slashes, and not a URL."""
     return Markup('<a href="{}">{}</a>').format(quote(href), text)
+
+
+def side_by_side(blocks: Iterable[Markup]) -> Markup:
+    """In two columns, where the screen is wide enough."""
+    return Markup('<div class="pair">\n{}\n</div>').format(Markup("\n").join(blocks))
+
+
+def embedded_figure(sources: list[str], summary: str, caption: str) -> Markup:
+    """A picture by its data URL. A second URL, if there is one, is shown on a phone."""
+    narrow = map(Markup('<source media="(max-width: 600px)" srcset="{}">').format, sources[1:])
+    shell = Markup(
+        '<figure><picture>{}<img src="{}" alt="{}"></picture><figcaption>{}</figcaption></figure>'
+    )
+    return shell.format(Markup().join(narrow), sources[0], summary, caption)
 
 
 def figure(src: str, caption: str) -> Markup:

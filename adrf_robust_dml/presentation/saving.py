@@ -6,10 +6,10 @@ from matplotlib.figure import Figure as Canvas
 
 from adrf_robust_dml.core.files import replacing
 
-_NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def save(canvas: Canvas, path: Path) -> None:
     suffix = path.suffix[1:]
     with replacing(path) as scratch:
-        canvas.savefig(scratch, format=suffix, metadata=_NO_DATES.get(suffix))
+        canvas.savefig(scratch, format=suffix, metadata=NO_DATES.get(suffix))

@@ -13,11 +13,10 @@ def _band(axes: Axes, rows: pd.DataFrame, label: str | None = None) -> None:
     axes.fill_between(rows["x"], rows["lower"], rows["upper"], color=BLUE, alpha=0.15, linewidth=0)
 
 
-def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) -> Canvas:
-    """``name`` is what the values are. ``stacked`` puts the panels in one column."""
-    shape, size = ((4, 1), (4, 10.4)) if stacked else ((2, 2), (7.4, 5.8))
-    canvas = Canvas(figsize=size, layout="constrained")
-    counts, excess, stability, levels = canvas.subplots(*shape).flat
+def draw_tail_panels(panels: pd.DataFrame, name: str) -> Canvas:
+    """``name`` is what the values are."""
+    canvas = Canvas(figsize=(7.4, 5.8), layout="constrained")
+    counts, excess, stability, levels = canvas.subplots(2, 2).flat
 
     def part(panel: str) -> pd.DataFrame:
         return panels[panels["panel"] == panel]
@@ -50,3 +49,11 @@ def draw_tail_panels(panels: pd.DataFrame, name: str, *, stacked: bool = False) 
     levels.legend(loc="best")
     canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
     return canvas
+
+
+def stack_tail_panels(canvas: Canvas) -> None:
+    """Put the panels in one column, for a phone."""
+    canvas.set_size_inches(4, 10.4)
+    places = canvas.add_gridspec(4, 1)
+    for k, axes in enumerate(canvas.axes):
+        axes.set_subplotspec(places[k])

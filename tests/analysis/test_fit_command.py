@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml import RobustADRF, simulate
-from adrf_robust_dml.analysis import fitting, outputs
+from adrf_robust_dml import RobustADRF, analyse, simulate
+from adrf_robust_dml.analysis import fitting
 from adrf_robust_dml.analysis.example import example_table, true_curve
 from adrf_robust_dml.core.errors import ConfoundingWarning, DataWarning, SkewWarning
 
@@ -30,18 +30,13 @@ def fit(adrf):
     return run
 
 
-@pytest.fixture
-def _no_page(monkeypatch):
-    """Drawing takes most of a small run's time."""
-    monkeypatch.setattr(outputs, "render_page", lambda *_: "")
-
-
 def summary():
     return json.loads((OUT / "summary.json").read_text())
 
 
+@pytest.mark.usefixtures("_no_figures")
 @pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
-def test_the_files_hold_the_librarys_fit_and_repeat_exactly(fit):
+def test_the_files_hold_the_librarys_fit_and_python_repeats_them_exactly(fit):
     assert "patient_id (an identifier)" in fit(TABLE).out
     first = {path.name: path.read_bytes() for path in OUT.iterdir()}
     curve, rows = pd.read_csv(OUT / "curve.csv"), pd.read_csv(OUT / "rows.csv")
@@ -52,11 +47,14 @@ def test_the_files_hold_the_librarys_fit_and_repeat_exactly(fit):
     assert rows.outlier.tolist() == direct.outliers_.tolist()
     assert (rows.reason == "blank response").tolist() == TABLE.response.isna().tolist()
     assert summary()["counts"]["outliers"] == rows.outlier.sum()
-    fit(TABLE)
+    result = analyse("data.csv", treatment="dose", outcome="response")
+    result.save(OUT)
     assert {path.name: path.read_bytes() for path in OUT.iterdir()} == first
+    assert result.summary == summary()
+    assert set(first) == set(summary()["files"])
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_standard_input_an_index_and_a_row_of_totals_change_nothing(fit, adrf, monkeypatch):
     fit(TABLE)
     clean = pd.read_csv(OUT / "curve.csv")
@@ -66,7 +64,7 @@ def test_standard_input_an_index_and_a_row_of_totals_change_nothing(fit, adrf, m
     pd.testing.assert_frame_equal(pd.read_csv(OUT / "curve.csv"), clean)
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_roles_and_settings(fit):
     table = TABLE.assign(w=np.arange(400) % 4, site=np.arange(400) // 10, code=np.arange(400) % 3)
     options = ["--weights=W", "--cluster=site", "--categorical=code", "--exclude=age,clinic"]
@@ -79,7 +77,7 @@ def test_roles_and_settings(fit):
     assert (pd.read_csv(OUT / "rows.csv").reason == "weight of zero").sum() >= 98
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize(
     ("method", "used"), [("robust_adrf", "robust_adrf"), ("shift", "shift_ts")]
 )
@@ -93,7 +91,7 @@ def test_a_time_column_orders_the_rows(fit, method, used):
     assert pd.read_csv(OUT / "rows.csv").outlier.tolist() == flags[::-1].tolist()
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_unnamed_clusters_are_noticed(fit):
     week = np.arange(400) // 10
     shocks = np.random.default_rng(0).normal(0, 4, 40)[week]
@@ -101,6 +99,7 @@ def test_unnamed_clusters_are_noticed(fit):
     assert "--cluster" not in fit(TABLE.assign(week=week)).out
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_binary_treatment_gets_the_robust_x_learner(fit):
     data = simulate("binary_cate", seed=1000, p=0.1)
     arm = np.where(data.treatment, "active", "placebo")
@@ -111,12 +110,24 @@ def test_a_binary_treatment_gets_the_robust_x_learner(fit):
     assert np.corrcoef(pd.read_csv(OUT / "rows.csv").effect, data.effect)[0, 1] > 0.9
 
 
-def test_two_treatments_get_a_surface(fit):
+@pytest.mark.usefixtures("_no_figures")
+def test_two_treatments_get_a_surface_and_a_curve_each(fit):
     data = simulate("multi_d2", seed=1000, p=0.1)
     table = pd.DataFrame(np.c_[data.X, data.treatment, data.y], columns=[*"ABCDE", "s", "t", "y"])
-    assert fit(table, "--treatment=s,t", "--outcome", "y", "--grid=4").code == 0
+    assert fit(table, "--treatment=s,t", "--outcome", "y", "--grid=4", "--reference=0,1").code == 0
     curve = pd.read_csv(OUT / "curve.csv")
     assert np.std(curve.estimate - data.curve(curve[["dose_1", "dose_2"]].to_numpy())) < 0.35
+    for k, name in enumerate("st"):
+        own, effect = summary()["treatments"][name], pd.read_csv(OUT / f"effect_{k + 1}.csv")
+        assert own["answers"]["effect"]["reference"] == k
+        assert "ts"[k] in own["adjustments"]
+
+        def truth(dose, k=k):
+            return data.curve(np.where(np.arange(2) == k, dose, data.treatment)).mean()
+
+        assert_allclose(effect.estimate, effect.dose.map(truth) - truth(k), atol=0.3)
+    page = (OUT / "report.html").read_text()
+    assert page.index("Going from t =") < page.index("Reasons to doubt") < page.index("together")
 
 
 @pytest.mark.parametrize(
@@ -137,6 +148,15 @@ def test_two_treatments_get_a_surface(fit):
         (TABLE, ["--family=positive", "--method=shift"], "--family does not apply"),
         (TABLE, ["--family=positive", "--set=family=binary"], "only one"),
         (TABLE.assign(dose=TABLE.index < 4), [], "each value needs 10"),
+        (TABLE, ["--reference=low"], "--reference takes one dose"),
+        (TABLE, ["--reference=40", "--method=shift"], "--reference cannot be answered"),
+        (TABLE.assign(dose=TABLE.index % 3), ["--reference=0.5"], "only 0, 1, 2"),
+        (TABLE.assign(dose=TABLE.index % 3), ["--policy=shift=1"], "only 3 values"),
+        (TABLE, ["--policy=shfit=1"], "Did you mean 'shift'"),
+        (TABLE, ["--policy=cap=nan"], "--policy takes one rule"),
+        (TABLE, ["--by=age"], "into bands"),
+        (TABLE, ["--by=response"], "fixed before the dose"),
+        (TABLE.assign(rare=TABLE.index < 5), ["--by=rare"], "each group needs 20"),
         (TABLE, ["--level=95"], "--level"),
         (TABLE, ["--out=data.csv/inside"], "cannot write"),
     ],
@@ -171,9 +191,19 @@ def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit, request):
     dose, outcome = "$\\bad{$ [bold]x[/]", "<script>document.title=1</script>"
     table = TABLE.rename(columns={"dose": dose, "response": outcome, "age": "=1+1"})
     ran = fit(
-        table.replace("north", "@SUM(A1)<img src=x>"), "--treatment", dose, "--outcome", outcome
+        table.replace("north", "@SUM(A1)<img src=x>"),
+        "--treatment",
+        dose,
+        "--outcome",
+        outcome,
+        "--by=clinic",
     )
     assert dose in ran.out
+    assert r"\$\textbackslash{}bad\{\$ {[}bold{]}" in (OUT / "results.tex").read_text()
+    for name in ("results.md", "methods.md"):
+        assert r"\<script\>" in (OUT / name).read_text()
+    assert (OUT / "figure_effect.pdf").read_bytes().startswith(b"%PDF")
+    assert (OUT / "figure_effect.png").read_bytes().startswith(b"\x89PNG")
     rows = pd.read_csv(OUT / "rows.csv")
     assert "'=1+1" in rows
     assert "'@SUM(A1)<img src=x>" in set(rows.clinic)
@@ -181,11 +211,11 @@ def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit, request):
     # Asked for only now, so that the checks above run where there is no browser.
     for page in request.getfixturevalue("browse")(OUT / "report.html"):
         assert page.inner_text("h1") == f"{outcome} against {dose}"
-        assert page.evaluate("[...document.images].map(i => i.src.slice(0, 5))") == ["data:"] * 8
+        assert page.evaluate("[...document.images].map(i => i.src.slice(0, 5))") == ["data:"] * 11
         assert page.locator("link").count() == 0
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_spending_in_nmes_is_a_positive_outcome_whose_long_tail_stays(adrf, shared_file):
     options = ["--treatment=packyears", "--outcome=TOTALEXP", "--weights=HSQACCWT"]
     assert "Outcome family: positive" in adrf("fit", shared_file("nmes.csv"), *options).out
@@ -193,7 +223,7 @@ def test_spending_in_nmes_is_a_positive_outcome_whose_long_tail_stays(adrf, shar
     assert curve.estimate.mean() == pytest.approx(curve.mean_estimate.mean(), rel=0.15)
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_a_family_can_be_forced_and_the_regression_follows_it(fit):
     assert "Outcome family: positive, as you asked" in fit(TABLE, "--family=Positive").out
     assert summary()["family"]["name"] == summary()["family"]["of_mean_curve"] == "positive"
@@ -206,6 +236,7 @@ def events(n=800):
     return pd.DataFrame({"age": age, "dose": dose, "response": 1 * (rng.logistic(size=n) < dose)})
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_binary_outcome_gets_no_advice_on_tails_and_its_codes_are_named(fit):
     table = events()
     table.loc[:9, "response"] = 99
@@ -226,7 +257,7 @@ def test_a_binary_outcome_gets_no_advice_on_tails_and_its_codes_are_named(fit):
     )
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_the_x_learner_keeps_the_events_of_a_binary_outcome(fit):
     table = events(2000)
     table = table.assign(
@@ -246,6 +277,7 @@ def panel(units, dose):
     return pd.DataFrame({"unit": np.arange(3 * units) // 3, "dose": doses, "response": response})
 
 
+@pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize("cuts", [[0], [-1, 1], [-1, 0, 1]])
 def test_a_few_doses_and_over_a_thousand_levels_that_are_also_the_clusters(fit, cuts):
     ran = fit(panel(1100, lambda t: np.digitize(t, cuts)), "--covariates=unit", "--cluster=unit")
@@ -258,7 +290,7 @@ def test_a_few_doses_and_over_a_thousand_levels_that_are_also_the_clusters(fit, 
     assert ("single rows have no effects" in ran.out) == (len(cuts) == 1)
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 def test_the_time_column_adjusts_for_season_unless_it_is_excluded(fit):
     rng = np.random.default_rng(0)
     season = np.sin(2 * np.pi * np.arange(1500) / 365.25)
@@ -276,7 +308,7 @@ def test_the_time_column_adjusts_for_season_unless_it_is_excluded(fit):
     assert summary()["adjustments"] == {}
 
 
-@pytest.mark.usefixtures("_no_page")
+@pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize("category", [SkewWarning, ConfoundingWarning, DataWarning])
 def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, category):
     def fitted(*arguments, fitted=fitting._fitted, **options):
@@ -287,4 +319,5 @@ def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, cate
     ran = fit(TABLE)
     assert category.__name__ in summary()["warning_classes"]
     assert ("is not mean response" in ran.out) == (category is SkewWarning)
+    assert ("is not the mean" in (OUT / "methods.md").read_text()) == (category is SkewWarning)
     assert ("it says." in ran.out) == (category is not SkewWarning)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from adrf_robust_dml.analysis import pictures, words
+from adrf_robust_dml.analysis import words
+from adrf_robust_dml.analysis.sections import estimate
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=400)
@@ -14,7 +15,7 @@ WIDE = 10 ** RNG.uniform(-4, 2, 400)
 
 def drawn(analysis):
     axes = Figure().subplots()
-    pictures.over_data(axes, analysis)
+    estimate.over_data(axes, analysis)
     return axes
 
 

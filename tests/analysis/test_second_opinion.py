@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from adrf_robust_dml.analysis import second_opinion, words
+from adrf_robust_dml.analysis import second_opinion
+from adrf_robust_dml.analysis.sections import opening, regression
 
 
 def confounded(seed, n=500, through=lambda x: x):
@@ -28,7 +29,7 @@ def test_confounding_that_lines_miss_is_reported_with_both_answers(analysed):
     found = analysis.opinion.comparison
     assert found.curve_change / (found.end - found.start) == pytest.approx(1, abs=0.2)
     assert found.regression_change / (found.end - found.start) > 1.3
-    assert any("disagree" in caution for caution in words.cautions(analysis))
+    assert any("disagree" in caution for caution in opening.warnings_of(analysis))
 
 
 def test_flagged_rows_do_not_reach_the_regression(analysed):
@@ -44,7 +45,7 @@ def test_flagged_rows_do_not_reach_the_regression(analysed):
 def test_a_regression_that_cannot_be_fitted_leaves_the_rest(analysed):
     table = confounded(2)
     analysis = analysed(table.assign(copy=2 * table.t))
-    assert "could not be fitted, because the covariates" in words.second_opinion(analysis)
+    assert "could not be fitted, because the covariates" in regression.finding(analysis)
     assert "regression_estimate" not in analysis.curve
 
 
@@ -57,7 +58,7 @@ def test_a_grid_of_one_dose_gets_no_test_and_a_long_one_is_interpolated(analysed
 
 def test_a_design_too_large_for_memory_is_sampled_and_the_report_says_so(analysed, monkeypatch):
     monkeypatch.setattr(second_opinion, "_MOST_CELLS", 5 * 200)
-    assert "a random 200 unflagged rows" in words.regression_model(analysed(confounded(4)))
+    assert "a random 200 unflagged rows" in regression.regression_model(analysed(confounded(4)))
 
 
 @pytest.mark.parametrize(("rows_each", "model"), [(100, "logistic"), (4, "least squares")])
@@ -71,7 +72,7 @@ def test_a_binary_outcome_with_small_levels_gets_least_squares(analysed, rows_ea
 
 def test_a_method_of_the_paper_is_compared_too(analysed):
     analysis = analysed(confounded(6), method="naive_ll", grid="5")
-    assert "default method" in words.disagreement(analysis)
+    assert "default method" in regression.disagreement(analysis)
 
 
 def test_an_outcome_coded_1_and_2_gets_the_same_regression_moved_up(analysed):
@@ -79,8 +80,8 @@ def test_an_outcome_coded_1_and_2_gets_the_same_regression_moved_up(analysed):
     usual, coded = (analysed(table.assign(y=first + (table.y > 1))) for first in (0, 1))
     assert coded.opinion.model == "logistic"
     pd.testing.assert_frame_equal(coded.opinion.curve, usual.opinion.curve + 1)
-    assert "chance" in words.headline(usual)
-    assert "chance" not in words.headline(coded)
+    assert "chance" in opening.headline(usual)
+    assert "chance" not in opening.headline(coded)
 
 
 def test_categories_that_the_curve_must_leave_out_are_left_out_of_the_regression(analysed):

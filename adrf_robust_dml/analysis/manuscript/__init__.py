@@ -1,0 +1,1 @@
+"""What goes into a paper: a table of results, and a paragraph of methods."""

@@ -1,0 +1,157 @@
+"""The answers as one table, in Markdown and in LaTeX."""
+
+import re
+from collections.abc import Iterator
+
+import pandas as pd
+
+from adrf_robust_dml import __version__
+from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis.answers import subgroup_scale
+from adrf_robust_dml.analysis.capabilities import has_contrasts
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.folder import SIGNATURE
+from adrf_robust_dml.analysis.sections import effect, opening, policy, slope, subgroups
+from adrf_robust_dml.analysis.words import (
+    dose_text,
+    going,
+    level_text,
+    outcome_text,
+    p_number,
+    percent,
+    with_limits,
+)
+from adrf_robust_dml.core.escaping import for_latex, for_markdown
+from adrf_robust_dml.presentation.sheets import Sheet
+
+_DOSES_SHOWN = 4
+Row = list[str]
+
+
+def _estimate(label: str, values: pd.Series) -> Row:
+    """``values`` starts with the estimate and its two limits."""
+    p_value = p_number(values["p_value"]) if "p_value" in values else ""
+    return [label, *with_limits(*values.iloc[:3]), p_value]
+
+
+def _test(label: str, p_value: float) -> Row:
+    return [label, "", "", p_number(p_value)]
+
+
+def _levels(analysis: Analysis) -> Iterator[Row]:
+    """For a method that cannot compare doses, the estimate at a few."""
+    curve, names = analysis.curve, analysis.study.doses.columns
+    for _, row in curve.iloc[:: max(len(curve) // _DOSES_SHOWN, 1)].iterrows():
+        where = [f"{name} = {dose_text(analysis, row.iloc[j])}" for j, name in enumerate(names)]
+        label = f"Estimate at {', '.join(where)}{' (unsupported)' * (not row['supported'])}"
+        yield _estimate(label, row[effect.DIFFERENCE])
+
+
+def _effects(analysis: Analysis) -> Iterator[Row]:
+    span = going(analysis, *doses.headline_doses(analysis.doses, analysis.fit.grid_))
+    if not doses.has_few_levels(analysis.doses):  # Then the rows below say the same.
+        yield _estimate(f"Change {span}", opening.headline_change(analysis, analysis.fit))
+    if analysis.is_skewed and analysis.mean_fit is not None:
+        change = opening.headline_change(analysis, analysis.mean_fit)
+        yield _estimate(f"Change {span}, counting every row", change)
+    if (found := analysis.answers.effect) is None:
+        return
+    scales = {"Difference": effect.DIFFERENCE} | (
+        {"Ratio": effect.RATIO} if found.has_ratios else {}
+    )
+    for scale, columns in scales.items():
+        for _, row in effect.some_rows(found, _DOSES_SHOWN).iterrows():
+            pair = (
+                f"{dose_text(analysis, row['dose'])} against {dose_text(analysis, found.reference)}"
+            )
+            note = " (unsupported)" * (not row["supported"])
+            yield _estimate(f"{scale}, {analysis.treatment} = {pair}{note}", row[columns])
+
+
+def _answers(analysis: Analysis) -> Iterator[Row]:
+    answers, name = analysis.answers, analysis.treatment
+    if answers.average_slope is not None and not analysis.study.has_two_doses:
+        yield _estimate(f"Average slope, per unit of {name}", answers.average_slope.answer)
+    if answers.flat is not None:
+        yield _test(f"Test of no effect of {name}", answers.flat["p_value"])
+    if answers.linear is not None:
+        yield _test(f"Test of a straight line in {name}", answers.linear["p_value"])
+    if answers.policy is not None:
+        yield _estimate(f"Change with {policy.rule(analysis)}", answers.policy)
+    if (groups := answers.subgroups) is not None:
+        by, (span, changes) = subgroups.column(analysis), subgroups.changes(analysis)
+        for group, change in changes.items():
+            yield _estimate(f"Change {span}, where {by} = {group}", change)
+        yield _test(f"Test of one curve in {name}, by {by}", groups.p_equal)
+        scale = subgroup_scale(analysis.family)
+        yield _test(f"Test of equal {scale}s in {name}, by {by}", groups.p_parallel)
+    if answers.sensitivity is not None:
+        yield [f"Robustness value, {name}", percent(answers.sensitivity.robustness_value), "", ""]
+    if answers.effect is not None and answers.effect.has_ratios:
+        row, reference = answers.effect.example, answers.effect.reference
+        pair = f"{dose_text(analysis, row['dose'])} against {dose_text(analysis, reference)}"
+        yield [f"E-value, {name} = {pair}", f"{row['e_value']:.2f}", "", ""]
+
+
+def _sheet(analysis: Analysis) -> Sheet:
+    body: list[Row] = []
+    for each in analysis.curves or [analysis]:
+        body += [*_effects(each), *_answers(each)] if has_contrasts(each.fit) else _levels(each)
+    treatments = " and of ".join(analysis.study.doses.columns)
+    title = f"Estimated effect of {treatments} on {outcome_text(analysis)}"
+    header = ["Quantity", "Estimate", f"{level_text(analysis.request.level)} interval", "p"]
+    return Sheet(title, header, body)
+
+
+def _note(analysis: Analysis) -> str:
+    sentences = [f"Based on {len(analysis.study.rows):,} rows."]
+    if analysis.parts:
+        sentences.append("Each treatment is adjusted for the others.")
+    for each in analysis.curves or [analysis]:
+        if flagged := each.fit.outliers_.sum():
+            where = f" in the fit for {each.treatment}" * bool(each.number)
+            sentences.append(f"Rows discounted as outliers{where}: {flagged:,}.")
+        if each.is_skewed:
+            sentences.append("They look like a long tail, so the robust curve is not the mean.")
+        if not has_contrasts(each.fit):
+            sentences.append(f"The intervals of {each.method} leave out its bias.")
+        sentences += filter(None, [slope.scope(each)])
+    return " ".join([*sentences, f"Made by {SIGNATURE} {__version__}."])
+
+
+def as_markdown(analysis: Analysis) -> str:
+    return f"{_sheet(analysis).markdown()}\n{for_markdown(_note(analysis))}\n"
+
+
+def _text(text: str) -> str:
+    """The braces stop TeX from joining pairs such as -- and !` into one sign."""
+    return re.sub(r"([-`',!?])(?=[-`',])", r"\1{}", for_latex(text))
+
+
+def _figures(cell: str) -> str:
+    return re.sub(r"(?<!e)-(?=\d)", "$-$", for_latex(cell)).replace(r"\textless{} ", "$<$")
+
+
+def as_latex(analysis: Analysis) -> str:
+    """A float to be input. Its first column wraps, since it holds the user's names."""
+    sheet = _sheet(analysis)
+    header, *rows = (
+        " & ".join([rf"\raggedright {_text(label)}", *map(_figures, cells)]) + r" \\"
+        for label, *cells in (sheet.header, *sheet.body)
+    )
+    lines = [
+        r"% Needs \usepackage{booktabs}. Names in non-Latin scripts need XeLaTeX or LuaLaTeX.",
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{_text(sheet.title)}}}",
+        r"\begin{tabular}{p{0.45\linewidth}rrr}",
+        r"\toprule",
+        header,
+        r"\midrule",
+        *rows,
+        r"\bottomrule",
+        r"\end{tabular}",
+        rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {_text(_note(analysis))}}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"

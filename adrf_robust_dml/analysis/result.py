@@ -1,0 +1,218 @@
+"""``analyse``: all that ``adrf fit`` does, as one function."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from adrf_robust_dml.analysis import folder as folders
+from adrf_robust_dml.analysis import options, outputs, words
+from adrf_robust_dml.analysis.fitting import Analysis, analyse_study
+from adrf_robust_dml.analysis.page import Report
+from adrf_robust_dml.analysis.request import Request
+from adrf_robust_dml.analysis.roles import assign_roles
+from adrf_robust_dml.analysis.sections import opening
+from adrf_robust_dml.analysis.summary import summarise
+from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.intake.grid import ReadOptions
+from adrf_robust_dml.intake.tables import read_table
+
+Names = str | Sequence[str] | None
+
+# A frame of its own keeps the report's style from the notebook, and the notebook's from it.
+_FRAME = Markup(
+    '<iframe sandbox title="{}" srcdoc="{}" '
+    'style="width: 100%; height: 48rem; border: 1px solid #dde2e8; resize: vertical"></iframe>'
+)
+
+
+class Result:
+    """What ``analyse`` found. In a notebook it shows as its report.
+
+    Attributes
+    ----------
+    fit : the fitted estimator of curve.csv. For two or three treatments, that is the surface.
+    fits : each treatment's own curve, by its name. The ``questions`` take any RobustADRF here.
+    summary : a dict, equal to summary.json.
+    """
+
+    def __init__(self, analysis: Analysis, source: Path | None) -> None:
+        self.fit = analysis.fit
+        self.fits = {each.treatment: each.fit for each in analysis.curves}
+        self._analysis = analysis
+        self._source = source
+        self._report = Report(analysis)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summarise(self._analysis, outputs.names(self._report))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files of ``adrf fit``. None is replaced until all are written.
+
+        Parameters
+        ----------
+        folder : is made if need be. Files that an earlier fit wrote there are replaced or removed.
+        """
+        folder = _as_folder("folder", folder)
+        folders.check(folder, outputs.names(self._report), self._source)
+        folders.write(folder, outputs.contents(self._report), self._source)
+
+    def __repr__(self) -> str:
+        analysis = self._analysis
+        lines = [words.subject(analysis), *opening.headlines(analysis)]
+        lines += [f"Note: {each}" for each in opening.warnings_of(analysis)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return str(_FRAME.format(words.subject(self._analysis), self._report.html()))
+
+
+def _as_folder(option: str, given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{option} should be a folder's path, not {given!r:.60}")
+    return Path(given).expanduser()
+
+
+def analyse(
+    table: Any,
+    *,
+    treatment: Names = None,
+    outcome: str | None = None,
+    covariates: Names = None,
+    exclude: Names = None,
+    categorical: Names = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    time: str | None = None,
+    reference: float | str | Sequence[float] | None = None,
+    by: str | None = None,
+    policy: str | Mapping[str, float] | None = None,
+    family: str | None = None,
+    method: str | None = None,
+    set: Mapping[str, Any] | Names = None,
+    settings: Mapping[str, Any] | None = None,
+    grid: int | str | Sequence[float] | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    sheet: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    day_first: bool | None = None,
+    on_stage: Callable[[str, int], None] | None = None,
+    **others: Any,
+) -> Result:
+    """Estimate a dose-response curve from a table, and answer the questions that follow it.
+
+    The options are those of ``adrf fit``. Warnings are not raised: they are in the report, and
+    in ``summary["warnings"]``.
+
+    Parameters
+    ----------
+    table : a file's path, or a pandas, polars or Arrow frame.
+    treatment, outcome : the columns of the dose and the outcome. Both are needed.
+        Two or three treatments each get a curve, adjusted for the others.
+    covariates : what to adjust for; [] for nothing. The default is all other columns but
+        identifiers, free text and constants.
+    exclude, categorical : columns that are no covariates; numbers that are category codes.
+    weights, cluster, time : columns of sampling weights, of labels of rows that are not
+        independent, and of times.
+    reference : the dose that effects are against. The default is the lowest if it is a level or
+        a mass, and otherwise a round dose near the median.
+    by : a column whose groups each get a curve, with tests that those are equal or parallel.
+    policy : a change to every dose, as "shift=1" or {"shift": 1}; or ``scale`` or ``cap``.
+    family : "gaussian", "positive" or "binary". The default chooses from the outcome's values.
+    method : the name of an estimator, in place of RobustADRF.
+    set, settings : two names for the method's settings, such as {"robust": False}.
+    grid : a count, a list of doses, or a range such as "0:10:21".
+    level : of the intervals.
+    seed : seeds whatever is random.
+    out : a folder to save to, which is checked before the work starts. By default none.
+    encoding, delimiter, decimal, header_line, sheet, missing, day_first : settle how an ambiguous
+        table is read. ``missing`` names further spellings of a blank.
+    on_stage : is called with each step's name and the table's number of rows, to show progress.
+
+    Returns
+    -------
+    A Result, with ``fit``, ``summary`` and ``save(folder)``.
+
+    Raises
+    ------
+    InputError : for a table or an option that cannot be used, or if ``reference``, ``by`` or
+        ``policy`` asks what the data cannot answer.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from adrf_robust_dml import analyse, simulate
+    >>> data = simulate("parabola", p=0.1)
+    >>> table = pd.DataFrame(data.X).assign(dose=data.treatment, response=data.y)
+    >>> result = analyse(table, treatment="dose", outcome="response")
+    >>> result.summary["answers"]["linear"]["p_value"] < 0.001
+    True
+    """
+    for name in others:
+        raise InputError(unknown("option", name, list(signature(analyse).parameters)[1:-1]))
+    treatments, outcome = (
+        options.columns("treatment", treatment),
+        options.column("outcome", outcome),
+    )
+    if not treatments or outcome is None:
+        raise InputError("name the columns of the dose and the outcome: treatment=..., outcome=...")
+    family = options.text("family", family)
+    request = Request(
+        treatment=treatments,
+        outcome=outcome,
+        covariates=None if covariates is None else options.columns("covariates", covariates),
+        exclude=options.columns("exclude", exclude),
+        categorical=options.columns("categorical", categorical),
+        weights=options.column("weights", weights),
+        cluster=options.column("cluster", cluster),
+        time=options.column("time", time),
+        method=options.text("method", method, "a method's name"),
+        settings=options.settings("settings", settings) | options.settings("set", set),
+        grid=options.grid(grid),
+        level=options.number("level", level),
+        seed=options.whole_number("seed", seed, 0),
+        family=family and family.lower(),
+        reference=options.reference(reference),
+        by=options.column("by", by),
+        policy=options.policy(policy),
+    )
+    if header_line is not None:
+        header_line = options.whole_number("header_line", header_line, 1)
+    reading = ReadOptions(
+        encoding=options.text("encoding", encoding),
+        delimiter=options.text("delimiter", delimiter),
+        decimal=options.text("decimal", decimal),
+        header_line=header_line,
+        sheet=options.text("sheet", sheet),
+        day_first=options.switch("day_first", day_first),
+        missing=options.texts("missing", missing),
+    )
+
+    source = None
+    if isinstance(table, str | os.PathLike):
+        table = Path(os.path.expanduser(table))  # noqa: PTH111, as Path's fails on "~$book.xlsx".
+        source = table.absolute()  # The working folder may change before the result is saved.
+    if out is not None:
+        folders.check(_as_folder("out", out), outputs.ALWAYS, source)
+    read = read_table(table, [outcome, *treatments], reading)
+
+    def stage(name: str) -> None:
+        if on_stage is not None:
+            on_stage(name, len(read.lines))
+
+    result = Result(analyse_study(assign_roles(read, request), request, stage), source)
+    if out is not None:
+        stage("Writing the report")
+        result.save(out)
+    return result

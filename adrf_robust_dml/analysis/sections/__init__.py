@@ -1,0 +1,57 @@
+"""The report's sections, in order. A new one is a file with a ``SECTION``, and its name here."""
+
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.sections import (
+    assumptions,
+    data,
+    effect,
+    estimate,
+    mean_curve,
+    opening,
+    overlap,
+    policy,
+    regression,
+    row_effects,
+    sensitivity,
+    slope,
+    subgroups,
+    surface,
+    suspicious_rows,
+    tail,
+)
+
+SECTIONS = (
+    opening.SECTION,
+    estimate.SECTION,
+    effect.SECTION,
+    slope.SECTION,
+    policy.SECTION,
+    subgroups.SECTION,
+    row_effects.SECTION,
+    sensitivity.SECTION,
+    mean_curve.SECTION,
+    regression.SECTION,
+    overlap.SECTION,
+    surface.SECTION,
+    data.SECTION,
+    tail.SECTION,
+    suspicious_rows.SECTION,
+    assumptions.SECTION,
+)
+
+
+def findings(analysis: Analysis) -> list[str]:
+    """What the terminal says of one curve after its headline, in the report's order."""
+    if analysis.is_surface:
+        return [mean_curve.outliers(analysis)]
+    found = [
+        effect.finding(analysis),
+        *slope.findings(analysis),
+        policy.finding(analysis),
+        subgroups.finding(analysis),
+        row_effects.finding(analysis),
+        sensitivity.finding(analysis),
+        mean_curve.outliers(analysis),
+        regression.finding(analysis),
+    ]
+    return list(filter(None, found))

@@ -1,0 +1,105 @@
+"""Which rows and columns were used, and how."""
+
+from collections import Counter
+
+from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.sections.section import Block, Section
+from adrf_robust_dml.analysis.times import time_blocks
+from adrf_robust_dml.analysis.words import listed
+from adrf_robust_dml.presentation import pages
+from adrf_robust_dml.presentation.sheets import Sheet
+
+_FAMILY_MEANS = {
+    "gaussian": "Effects add.",
+    "positive": "Effects multiply, and the curve cannot go below zero.",
+    "binary": "Effects multiply the odds, and the curve stays between the two values.",
+}
+
+
+def _family(analysis: Analysis) -> str | None:
+    fit = next((each.fit for each in analysis.curves if has_families(each.fit)), None)
+    if fit is None:
+        return None
+    why = "as you asked" if fit.family != "auto" else f"because {fit.family_reason_}"
+    return f"Outcome family: {fit.family_}, {why}. {_FAMILY_MEANS[fit.family_]}"
+
+
+def adjustments(analysis: Analysis) -> dict[str, str]:
+    """How each covariate was adjusted for."""
+    if has_diagnostics(analysis.fit):
+        return dict(analysis.fit.adjustments_)
+    if analysis.method == "naive_ll":
+        return {}
+    study = analysis.study
+    kinds = {"f": "a number", "O": "categories"}
+    found = {
+        str(name): kinds.get(column.dtype.kind, "a trend")
+        for name, column in study.adjusted_for.items()
+    }
+    if study.time is not None and analysis.method.endswith("_ts"):
+        found[str(study.time.name)] = "a rolling median"
+    return found
+
+
+def covariates(analysis: Analysis) -> list[str]:
+    """The names, and the manner for all but plain numbers. The columns' table has them all."""
+    kinds = {str(name): each.kind for name, each in analysis.study.adjusted_for.dtypes.items()}
+    return [
+        name + f" ({how})" * (kinds.get(name) != "f") for name, how in adjustments(analysis).items()
+    ]
+
+
+def rows_left_out(analysis: Analysis) -> str:
+    reasons = analysis.study.reasons
+    counts = Counter(reasons[reasons != ""])
+    return ", ".join(f"{count:,} for {reason}" for reason, count in counts.most_common())
+
+
+def clusters(analysis: Analysis) -> str | None:
+    """What the intervals take as independent, if that is not the rows."""
+    study = analysis.study
+    if study.clusters is not None:
+        return f"{study.clusters.nunique():,} clusters of {study.clusters.name}"
+    if study.time is not None and not analysis.method.endswith("_ts"):
+        return f"{time_blocks(study.time).max() + 1:,} blocks of {study.time.name}"
+    return None
+
+
+def _adjusted_for(analysis: Analysis) -> str:
+    if not (described := covariates(analysis)):
+        return "Adjusted for no covariates: this is an association unless doses were random."
+    advice = " Use --exclude for any that the dose could have changed."
+    return f"Adjusted for: {listed(described)}.{advice * (analysis.request.covariates is None)}"
+
+
+def data_used(analysis: Analysis) -> list[str]:
+    study, dropped = analysis.study, rows_left_out(analysis)
+    lines = [f"Used {len(study.rows):,} of {len(study.reasons):,} rows."]
+    lines[0] += f" Left out: {dropped}." * bool(dropped)
+    lines += filter(None, [_family(analysis), _adjusted_for(analysis)])
+    if study.left_out:
+        lines.append(f"Not used: {listed([f'{k} ({why})' for k, why in study.left_out.items()])}.")
+    if study.weights is not None:
+        lines.append(f"Weighted by {study.weights.name}.")
+    if units := clusters(analysis):
+        lines.append(f"Intervals allow for {units}.")
+    return lines
+
+
+def column_table(analysis: Analysis) -> Sheet:
+    """Each column that was used: its kind, how it entered the fit, and what was done to it."""
+    how = adjustments(analysis)
+    body = []
+    for role, column in analysis.study.columns:
+        use = f"{role}: {how[column.name]}" if column.name in how else role
+        changes = [each.removeprefix(f"In {column.name!r}, ") for each in column.changes]
+        body.append([column.name, column.kind, use, " ".join(changes) or "none"])
+    return Sheet("", ["column", "kind", "use", "cells changed"], body, labels=4)
+
+
+def _blocks(analysis: Analysis) -> list[Block]:
+    return [pages.bullets(data_used(analysis)), column_table(analysis).html()]
+
+
+SECTION = Section("The data", lambda _: True, _blocks, is_of_a_curve=False)

@@ -1,0 +1,106 @@
+"""The answer in a sentence, and then the reasons to doubt it."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis.capabilities import has_contrasts
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.sections import mean_curve, overlap, regression, sensitivity
+from adrf_robust_dml.analysis.sections.section import Block, Section
+from adrf_robust_dml.analysis.words import (
+    change_text,
+    going,
+    number,
+    outcome_text,
+)
+from adrf_robust_dml.core.errors import SkewWarning
+from adrf_robust_dml.presentation import pages
+
+
+def headline_change(analysis: Analysis, fit: Any) -> pd.Series:
+    """Across the middle half of the doses, or from the lowest level to the highest."""
+    start, end = doses.headline_doses(analysis.doses, analysis.fit.grid_)
+    with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+        found = fit.contrast(start, end, analysis.request.level)
+    return found[["estimate", "lower", "upper"]]
+
+
+def headline(analysis: Analysis) -> str:
+    fit, outcome, level = analysis.fit, analysis.study.outcome.name, analysis.request.level
+    if not has_contrasts(fit):
+        low, high = analysis.curve["estimate"].agg(["min", "max"])
+        return (
+            f"Across the grid, the estimate of {outcome} runs from {number(low)} to {number(high)}."
+        )
+
+    def change(by: Any) -> str:
+        return change_text(**headline_change(analysis, by), level=level)
+
+    where = ", the middle half of the doses," if doses.middle_half(analysis.doses) else ""
+    text = (
+        f"Going {going(analysis, *doses.headline_doses(analysis.doses, fit.grid_))}{where} changes"
+    )
+    if analysis.is_skewed and analysis.mean_fit and not analysis.mean_counts_impossible_values:
+        return (
+            f"{text} mean {outcome} by {change(analysis.mean_fit)}. With its extreme values set "
+            f"aside, it changes by {change(fit)}."
+        )
+    return f"{text} {outcome_text(analysis)} by {change(fit)}."
+
+
+def headlines(analysis: Analysis) -> list[str]:
+    """One for each treatment."""
+    return [headline(each) for each in analysis.curves or [analysis]]
+
+
+def _of_one_fit(analysis: Analysis) -> list[str]:
+    """Skew is left to ``outliers``, which can say what it does."""
+    found = [mean_curve.outliers(analysis)] * analysis.is_skewed
+    found += [
+        each.message for each in analysis.warnings if not issubclass(each.category, SkewWarning)
+    ]
+    found += [each.message for each in analysis.answers.warnings]
+    found += filter(None, [analysis.dependence, regression.disagreement(analysis)])
+    if not has_contrasts(analysis.fit):
+        found.append(
+            f"The method {analysis.method} is biased if the dose depends on the covariates, and "
+            "its intervals leave out the bias of smoothing, so they are too narrow."
+        )
+    return found + overlap.doubts(analysis)
+
+
+def _named(analysis: Analysis, sentence: str) -> str:
+    if analysis.is_surface:
+        return f"For the surface: {sentence}"
+    return f"For {analysis.treatment}: {sentence}" if analysis.number else sentence
+
+
+def warnings_of(analysis: Analysis) -> list[str]:
+    """What limits this result in particular."""
+    found = [f"{name} has no curve of its own: {why}" for name, why in analysis.no_curve.items()]
+    for each in (*analysis.parts, analysis):
+        found += [_named(each, sentence) for sentence in _of_one_fit(each)]
+    return list(dict.fromkeys([*found, *analysis.study.notes]))
+
+
+def _doubts(analysis: Analysis) -> list[str]:
+    """The warnings, and then what every study must face: its outliers and hidden confounding."""
+    found = warnings_of(analysis)
+    for each in analysis.curves:
+        if each.fit.outliers_.any():
+            found.append(_named(each, mean_curve.outliers(each)))
+        found.append(_named(each, sensitivity.doubt(each)))
+    return list(dict.fromkeys(found))
+
+
+def _blocks(analysis: Analysis) -> list[Block]:
+    blocks: list[Block] = [pages.lead(sentence) for sentence in headlines(analysis)]
+    if analysis.parts:
+        blocks.append(pages.aside("Each treatment's curve is adjusted for the others."))
+    return [*blocks, pages.cautions("Reasons to doubt it", _doubts(analysis))]
+
+
+SECTION = Section("", lambda _: True, _blocks, is_of_a_curve=False)

@@ -1,0 +1,127 @@
+"""A curve for each group."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis.answers import subgroup_scale
+from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.pictures import (
+    along,
+    by_dose,
+    label_for,
+    outcome_label,
+    shows_points,
+)
+from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
+from adrf_robust_dml.analysis.words import (
+    going,
+    level_text,
+    p_text,
+    with_limits,
+)
+from adrf_robust_dml.presentation import pages
+from adrf_robust_dml.presentation.sheets import Sheet
+from adrf_robust_dml.presentation.style import BLUE, GREEN, ORANGE, PINK, RED, SKY
+
+_COLORS = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
+_LOOKS = [(color, line, mark) for line, mark in (("-", "o"), ("--", "s")) for color in _COLORS]
+
+
+def column(analysis: Analysis) -> str:
+    assert analysis.study.by is not None
+    return str(analysis.study.by.name)
+
+
+def finding(analysis: Analysis) -> str | None:
+    if (groups := analysis.answers.subgroups) is None:
+        return None
+    differs = groups.p_parallel < 1 - analysis.request.level
+    return (
+        f"The effect, as a {subgroup_scale(analysis.family)}, "
+        f"{'differs' if differs else 'does not clearly differ'} by {column(analysis)} "
+        f"({p_text(groups.p_parallel)}). The test that the groups have one curve, in level too, "
+        f"gives {p_text(groups.p_equal)}."
+    )
+
+
+def changes(analysis: Analysis) -> tuple[str, dict[str, pd.Series]]:
+    """The headline's doses, kept within those that all groups have, and each group's change."""
+    groups = analysis.answers.subgroups
+    assert groups is not None
+    shared = groups.compared[0], groups.compared[-1]
+    start, end = np.clip(doses.headline_doses(analysis.doses, analysis.fit.grid_), *shared)
+    if start == end:
+        start, end = shared
+    with warnings.catch_warnings(action="ignore"):  # Each fit has warned of thin support.
+        found = {
+            str(group): fit.contrast(start, end, analysis.request.level)
+            for group, fit in groups.fits.items()
+        }
+    return going(analysis, start, end), found
+
+
+def _draw(axes: Axes, analysis: Analysis) -> None:
+    groups = analysis.answers.subgroups
+    assert groups is not None
+    by_dose(axes, analysis, outcome_label(analysis))
+    handles = []
+    for k, (group, fit) in enumerate(groups.fits.items()):
+        color, line, mark = _LOOKS[k]
+        curve = groups.curves[groups.curves["group"] == group].assign(supported=fit.supported_)
+        curve = curve.sort_values("dose")
+        dose, solid = curve["dose"], curve["estimate"].where(curve["supported"])
+        if shows_points(analysis):  # Side by side, so that all show.
+            places = along(axes, dose)
+            dose = along(
+                axes,
+                places + 0.1 * np.ptp(places) * ((k + 0.5) / len(groups.fits) - 0.5),
+                back=True,
+            )
+            axes.vlines(dose, curve["lower"], curve["upper"], color=color)
+            axes.plot(dose, curve["estimate"], mark, color=color, mfc="white", markersize=6)
+            handles += axes.plot(dose, solid, mark, color=color, markersize=6)
+        else:
+            band = curve[["lower", "upper"]].where(curve["supported"])
+            axes.fill_between(dose, band["lower"], band["upper"], color=color, alpha=0.15, lw=0)
+            handles += axes.plot(dose, solid, line, color=color, linewidth=2)
+    # Without the space, a legend would skip a name that begins with an underscore.
+    names = [f" {label_for(group, 14)}" for group in groups.fits]
+    title = label_for(column(analysis), 36)
+    axes.legend(
+        handles,
+        names,
+        title=title,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        alignment="left",
+    )
+
+
+def _blocks(analysis: Analysis) -> list[Block]:
+    groups = analysis.answers.subgroups
+    assert groups is not None
+    span, found = changes(analysis)
+    sizes = (f"{fit.rows_used_.sum():,}" for fit in groups.fits.values())
+    body = [
+        [group, size, *with_limits(*change)]
+        for (group, change), size in zip(found.items(), sizes, strict=True)
+    ]
+    level = level_text(analysis.request.level)
+    table = Sheet(f"Going {span}", [column(analysis), "rows", "change", f"{level} interval"], body)
+    caption = (
+        f"Each group's own curve with its {level} interval, where its rows support it. The groups "
+        "must have been fixed before the dose."
+    )
+    return [
+        pages.paragraph(str(finding(analysis))),
+        drawing(analysis, "subgroups", _draw, "A curve for each group", caption, is_wide=True),
+        table.html(),
+    ]
+
+
+SECTION = Section("Subgroups", lambda analysis: analysis.answers.subgroups is not None, _blocks)

@@ -1,0 +1,44 @@
+"""Two or three treatments: a study for each, in which the others are covariates."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from adrf_robust_dml.analysis.request import Request
+from adrf_robust_dml.analysis.roles import Study
+from adrf_robust_dml.core.errors import InputError
+
+_CURVE_SETTINGS = ("family", "robust")  # No method for a surface takes these.
+
+
+def surface_request(request: Request) -> Request:
+    """The grid, the method and its settings. The questions and the family are for the curves."""
+    settings = {key: value for key, value in request.settings.items() if key not in _CURVE_SETTINGS}
+    return replace(request, settings=settings, family=None, reference=None, by=None, policy=None)
+
+
+def _references(request: Request, count: int) -> list[float | str | None]:
+    """One dose serves every treatment. Several, with commas between, go to each in turn."""
+    if not isinstance(request.reference, str) or "," not in request.reference:
+        return [request.reference] * count
+    if len(doses := request.reference.split(",")) != count:
+        raise InputError(
+            f"--reference takes one dose, or one for each of the {count} treatments, "
+            f"not {len(doses)}"
+        )
+    return list(doses)
+
+
+def one_at_a_time(study: Study, request: Request) -> list[tuple[Study, Request]]:
+    settings = {key: value for key, value in request.settings.items() if key in _CURVE_SETTINGS}
+    found = []
+    for name, reference in zip(
+        study.doses, _references(request, study.doses.shape[1]), strict=True
+    ):
+        covariates = pd.concat([study.doses.drop(columns=name), study.covariates], axis="columns")
+        own_study = replace(study, doses=study.doses[[name]], covariates=covariates, arms=None)
+        own_request = replace(
+            request, method="robust_adrf", settings=settings, grid=None, reference=reference
+        )
+        found.append((own_study, own_request))
+    return found
