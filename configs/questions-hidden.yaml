@@ -1,5 +1,5 @@
 name: questions-hidden
-suite: robust
+suite: questions
 title: Bounds on the average slope against a hidden confounder of known strength
 seeds: 400
 data: {dgp: hidden_confounder, p: [0, 0.05]}

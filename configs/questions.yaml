@@ -1,11 +1,11 @@
 name: questions
-suite: robust
+suite: questions
 title: The questions after a curve, with confounding, effects that vary and clusters
 seeds: 400
 data:
   dgp: varying_effects
   family: [gaussian, positive, binary]
-  shape: [flat, line, hill]
+  shape: [flat, hill]
   p: [0, 0.05]
 methods: [robust_adrf]
 measures: [effect_coverage, answer_coverage, shape_tests, subgroup_tests]

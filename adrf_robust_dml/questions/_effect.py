@@ -97,7 +97,7 @@ def effect(
     """
     model, on = fitted_model(fit, level), scale_named(scale)
     reference = finite_number("reference", reference)
-    curve, family = model.curve, model.family
+    curve, family = model.for_contrasts, model.family
     if scale != "difference" and family.name == "gaussian":
         point = np.array([reference])
         if curve.values(point) <= curve.margins(curve.gradients(point), level):

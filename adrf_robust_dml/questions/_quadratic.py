@@ -8,11 +8,8 @@ from scipy.special import fdtrc
 
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.average import Average
-from adrf_robust_dml.estimators.robust.fitted import Fitted, LinkedCurve
 
 _DIRECTIONS = 5_000  # A p-value near 0.05 is then within about 0.001.
-_FEWEST_BENDS = 3
 _NEGLIGIBLE = 1e-9
 
 
@@ -53,17 +50,7 @@ def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Test
     eigenvalues = eigenvalues[eigenvalues > _NEGLIGIBLE * eigenvalues[-1]]
     if not (k := len(eigenvalues)):
         return Test(statistic, 1.0)
+    # Each direction's variance is estimated on its own, so their sum is surer (Box, 1954).
+    freedom *= eigenvalues.sum() ** 2 / (eigenvalues @ eigenvalues)
     multiples = k * _squared_directions(k) @ eigenvalues
     return Test(statistic, float(fdtrc(k, freedom, statistic / multiples).mean()))
-
-
-def enough_bends(*models: Fitted) -> int:
-    """For a regression spline that follows these curves at least as well as their own smoothing."""
-    used = max(model.stages.main.used_freedom for model in models)
-    return max(_FEWEST_BENDS, int(np.ceil(used)) - 1)
-
-
-def unsmoothed(model: Fitted, bends: int) -> tuple[LinkedCurve, Average]:
-    """The curve for tests. Smoothing would pull it towards a line on the link's scale."""
-    average = model.average(bends)
-    return LinkedCurve(model.family, model.basis, average.curve()), average

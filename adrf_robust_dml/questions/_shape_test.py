@@ -10,10 +10,8 @@ from adrf_robust_dml.questions._fits import fitted_model, supported_doses
 from adrf_robust_dml.questions._quadratic import (
     Test,
     distance_test,
-    enough_bends,
     residual_maker,
     trapezoid_weights,
-    unsmoothed,
 )
 
 _TERMS = {"flat": 1, "linear": 2}
@@ -51,7 +49,7 @@ def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> p
         raise InputError(unknown("null", null, _TERMS))
     doses = supported_doses(fit, _TERMS[null] + 1, f"the test that the curve is {null}")
     doses = doses[:: len(doses) // MOST_DOSES + 1]
-    curve, _ = unsmoothed(model, enough_bends(model))
+    curve = model.unsmoothed
     unit = model.family.unit  # Squares are taken of standardised outcomes, which cannot overflow.
     gradients = curve.gradients(doses) / unit
     values = model.family.mean(curve.linked(doses))

@@ -18,10 +18,8 @@ from adrf_robust_dml.questions._fits import axes_for, fitted_model, refit
 from adrf_robust_dml.questions._quadratic import (
     Test,
     distance_test,
-    enough_bends,
     residual_maker,
     trapezoid_weights,
-    unsmoothed,
 )
 from adrf_robust_dml.questions._scales import Scale, scale_named
 
@@ -131,10 +129,11 @@ def _joint_estimate(
 ) -> tuple[Floats, Floats, float]:
     """The groups' curves for testing, their joint covariance, and its degrees of freedom."""
     units, unit = fit._sample.units, fit._family.unit
-    bends = enough_bends(*(each._fitted for each in fits))
+    bends = max(each._fitted.bends for each in fits)
     values, blocks, influences, freedoms = [], [], [], []
     for own, rows in zip(fits, members, strict=True):
-        curve, average = unsmoothed(own._fitted, bends)
+        average = own._fitted.average(bends)
+        curve = own._fitted.regression_spline(average)
         own_values, gradients = on.of_curve(curve, doses)
         if on.label == "difference":  # Standardised, so that no square overflows.
             own_values, gradients = (own_values - fit._family.level) / unit, gradients / unit

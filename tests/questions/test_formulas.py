@@ -141,13 +141,16 @@ def test_e_values():
 @pytest.mark.parametrize("statistic", [0.5, 6, 90])
 def test_equal_eigenvalues_give_an_f_test(statistic):
     found = distance_test(np.sqrt([statistic, 0, 0, 0]), np.diag([2.0, 2, 2, 0]), 30)
-    assert found.p_value == pytest.approx(stats.f.sf(statistic / 6, 3, 30))
+    assert found.p_value == pytest.approx(stats.f.sf(statistic / 6, 3, 3 * 30))
 
 
 def test_unequal_eigenvalues_match_a_plain_simulation():
     rng, eigenvalues = np.random.default_rng(0), np.array([5, 1, 0.3])
-    null = rng.chisquare(1, (400_000, 3)) @ eigenvalues / (rng.chisquare(12, 400_000) / 12)
-    found = distance_test(np.sqrt([np.quantile(null, 0.95), 0, 0]), np.diag(eigenvalues), 12)
+    directions = eigenvalues.sum() ** 2 / np.sum(eigenvalues**2)
+    null = rng.chisquare(1, (400_000, 3)) @ eigenvalues / (rng.chisquare(18, 400_000) / 18)
+    found = distance_test(
+        np.sqrt([np.quantile(null, 0.95), 0, 0]), np.diag(eigenvalues), 18 / directions
+    )
     assert found.p_value == pytest.approx(0.05, abs=0.002)
 
 

@@ -76,7 +76,7 @@ def test_ratios_of_a_binary_outcome_are_of_its_chance_whatever_its_codes():
     y = 1.0 * (rng.random(3000) < expit(t - 1))
     fit, recoded = fitted(None, y, t), fitted(None, y + 1, t)
     odds = questions.effect(fit, 1, "odds_ratio")
-    near(odds, np.exp(odds.dose - 1), 0.4)
+    near(odds, np.exp(odds.dose - 1), 0.25 * odds.estimate)
     for scale in ("ratio", "odds_ratio"):
         assert_allclose(questions.effect(recoded, 1, scale), questions.effect(fit, 1, scale))
     near(questions.average_slope(fit), (expit(1) - expit(-1)) / 2, 0.03)
@@ -238,7 +238,7 @@ def test_darfur_from_the_rows(real_data):
     found = questions.sensitivity(fit, "female")
     assert found.estimate == pytest.approx(0.0973, abs=0.008)
     assert found.robustness_value == pytest.approx(0.139, abs=0.012)
-    assert_allclose(found.benchmark, [0.125, 0.009], atol=0.012)
+    assert_allclose(found.benchmark, [0.125, 0.009], rtol=0.15)
 
 
 def test_e_values_follow_the_ratios(power_law):

@@ -178,7 +178,7 @@ class RobustADRF(CurveEstimator):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
         doses = np.array([start, end], dtype=float)
-        curve = self._fitted.curve
+        curve = self._fitted.for_contrasts
         (margin,) = curve.margins(np.diff(curve.gradients(doses), axis=0), level)
         most = self._family.unit * np.ptp(self._family.bounds)
         lower, upper = np.clip([change - margin, change + margin], -most, most)

@@ -1,6 +1,6 @@
 """A finished RobustADRF fit, as its intervals and the questions see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from adrf_robust_dml.estimators.robust.margins import margins
 from adrf_robust_dml.estimators.robust.stages import Stages
 from adrf_robust_dml.estimators.robust.tangles import SHARE_LEFT
 
+_FEWEST_BENDS = 3
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -57,6 +58,10 @@ class LinkedCurve:
         bends = family.variance_slope(family.mean(self.linked(doses)))
         bends = bends * (slopes @ self.curve.coefficients)
         return self._rates(doses) * (slopes + bends[:, None] * self.basis(doses))
+
+    def with_bias(self, bias: Floats) -> "LinkedCurve":
+        """The same curve, whose coefficients may also be off by this much, in either direction."""
+        return replace(self, curve=replace(self.curve, bias=self.curve.bias + np.outer(bias, bias)))
 
     @property
     def covariance(self) -> Floats:
@@ -100,6 +105,34 @@ class Fitted:
             if bends is not None:
                 main = fit_main_effect(stages.rows, stages.outcome, stages.dose.ratios, bends)
             return Average(stages.rows, self.family, stages.outcome, main)
+
+    @property
+    def bends(self) -> int:
+        """For a regression spline that follows the curve at least as well as its own smoothing."""
+        return max(_FEWEST_BENDS, int(np.ceil(self.stages.main.used_freedom)) - 1)
+
+    def regression_spline(self, average: Average) -> LinkedCurve:
+        """The curve of ``average(bends)``."""
+        with one_thread():
+            curve = LinkedCurve(self.family, self.basis, average.curve())
+        if (first := self.stages.tangled) is None:
+            return curve
+        correction = self.stages.curve.coefficients - first.curve.coefficients
+        return curve.with_bias(SHARE_LEFT * correction)
+
+    @cached_property
+    def unsmoothed(self) -> LinkedCurve:
+        """The curve for tests. Smoothing would pull it towards a line on the link's scale."""
+        return self.regression_spline(self.average(self.bends))
+
+    @cached_property
+    def for_contrasts(self) -> LinkedCurve:
+        """The curve, with what smoothing took from it counted as a bias (equation 17).
+
+        Smoothing lowers peaks and raises troughs, and a contrast can take both errors at once.
+        """
+        taken = self.unsmoothed.curve.coefficients - self.stages.curve.coefficients
+        return self.curve.with_bias(taken)
 
     @cached_property
     def _unbalanced(self) -> list[tuple[Stages, MainEffect]]:
