@@ -5,13 +5,14 @@ cd "$(dirname "$0")"
 
 usage="usage: ./reproduce.sh [WHAT] [options of adrf, such as --jobs 4]
 
-  full     everything, into verification_output_full/ (the default)
-  paper    the paper's experiments alone, into the same folder
-  claims   the 100-seed main sweep, likewise
-  robust   the experiments on RobustADRF, likewise
-  quick    the first seed of everything, into verification_output_quick/, then a diff
-  e1, ...  one experiment, into results/
-  setup    only make .venv/"
+  full       the next three, into verification_output_full/ (the default)
+  paper      the paper's experiments alone, into the same folder
+  claims     its claims on 100 seeds, and the causes of differences, likewise
+  robust     the experiments on RobustADRF, likewise
+  questions  the experiments on the questions, likewise; half an hour on two cores
+  quick      the first seed of everything, into verification_output_quick/, then a diff
+  e1, ...    one experiment, into results/
+  setup      only make .venv/"
 
 what=full
 case "${1:-}" in
@@ -37,13 +38,12 @@ case "$what" in
         adrf all --seeds 1 --out verification_output_quick "$@"
         adrf diff "$full" verification_output_quick --seeds 1 --rtol 1e-3 --atol 1e-4
         ;;
-    full | paper | claims | robust)
+    full | paper | claims | robust | questions)
         status=0
-        for suite in paper claims robust; do
-            if [ "$what" = full ] || [ "$what" = "$suite" ]; then
-                adrf all --suite "$suite" --out "$full" "$@" || status=$?
-                [ "$status" -le 1 ] || exit "$status"
-            fi
+        [ "$what" = full ] && suites="paper claims robust" || suites=$what
+        for suite in $suites; do
+            adrf all --suite "$suite" --out "$full" "$@" || status=$?
+            [ "$status" -le 1 ] || exit "$status"
         done
         adrf check-paper "$full" --document DETAILED_RESULTS.md
         exit "$status"

@@ -141,16 +141,17 @@ def test_limits_are_students_on_the_scale_of_the_link(family, clustered):
     assert np.mean((np.abs(joint.rvs(20_000)) < reach).all(axis=1)) == pytest.approx(0.9, abs=0.015)
 
 
-def test_a_contrast_and_a_slope_use_the_same_covariance():
+def test_a_contrast_adds_what_smoothing_took_to_the_covariance_that_a_slope_uses():
     estimator, stages = fitted("gaussian", False)
     basis, covariance = stages.rows.basis, stages.curve.sampling + stages.curve.bias
-    for gradient, found in [
-        (np.diff(basis(np.array([0.0, 1])), axis=0)[0], estimator.contrast(0, 1)),
-        (basis.slopes(estimator.grid_)[0], estimator.confint(slope=True).iloc[0, 1:]),
+    taken = estimator._fitted.unsmoothed.curve.coefficients - stages.curve.coefficients
+    for gradient, bias, found in [
+        (np.diff(basis(np.array([0.0, 1])), axis=0)[0], taken, estimator.contrast(0, 1)),
+        (basis.slopes(estimator.grid_)[0], 0 * taken, estimator.confint(slope=True).iloc[0, 1:]),
     ]:
         centre, error = (
             gradient @ stages.curve.coefficients,
-            np.sqrt(gradient @ covariance @ gradient),
+            np.sqrt(gradient @ covariance @ gradient + (gradient @ bias) ** 2),
         )
         expected = [centre, *stats.t.interval(0.95, stages.curve.freedom, centre, error)]
         assert_allclose(found, estimator._family.unit * np.array(expected))
