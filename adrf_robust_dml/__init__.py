@@ -19,7 +19,8 @@ from adrf_robust_dml.core.errors import (
 )
 
 if TYPE_CHECKING:
-    from adrf_robust_dml import tails
+    from adrf_robust_dml import questions, tails
+    from adrf_robust_dml.analysis.result import analyse
     from adrf_robust_dml.dgps import Dataset, simulate
     from adrf_robust_dml.estimators import (
         SHIFT,
@@ -57,7 +58,9 @@ __all__ = [
     "SupportWarning",
     "WinsorDML",
     "XLearner",
+    "analyse",
     "make_estimator",
+    "questions",
     "simulate",
     "tails",
 ]
@@ -66,10 +69,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "tails":
-        return import_module(f"{__name__}.tails")
-    package = "dgps" if name in ("Dataset", "simulate") else "estimators"
-    return getattr(import_module(f"{__name__}.{package}"), name)
+    if name in ("questions", "tails"):
+        return import_module(f"{__name__}.{name}")
+    homes = {"Dataset": "dgps", "simulate": "dgps", "analyse": "analysis.result"}
+    return getattr(import_module(f"{__name__}.{homes.get(name, 'estimators')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,0 +1,56 @@
+"""Tests that a curve lies in a small space, by its squared distance from that space."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Floats
+
+_DIRECTIONS = 5_000  # A p-value near 0.05 is then within about 0.001.
+_NEGLIGIBLE = 1e-9
+
+
+class Test(NamedTuple):
+    statistic: float
+    p_value: float
+
+
+def trapezoid_weights(count: int) -> Floats:
+    """They sum to 1. A grid's steps count as even, which on a log grid weighs each factor alike."""
+    weights = np.ones(count)
+    weights[[0, -1]] = 0.5
+    return weights / weights.sum()
+
+
+def residual_maker(design: Floats, weights: Floats) -> Floats:
+    """R of equation 19: what a weighted fit on ``design`` leaves, times the weights' roots."""
+    roots = np.sqrt(weights)
+    axes = np.linalg.qr(roots[:, None] * design)[0]
+    return np.diag(roots) - axes @ (axes.T * roots)
+
+
+@lru_cache(maxsize=32)
+def _squared_directions(size: int) -> Floats:
+    """The squared coordinates of random points on the unit sphere."""
+    squares = stream(0, "directions").standard_normal((_DIRECTIONS, size)) ** 2
+    return squares / squares.sum(axis=1, keepdims=True)
+
+
+def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Test:
+    """Q = |residuals|², which under the null is a weighted sum of χ² over χ²_ν / ν (equation 20).
+
+    The covariance is singular, and is not inverted. Given the direction of k normal draws, Q is a
+    multiple of an F variable, so only directions are simulated and a small p-value stays accurate.
+    """
+    statistic = float(residuals @ residuals)
+    eigenvalues = np.linalg.eigvalsh(covariance)
+    eigenvalues = eigenvalues[eigenvalues > _NEGLIGIBLE * eigenvalues[-1]]
+    if not (k := len(eigenvalues)):
+        return Test(statistic, 1.0)
+    # Each direction's variance is estimated on its own, so their sum is surer (Box, 1954).
+    freedom *= eigenvalues.sum() ** 2 / (eigenvalues @ eigenvalues)
+    multiples = k * _squared_directions(k) @ eigenvalues
+    return Test(statistic, float(fdtrc(k, freedom, statistic / multiples).mean()))
