@@ -4,8 +4,9 @@
     python tools/fuzz.py text --seconds 600
     python tools/fuzz.py text --case 1234       # One case again, with its traceback.
 
-A case depends only on its target, its seed and its number. It needs the extra ``dev``, and a system
-that has SIGPROF.
+Seconds are the processor's, so a busy machine tries as many cases. SIGTERM ends a run with its
+tally so far. A case depends only on its target, its seed and its number. It needs the extra
+``dev``, and a system that has SIGPROF.
 """
 
 import argparse
@@ -14,10 +15,10 @@ import datetime
 import decimal
 import gzip
 import lzma
+import os
 import signal
 import sys
 import tarfile
-import time
 import traceback
 import warnings
 import xml.parsers.expat
@@ -404,40 +405,57 @@ def hang(*_: object) -> None:
     raise Hang
 
 
-def fuzz(target: str, seed: int, seconds: float) -> int:
-    """The number of cases that failed. Each place of failure is shown once."""
-    outcomes, places = Counter[str](), set()
-    start, processor = time.monotonic(), time.process_time()
-    signal.signal(signal.SIGPROF, hang)
-    while time.monotonic() - start < seconds:
-        case = outcomes.total()
-        signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
-        try:
-            run_case(target, seed, case)
-            outcomes["read"] += 1
-        except InputError as error:  # A parser's own process is stopped by the package.
-            is_hang = "was stopped after" in str(error)
-            outcomes["failed" if is_hang else "refused"] += 1
-            if is_hang:
-                print(f"{target} --case {case}: {error}", flush=True)
-        except (Exception, Hang) as error:
-            outcomes["failed"] += 1
-            frames = traceback.extract_tb(error.__traceback__)
-            last = [each for each in frames if "site-packages" not in each.filename][-1]
-            if (place := f"{Path(last.filename).name}:{last.lineno}") not in places:
-                places.add(place)
-                print(f"{target} --case {case}: {place}: {error!r:.300}", flush=True)
+def stop(signal_number: int, _: object) -> None:
+    sys.exit(128 + signal_number)
+
+
+def processor_seconds() -> float:
+    """Of this process, and of the parsers' processes that it has waited for."""
+    times = os.times()
+    return times.user + times.system + times.children_user + times.children_system
+
+
+def outcome(target: str, seed: int, case: int, places: set[str]) -> str:
+    """Whether a case was read, refused or failed. Each place of failure is shown once."""
+    signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
+    try:
+        run_case(target, seed, case)
+    except InputError as error:
+        if "was stopped after" not in str(error):
+            return "refused"
+        print(f"{target} --case {case}: {error}", flush=True)  # A parser's own process hung.
+        return "failed"
+    except (Exception, Hang) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        last = [each for each in frames if "site-packages" not in each.filename][-1]
+        if (place := f"{Path(last.filename).name}:{last.lineno}") not in places:
+            places.add(place)
+            print(f"{target} --case {case}: {place}: {error!r:.300}", flush=True)
+        return "failed"
+    finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
-    counts = ", ".join(f"{outcomes[each]:,} {each}" for each in ("read", "refused", "failed"))
-    used = time.process_time() - processor
-    print(f"{target}: {outcomes.total():,} cases ({counts}), {used:.0f} s of processor", flush=True)
+    return "read"
+
+
+def fuzz(target: str, seed: int, seconds: float) -> int:
+    """The number of cases that failed. The tally is printed even if the run is stopped."""
+    outcomes = Counter[str]()
+    places: set[str] = set()
+    start = processor_seconds()
+    try:
+        while processor_seconds() - start < seconds:
+            outcomes[outcome(target, seed, outcomes.total(), places)] += 1
+    finally:
+        counts = ", ".join(f"{outcomes[each]:,} {each}" for each in ("read", "refused", "failed"))
+        used = f"{processor_seconds() - start:.0f} s of processor"
+        print(f"{target}: {outcomes.total():,} cases ({counts}), {used}", flush=True)
     return outcomes["failed"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("targets", nargs="*", help=", ".join(TARGETS))
-    parser.add_argument("--seconds", type=float, default=10, help="for each target")
+    parser.add_argument("--seconds", type=float, default=10, help="of processor, for each target")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--case", type=int)
     given = parser.parse_args()
@@ -445,6 +463,8 @@ def main() -> None:
         parser.error(f"no such target: {', '.join(strange)}")
     if given.case is not None:
         return run_case(given.targets[0], given.seed, given.case)
+    signal.signal(signal.SIGPROF, hang)
+    signal.signal(signal.SIGTERM, stop)
     failures = [fuzz(each, given.seed, given.seconds) for each in given.targets or TARGETS]
     sys.exit(any(failures))
 
