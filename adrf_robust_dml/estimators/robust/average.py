@@ -36,7 +36,9 @@ class Average(RowAverage):
         # A covariate term is its covariate factor times one of the first dose features.
         model = outcome.model
         dose_rows = np.minimum(model.dose_rows, FIRST_CURVE - 1)
-        self._dose_factors = (self.nodes @ rows.dose_shapes)[:, dose_rows] * model.has_covariates
+        self._dose_features = self.nodes @ rows.dose_shapes[:, :FIRST_CURVE]
+        self._has_feature = (dose_rows == np.arange(FIRST_CURVE)[:, None]) & model.has_covariates
+        self._dose_factors = self._dose_features @ self._has_feature
         super().__init__(rows, family, outcome, main)
 
     def _covariate_factors(self, batch: Batch) -> Floats:
@@ -45,10 +47,12 @@ class Average(RowAverage):
     def _own_means(self, batch: Batch, factors: Floats) -> Floats:
         """Each row's fitted mean at each node, shaped (nodes, rows)."""
         curve, fixed = np.split(self.main.coefficients, [len(self.nodes)])
-        linear = self._dose_factors * self.outcome.model.posterior.mean @ factors
+        multipliers = self._has_feature * self.outcome.model.posterior.mean @ factors
+        linear = self._dose_features @ multipliers
         linear += (self.nodes @ curve)[:, None]
-        linear += fixed @ batch.inputs.covariates[self.rows.features.count :]
-        return self.family.mean(linear + self.rows.levels.of(self.main.effects, batch.rows))
+        fixed_part = fixed @ batch.inputs.covariates[self.rows.features.count :]
+        linear += fixed_part + self.rows.levels.of(self.main.effects, batch.rows)
+        return self.family.mean(linear)
 
     def _own_values(self, batch: Batch) -> Floats:
         return self._own_means(batch, self._covariate_factors(batch))

@@ -1,7 +1,6 @@
 """Weights that let the complete rows stand for those in which a confounder is blank."""
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
 
 from adrf_robust_dml.core.errors import BlanksWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats
@@ -56,6 +55,8 @@ def _bias_of_filling_in(column: Column, others: Floats, dose: Floats, y: Floats)
 
 
 def _chance_of_being_complete(is_complete: Bools, predictors: Floats, weights: Floats) -> Floats:
+    from sklearn.linear_model import LogisticRegression  # Slow to load, and seldom needed.
+
     some = slice(None, None, len(weights) // (10 * _MOST_ROWS) + 1)
     model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
     model.fit(predictors[some], is_complete[some], weights[some])

@@ -123,7 +123,7 @@ def fit_main_effect(
     gram, row_meat, cluster_meat = np.zeros((3, size, size))
     moment, cross = np.zeros(size), np.zeros((size, model_size))
     for batch in rows.batches():
-        within = refitted_columns(rows, batch) - levels.of(sweep, batch.rows)
+        within = levels.swept(refitted_columns(rows, batch), sweep, batch.rows)
         weighted = within * weights[batch.rows]
         gram += weighted @ within.T
         moment += weighted @ response[batch.rows]

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
-from sklearn.linear_model import LogisticRegression
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.types import Floats, Ints
@@ -14,12 +12,13 @@ from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
 from adrf_robust_dml.estimators.robust.additive.noise import NoiseModel
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED, WITHOUT_DOSE, dose_term
 from adrf_robust_dml.estimators.robust.dose_basis import MOST_LEVELS
+from adrf_robust_dml.estimators.robust.multinomial import class_probabilities, fit_multinomial
 from adrf_robust_dml.estimators.robust.rows import Rows
 
 _ROUNDS = 6
 _NOISE_ROUNDS = 2
 _PLAUSIBLE = 0.1
-_BATCH_ROWS = 100_000
+_BATCH_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,10 @@ class DoseModel:
 
 
 def normal_scores(doses: Floats) -> Floats:
-    scores = ndtri((rankdata(doses) - 0.5) / len(doses))
+    """The normal quantile of each value's midrank, standardised."""
+    _, places, counts = np.unique(doses, return_inverse=True, return_counts=True)
+    shares_below = (np.cumsum(counts) - counts / 2) / len(doses)
+    scores = ndtri(shares_below)[places]
     return (scores - scores.mean()) / (scores.std() or 1)
 
 
@@ -98,10 +100,9 @@ def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:
         return DoseModel(np.empty((len(doses), 0)), errors, ratios, explained, band_doses, overlap)
 
     predictors = np.column_stack([*found, winsorise(found[0] ** 2) / 4])
-    classifier = LogisticRegression(solver="newton-cholesky", tol=1e-8)
-    classifier.fit(predictors[pilot], bands[pilot], rows.kish_weights[pilot])
+    coefficients = fit_multinomial(predictors[pilot], bands[pilot], rows.kish_weights[pilot])
     for batch in gen_batches(len(doses), _BATCH_ROWS):
-        lift = classifier.predict_proba(predictors[batch]) / shares
+        lift = class_probabilities(coefficients, predictors[batch]).T / shares
         ratios[batch] = 1 / np.maximum(lift[np.arange(len(lift)), bands[batch]], 1e-9)
         overlap -= weights[batch] @ (lift < _PLAUSIBLE) / weights.sum()
     cap = max(5, np.sqrt(len(doses)) / 5)  # It grows with n, so that its bias vanishes.

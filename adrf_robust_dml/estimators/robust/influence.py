@@ -93,13 +93,15 @@ class RowAverage(ABC):
     def outcome_weights(self, batch: Batch) -> Floats:
         """The derivative of each mean by each row's working response (equation 12)."""
         levels, main, model = self.rows.levels, self.main, self.outcome.model
-        within = refitted_columns(self.rows, batch) - levels.of(main.sweep, batch.rows)
+        within = levels.swept(refitted_columns(self.rows, batch), main.sweep, batch.rows)
         through_main = self.gradient.by_main @ main.smoother.inverse @ within
-        through_levels = levels.of(self.gradient.by_level_score, batch.rows)
-        design = model.design(batch.inputs) - levels.of(self.outcome.sweep, batch.rows)
-        weighted = model.weighted(batch.inputs, design, self.outcome.precision[batch.rows])
-        through_model = self.gradient.by_model_score @ weighted
-        return (through_main + through_levels) * main.weights[batch.rows] + through_model
+        through_main += levels.of(self.gradient.by_level_score, batch.rows)
+        through_main *= main.weights[batch.rows]
+        design = levels.swept(model.design(batch.inputs), self.outcome.sweep, batch.rows)
+        through_model = model.weighted(
+            batch.inputs, self.gradient.by_model_score @ design, self.outcome.precision[batch.rows]
+        )
+        return through_main + through_model
 
     def _cluster_errors(self) -> Floats:
         return unbiased_errors(self.outcome, cluster_leverage(self.rows, self.outcome))

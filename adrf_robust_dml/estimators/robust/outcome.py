@@ -134,17 +134,19 @@ def fit_to_all(
     response_within = levels.within(response, precision)
     gram, moment = np.zeros((columns, columns)), np.zeros(columns)
     for batch in rows.batches():
-        within = model.design(batch.inputs) - levels.of(sweep, batch.rows)
-        weighted = model.weighted(batch.inputs, within, precision[batch.rows])
-        gram += weighted @ within.T
-        moment += weighted @ response_within[batch.rows]
+        within = levels.swept(model.design(batch.inputs), sweep, batch.rows)
+        own_gram, own_moment = model.normal_equations(
+            batch.inputs, within, response_within[batch.rows], precision[batch.rows]
+        )
+        gram += own_gram
+        moment += own_moment
     sweep = sweep[model.solve(gram, moment, 1 / precision[rows.pilot].mean())]
 
     values, variance, leverage = np.empty((3, len(response)))
     for batch in rows.batches():
         design = model.design(batch.inputs)
-        within = design - levels.of(sweep, batch.rows)
-        weighted = model.weighted(batch.inputs, within, precision[batch.rows])
         values[batch.rows] = model.posterior.mean @ design
-        variance[batch.rows], leverage[batch.rows] = model.variance_and_leverage(within, weighted)
+        variance[batch.rows], leverage[batch.rows] = model.variance_and_leverage(
+            batch.inputs, levels.swept(design, sweep, batch.rows), precision[batch.rows]
+        )
     return with_levels(values, variance, leverage, levels, response, precision), sweep

@@ -19,7 +19,7 @@ from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
 
 PILOT_ROWS = 10_000
 _MOST_PILOT_CELLS = 5_000_000
-_BATCH_ROWS = 10_000
+_BATCH_ROWS = 2_000  # Few enough that a batch's design stays in the processor's cache.
 _MOST_KEPT_CELLS = 40_000_000
 
 
@@ -136,4 +136,5 @@ class Rows:
             return iter([pilot])
         width = len(pilot.inputs.covariates) + 2 * len(pilot.splines)
         is_small = width * len(self.doses) <= _MOST_KEPT_CELLS
-        return iter(self._kept_batches) if is_small else self._split()
+        is_reused = self.basis is not None  # The dose model passes over the rows only once.
+        return iter(self._kept_batches) if is_small and is_reused else self._split()

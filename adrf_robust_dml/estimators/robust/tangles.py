@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
-from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, warn
 from adrf_robust_dml.core.types import Floats, Ints
@@ -89,21 +87,27 @@ class _Lesson:
         X = _leading_covariates(stages, _LEARNT_COVARIATES)
         return cls(X, fitted, fitted + errors, training, rows.units)
 
-    def cross_fit(self, learner: Any, target: Floats, folds: int, seed: int) -> Floats:
-        """Out-of-fold predictions of ``target``, after it is standardised."""
+    def cross_fit(
+        self, learner: Any, target: Floats, folds: int, seed: int, training_only: bool = False
+    ) -> Floats:
+        """Out-of-fold predictions of the standardised ``target``, for all or the training rows."""
         own = target[self.training]
         target = (target - own.mean(axis=0)) / own.std(axis=0).clip(1e-12)
         predictions = np.empty_like(target)
         for _, held_out in random_folds(self.units, folds, seed):
-            train = np.setdiff1d(self.training, held_out)
+            is_held_out = np.isin(self.training, held_out)
+            train = self.training[~is_held_out]
+            wanted = self.training[is_held_out] if training_only else held_out
             with warnings.catch_warnings():  # The network's step limit is meant.
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 model = clone(learner).fit(self.X[train], target[train])
-            predictions[held_out] = model.predict(self.X[held_out])
-        return predictions
+            predictions[wanted] = model.predict(self.X[wanted])
+        return predictions[self.training] if training_only else predictions
 
 
-def _trees(rounds: int, rate: float, seed: int) -> HistGradientBoostingRegressor:
+def _trees(rounds: int, rate: float, seed: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to load, and often unused.
+
     return HistGradientBoostingRegressor(
         max_iter=rounds,
         learning_rate=rate,
@@ -120,7 +124,7 @@ def _trees_know_more(stages: Stages, seed: int) -> float:
         return 0.0  # A rule would have left some trace among these.
     lesson = _Lesson.of(stages)
     own = lesson.training
-    learnt = lesson.cross_fit(_trees(20, 0.35, seed), lesson.target, 2, seed)[own]
+    learnt = lesson.cross_fit(_trees(20, 0.35, seed), lesson.target, 2, seed, training_only=True)
     known = np.column_stack([np.ones(len(own)), lesson.fitted[own]])
     root = np.sqrt(stages.rows.weights[own])
     news = learnt - known @ np.linalg.lstsq(root[:, None] * known, root * learnt)[0]
@@ -143,6 +147,8 @@ def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) 
 
     They seldom find it all, so part of the move that they cause joins the curve's uncertainty.
     """
+    from sklearn.neural_network import MLPRegressor
+
     lesson, seed = _Lesson.of(first), learners.seed
     scores = normal_scores(rows.doses)
     network = MLPRegressor(

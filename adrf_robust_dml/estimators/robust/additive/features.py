@@ -56,7 +56,8 @@ class CovariateFeatures:
 
     def __call__(self, X: Floats) -> Floats:
         """Shaped (features, rows), and centred as in the first call."""
-        features = np.ones((self.count, len(X)))
+        features = np.empty((self.count, len(X)))
+        features[CONSTANT] = 1
         features[1 : 1 + X.shape[1]] = X.T
         for j, points in self._warps.items():
             cosine = np.cos(np.interp(X[:, j], points, np.linspace(0, np.pi, len(points))))

@@ -60,6 +60,10 @@ class Levels:
         some = slice(None) if rows is None else rows
         return sum((effects[..., each[some]] for each in self._places), 0.0)
 
+    def swept(self, values: Floats, effects: Floats, rows: Ints) -> Floats:
+        """v - Da: the ``values`` of some ``rows``, less their levels' ``effects``."""
+        return values - self.of(effects, rows) if self.count else values
+
     def solve(self, totals: Floats, weights: Floats) -> Floats:
         """A solution a of D'WDa = ``totals``. It is zero for a level that has no weight."""
         inverse = self._inverse_masses(weights)

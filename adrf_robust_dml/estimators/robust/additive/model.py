@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share, weighted_design
@@ -81,11 +82,27 @@ class AdditiveModel:
     def weighted(self, inputs: Inputs, design: Floats, precision: Floats) -> Floats:
         return weighted_design(design, precision, inputs.clusters, self.cluster_share)
 
-    def variance_and_leverage(self, design: Floats, weighted: Floats) -> tuple[Floats, Floats]:
-        spread = self.posterior.covariance @ design
-        variance = np.maximum(np.einsum("ji,ji->i", spread, design), 0)
-        leverage = np.clip(np.einsum("ji,ji->i", spread, weighted), 0, _MOST_LEVERAGE)
-        return variance, leverage
+    def normal_equations(
+        self, inputs: Inputs, design: Floats, y: Floats, precision: Floats
+    ) -> tuple[Floats, Floats]:
+        """Z'WZ and Z'Wy, where Z' is ``design`` and W is the inverse of the rows' covariance."""
+        if self.cluster_share:
+            weighted = self.weighted(inputs, design, precision)
+            return weighted @ design.T, weighted @ y
+        scaled = design * np.sqrt(precision)  # A product with its own transpose is half the work.
+        return scaled @ scaled.T, design @ (precision * y)
+
+    def variance_and_leverage(
+        self, inputs: Inputs, design: Floats, precision: Floats
+    ) -> tuple[Floats, Floats]:
+        """The diagonals of ZCZ' and ZCZ'W, where C = R'R is the posterior covariance."""
+        whitened = dtrmm(1, self.posterior.root, design.T, side=1, lower=1, trans_a=1).T  # RZ'
+        variance = np.einsum("ji,ji->i", whitened, whitened)
+        if self.cluster_share:
+            leverage = np.einsum("ji,ji->i", whitened, self.weighted(inputs, whitened, precision))
+        else:
+            leverage = variance * precision
+        return variance, np.clip(leverage, 0, _MOST_LEVERAGE)
 
     def update(
         self,
@@ -109,14 +126,14 @@ class AdditiveModel:
         design = self.design(inputs)
         # Frisch, Waugh and Lovell: the levels need no columns if they are swept out of the others.
         within = levels.within(design, precision)
-        weighted = self.weighted(inputs, within, precision)
-        moment = weighted @ levels.within(y, precision)
-        kept = self.solve(weighted @ within.T, moment, 1 / precision.mean())
+        gram, moment = self.normal_equations(inputs, within, levels.within(y, precision), precision)
+        kept = self.solve(gram, moment, 1 / precision.mean())
         self.has_changed = before != [id(term) for term in self.terms]
-        variance, leverage = self.variance_and_leverage(within[kept], weighted[kept])
-        return with_levels(
-            self.posterior.mean @ design[kept], variance, leverage, levels, y, precision
-        )
+        if len(kept) < len(design):
+            design = design[kept]
+            within = within[kept] if levels.count else design
+        variance, leverage = self.variance_and_leverage(inputs, within, precision)
+        return with_levels(self.posterior.mean @ design, variance, leverage, levels, y, precision)
 
     def forget_failures(self) -> None:
         """Let terms that were dropped be tried again, as the noise may since have shrunk."""

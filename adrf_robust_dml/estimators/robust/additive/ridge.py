@@ -12,10 +12,14 @@ _JITTER = 1e-11
 
 @dataclass(frozen=True)
 class Posterior:
-    """Column j belongs to ``groups[j]``, whose coefficients have prior variance ``variances``."""
+    """Column j belongs to ``groups[j]``, whose coefficients have prior variance ``variances``.
+
+    ``root`` is the lower triangular R for which R'R is the covariance.
+    """
 
     mean: Floats
     covariance: Floats
+    root: Floats
     groups: Ints
     variances: Floats
 
@@ -41,4 +45,4 @@ def solve_ridge(gram: Floats, moment: Floats, groups: Ints, variances: Floats) -
     if failed:
         raise np.linalg.LinAlgError("the ridge regression's equations are singular")
     root = dtrtri(factor, lower=True)[0]
-    return Posterior(root.T @ (root @ moment), root.T @ root, groups, variances)
+    return Posterior(root.T @ (root @ moment), root.T @ root, root, groups, variances)

@@ -1,0 +1,87 @@
+"""Multinomial logistic regression with few predictors and many classes, by Newton's method.
+
+It minimises the objective of scikit-learn's ``LogisticRegression(C=1)``,
+
+    -sum_i w_i log p(class_i | x_i) + |slopes|^2 / 2,
+
+against which it is tested. scikit-learn builds the Hessian for one pair of classes at a time, which
+for twenty classes takes ten times as long as the single product here.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import log_softmax, softmax
+
+from adrf_robust_dml.core.types import Floats, Ints
+
+# Newton's method converges quadratically, and needs about seven steps. These are only backstops.
+_MOST_STEPS = 100
+_MOST_HALVINGS = 30
+_TOLERANCE = 1e-10  # Of the fall in the objective that a step promises, for each unit of weight.
+
+
+def _with_constant(predictors: Floats) -> Floats:
+    return np.vstack([np.ones(len(predictors)), predictors.T])
+
+
+def class_probabilities(coefficients: Floats, predictors: Floats) -> Floats:
+    """Shaped (classes, rows)."""
+    return softmax(coefficients @ _with_constant(predictors), axis=0)
+
+
+def _information(design: Floats, probabilities: Floats, weights: Floats) -> Floats:
+    """sum_i w_i (diag(p_i) - p_i p_i') (x) x_i x_i', where (x) is Kronecker's product."""
+    scaled = design * np.sqrt(weights)
+    by_class = probabilities[:, None] * scaled  # (classes, predictors, rows)
+    stacked = by_class.reshape(-1, len(weights))
+    return block_diag(*(by_class @ scaled.T)) - stacked @ stacked.T
+
+
+def fit_multinomial(predictors: Floats, classes: Ints, weights: Floats) -> Floats:
+    """Fit the model.
+
+    Parameters
+    ----------
+    predictors : array of shape (rows, predictors)
+        Standardised, as the penalty is the same for each.
+    classes : array of shape (rows,)
+        Numbered from 0, with none left out.
+    weights : array of shape (rows,)
+        How many rows each counts for.
+
+    Returns
+    -------
+    array of shape (classes, 1 + predictors)
+        Each class's intercept and slopes.
+    """
+    design = _with_constant(predictors)
+    observed = classes == np.arange(classes.max() + 1)[:, None]
+    coefficients = np.zeros((len(observed), len(design)))
+    penalties = np.ones_like(coefficients)
+    penalties[:, 0] = 0
+    if len(observed) == 2:  # Two classes have one set of slopes, the difference of these two.
+        penalties *= 2
+    # Adding a constant to every intercept changes nothing. This term rules out steps that way.
+    is_intercept = (penalties == 0).ravel()
+    ridge = np.diag(penalties.ravel()) + np.outer(is_intercept, is_intercept)
+
+    def objective(at: Floats) -> tuple[float, Floats]:
+        logs = log_softmax(at @ design, axis=0)
+        loss = -weights @ logs[classes, np.arange(len(classes))]
+        return loss + np.sum(penalties * at**2) / 2, np.exp(logs)
+
+    value, probabilities = objective(coefficients)
+    for _ in range(_MOST_STEPS):
+        gradient = (probabilities - observed) * weights @ design.T + penalties * coefficients
+        hessian = _information(design, probabilities, weights) + ridge
+        step = -np.linalg.solve(hessian, gradient.ravel()).reshape(gradient.shape)
+        if -np.sum(gradient * step) < _TOLERANCE * weights.sum():
+            return coefficients + step
+        last_value = value
+        for _ in range(_MOST_HALVINGS):  # Far from the optimum, a whole step can overshoot.
+            value, probabilities = objective(coefficients + step)
+            if value < last_value:
+                break
+            step /= 2
+        coefficients = coefficients + step
+    return coefficients
