@@ -1,4 +1,15 @@
-"""Simulated data with its truth. A DGP is a function of keywords that returns a Dataset."""
+"""Simulated data with its truth. A DGP is a function of keywords that returns a Dataset.
+
+| Module | Where its designs come from |
+|---|---|
+| ``main_sweep``, ``extensions`` | "The paper": Uehara, "SHIFT: Robust Double Machine Learning" |
+| ``outside`` | Other papers |
+| ``stress``, ``troubles`` | Ours |
+
+All share the settings ``seed``, ``n`` and ``p``, which ``simulate`` describes. A DGP's docstring
+gives its equations and any further settings. Each source of randomness has a named stream of its
+own, so that a change to one part of a design leaves the draws of the others alone.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -66,6 +77,42 @@ DGPS: dict[str, Callable[..., Dataset]] = {
 
 
 def simulate(dgp: str, *, seed: int = 0, **settings: Any) -> Dataset:
-    """Draw one data set from a DGP that is named as in a config."""
+    """Draw one data set, with its truth, from a data-generating process (DGP).
+
+    Parameters
+    ----------
+    dgp : str
+        A name as in a config, such as "sinusoidal", or "module:function" for one of your own.
+    seed : int, default 0
+        Fixes every draw. A seed has the same clean data at every ``p``.
+    **settings
+        The DGP's own. All of ours but "diabetes" take ``n``, the number of rows, and ``p``, the
+        share of them to corrupt, which is 0 unless given. floor(p n) rows are then corrupted.
+
+    Returns
+    -------
+    Dataset
+        The data, and as much of the truth as the DGP knows.
+
+    Raises
+    ------
+    InputError
+        If the DGP or a setting is unknown, or a setting is out of range.
+
+    References
+    ----------
+    Uehara, "SHIFT: Robust Double Machine Learning for Average Dose-Response Functions under
+    Heavy-Tailed Contamination", section 5.1, for the five designs of the main sweep. Every other
+    DGP names its source in its docstring or its module's.
+
+    Examples
+    --------
+    >>> from adrf_robust_dml import simulate
+    >>> data = simulate("parabola", n=200, p=0.1)
+    >>> data.X.shape, int(data.outliers.sum())
+    ((200, 5), 20)
+    >>> data.curve(2.0)  # E[Y(2)], without the outliers
+    2.5
+    """
     generate = resolve("DGP", dgp, DGPS)
     return generate(seed=seed, **checked(generate, settings))

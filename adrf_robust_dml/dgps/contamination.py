@@ -12,9 +12,11 @@ from adrf_robust_dml.dgps.dataset import Curve, Dataset
 Jumps = Callable[[np.random.Generator, int], Floats]
 Error = Callable[[np.random.Generator, Floats], Floats]  # True outcomes -> recorded ones.
 
+_STEP = 1e-6  # Our choice: a central difference is then off by rounding alone, about 1e-9.
+
 
 def gaussian_jumps(mean: float = 12.0, sd: float = 3.0, *, signed: bool = True) -> Jumps:
-    """|N(mean, sd^2)|, with a random sign if ``signed``."""
+    """|N(mean, sd^2)|, with a random sign if ``signed``. The defaults are the main sweep's."""
 
     def draw(rng: np.random.Generator, count: int) -> Floats:
         sizes = np.abs(rng.normal(mean, sd, count))
@@ -24,7 +26,7 @@ def gaussian_jumps(mean: float = 12.0, sd: float = 3.0, *, signed: bool = True) 
 
 
 def student_jumps(nu: float) -> Jumps:
-    """6 times a Student t with ``nu`` degrees of freedom."""
+    """6 times a Student t with ``nu`` degrees of freedom, as in the paper's section 5.1."""
     return lambda rng, count: 6 * rng.standard_t(nu, count)
 
 
@@ -40,11 +42,13 @@ def _corrupt(
 
     The draws have a stream of their own, so a seed has the same clean data at every p.
     """
-    rng, n = stream(seed, "contamination"), len(clean.y)
+    rng = stream(seed, "contamination")
+    n = len(clean.y)
     pool = np.arange(n) if eligible is None else np.flatnonzero(eligible)
     rows = rng.permutation(pool)[: outlier_count(n, p)]
-    y, outliers = clean.y.copy(), np.zeros(n, dtype=bool)
+    y = clean.y.copy()
     y[rows] = error(rng, y[rows])
+    outliers = np.zeros(n, dtype=bool)
     outliers[rows] = True
     return replace(clean, y=y, outliers=outliers)
 
@@ -73,7 +77,7 @@ def with_raised_outcomes(
     y = mean + noise_sd * stream(seed, "noise").standard_normal(len(t))
 
     def slope(doses: Floats) -> Floats:
-        return (curve(doses + 1e-6) - curve(doses - 1e-6)) / 2e-6
+        return (curve(doses + _STEP) - curve(doses - _STEP)) / (2 * _STEP)
 
     clean = Dataset(X=X, treatment=t, y=y, curve=curve, slope=slope, covariate_term=mean - curve(t))
     return contaminate(clean, p, gaussian_jumps(signed=False), seed)

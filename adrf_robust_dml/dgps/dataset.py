@@ -16,11 +16,18 @@ Curve = Callable[[Floats], Floats]
 class Population:
     """The whole population, as kinds of row, for truths that the curve alone does not give.
 
+    The kinds and their doses are the nodes of a quadrature rule, so no truth has Monte Carlo error.
+
     Attributes
     ----------
-    doses, masses : (doses, kinds) the doses that each kind of row gets, and the share of all rows.
-    subgroup : (kinds,) a label for each.
-    mean : doses, with kinds on the last axis -> the mean outcome of each kind under its dose.
+    doses : ndarray of shape (doses, kinds)
+        The doses that each kind of row gets.
+    masses : ndarray of shape (doses, kinds)
+        The share of all rows that are of that kind and get that dose. They sum to 1.
+    subgroup : ndarray of shape (kinds,)
+        Each kind's label.
+    mean : callable
+        From doses, with kinds on the last axis, to m(t, X): each kind's mean outcome at its dose.
     """
 
     doses: Floats
@@ -29,30 +36,54 @@ class Population:
     mean: Callable[[Floats], Floats]
 
     def average(self, values: Floats) -> float:
+        """The population's mean of ``values``, which are shaped as ``doses``."""
         return float((values * self.masses).sum())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    """What a data-generating process returns.
+    """What a data-generating process returns: the data, and the truth behind them.
+
+    All fields are keywords, and all but the first three may be None, as for real data. An estimator
+    is given the first six. The others are the truth, which only measures see.
 
     Attributes
     ----------
-    X : (n, covariates) array, or a data frame that may hold text, dates and blanks.
-    treatment : (n,) or (n, treatments)
-    y : (n,)
-    groups : (n,) cluster labels.
-    sample_weight : (n,) sampling weights.
-    grid : the doses at which to report the curve, where an even spacing would not suit.
-    outliers : (n,) which rows were corrupted.
-    curve : doses -> E[Y(t)] in the uncorrupted population, at its true level.
-    slope : doses -> the derivative of ``curve``.
-    effect : (n,) each row's conditional effect, for a binary treatment.
-    covariate_term : (n,) E[Y | T, X] - curve(T), for the oracle.
-    potential_outcomes : a dose for each row -> (n,) the uncorrupted outcomes under those doses.
-    population : for the true slopes, policies and subgroups' curves.
+    X : ndarray or DataFrame of shape (n, covariates)
+        A frame may hold text, dates and blanks.
+    treatment : ndarray of shape (n,) or (n, treatments)
+        The doses.
+    y : ndarray of shape (n,)
+        The outcomes as recorded, with any corruption.
+    groups : ndarray of shape (n,), optional
+        Cluster labels.
+    sample_weight : ndarray of shape (n,), optional
+        Sampling weights.
+    grid : ndarray, optional
+        The doses at which to report the curve, where an even spacing would not suit.
+    outliers : ndarray of bool, shape (n,), optional
+        Which rows were corrupted.
+    curve : callable, optional
+        From doses to E[Y(t)] in the uncorrupted population, at its true level.
+    slope : callable, optional
+        From doses to the derivative of ``curve``.
+    effect : ndarray of shape (n,), optional
+        Each row's conditional effect, for a binary treatment.
+    covariate_term : ndarray of shape (n,), optional
+        E[Y | T, X] - curve(T), for the oracle.
+    potential_outcomes : callable, optional
+        From a dose for each row to the n uncorrupted outcomes under those doses.
+    population : Population, optional
+        For the true slopes, policies and subgroups' curves.
 
-    All but the first three may be None, as for real data. An estimator is given the first six.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import Dataset
+    >>> t = np.linspace(0, 1, 50)
+    >>> data = Dataset(X=np.empty((50, 0)), treatment=t, y=2 * t, curve=lambda doses: 2 * doses)
+    >>> data.curve(0.5), data.outliers
+    (1.0, None)
     """
 
     X: Floats | pd.DataFrame

@@ -1,8 +1,9 @@
-"""The five designs of the paper's main sweep.
+"""The five designs of the paper's main sweep (its section 5.1), with its constants.
 
     X ~ N(0, I),  T ~ U(-2, 2),  Y = theta(T) + X1 + X2^2 / 2 - 0.3 X3 + N(0, 0.5^2)
 
-The covariate term has mean 1/2, so E[Y(t)] = theta(t) + 1/2.
+The covariate term has mean 1/2, so E[Y(t)] = theta(t) + 1/2. The designs differ in theta,
+and in the jumps that are added to floor(p n) of the outcomes.
 """
 
 from dataclasses import replace
@@ -26,6 +27,7 @@ NOISE_SD = 0.5
 
 
 def sine(t: Floats) -> Floats:
+    """The theta of four of the five designs."""
     return np.sin(np.pi * t / 2) + t / 2
 
 
@@ -41,9 +43,23 @@ def additive_design(
     slope: Curve | None = sine_slope,
     dose: Curve | None = None,
 ) -> Dataset:
-    """Clean data. ``dose`` maps X to T; without it T is uniform and independent of X."""
+    """Clean data from the module's equations, for these designs and those built on them.
+
+    Parameters
+    ----------
+    seed, n, n_covariates : int
+        As for the DGPs.
+    theta : callable
+        The dose's term in the outcome.
+    slope : callable or None
+        The derivative of ``theta``, where it has one.
+    dose : callable, optional
+        From X to T. Without it, T is uniform and independent of X.
+    """
+    # Drawn a column at a time, so that adding covariates leaves the first ones as they were.
     X = stream(seed, "covariates").standard_normal((n_covariates, n)).T.copy()
     t = uniform_doses(seed, n) if dose is None else dose(X)
+    # Centred: its mean of 1/2 goes into the curve.
     covariate_term = X[:, 0] + (X[:, 1] ** 2 - 1) / 2 - 0.3 * X[:, 2]
     noise = stream(seed, "noise").normal(0, NOISE_SD, n)
     return Dataset(
@@ -61,7 +77,13 @@ def uniform_doses(seed: int, shape: int | tuple[int, int]) -> Floats:
 
 
 def parabola(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5) -> Dataset:
-    """theta(t) = t^2 / 2, with jumps of +-|N(12, 3^2)|."""
+    """theta(t) = t^2 / 2, with jumps of +-|N(12, 3^2)|.
+
+    Parameters
+    ----------
+    n_covariates : int, default 5
+        At least 3. Only the first three affect the outcome.
+    """
     clean = additive_design(seed, n, n_covariates, lambda t: t**2 / 2, lambda t: t)
     return contaminate(clean, p, gaussian_jumps(), seed)
 
@@ -76,11 +98,17 @@ def sinusoidal(
 ) -> Dataset:
     """theta(t) = sin(pi t / 2) + t / 2, with jumps of +-|N(12, 3^2)|.
 
-    With ``location``, the same rows have their dose redrawn instead, or their covariates replaced
-    by N(0, 5^2), or all three corrupted.
+    Parameters
+    ----------
+    n_covariates : int, default 5
+        At least 3. Only the first three affect the outcome.
+    location : {"y", "t", "x", "joint"}, default "y"
+        What is corrupted in the chosen rows (the paper's appendix K.1): the outcome; the dose,
+        which is redrawn; the covariates, which are replaced by N(0, 5^2); or all three.
     """
     clean = additive_design(seed, n, n_covariates)
-    dirty, rng = contaminate(clean, p, gaussian_jumps(), seed), stream(seed, "corruption")
+    dirty = contaminate(clean, p, gaussian_jumps(), seed)
+    rng = stream(seed, "corruption")
     rows = np.asarray(dirty.outliers)
     t = np.where(rows, rng.uniform(-2, 2, n), clean.treatment)
     X = np.where(rows[:, None], rng.normal(0, 5, clean.X.shape), clean.X)
@@ -102,8 +130,14 @@ def sinusoidal_region(
 ) -> Dataset:
     """As ``sinusoidal``, with the outliers among the doses in [0, 1].
 
-    When that interval holds fewer than p n rows, ``uniform`` draws the outliers from the whole
-    sample instead, and ``cap`` corrupts the whole interval and nothing else.
+    Parameters
+    ----------
+    n_covariates : int, default 5
+        At least 3. Only the first three affect the outcome.
+    shortfall : {"uniform", "cap"}, default "uniform"
+        What to do if that interval holds fewer than p n rows, on which the paper is silent.
+        "uniform" draws the outliers from the whole sample instead, and "cap" corrupts the whole
+        interval and nothing else.
     """
     clean = additive_design(seed, n, n_covariates)
     inside = (clean.treatment >= 0) & (clean.treatment <= 1)
@@ -114,7 +148,13 @@ def sinusoidal_region(
 def sinusoidal_asymmetric(
     *, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5
 ) -> Dataset:
-    """As ``sinusoidal``, with every jump upward."""
+    """As ``sinusoidal``, with every jump upward.
+
+    Parameters
+    ----------
+    n_covariates : int, default 5
+        At least 3. Only the first three affect the outcome.
+    """
     clean = additive_design(seed, n, n_covariates)
     return contaminate(clean, p, gaussian_jumps(signed=False), seed)
 
@@ -122,5 +162,13 @@ def sinusoidal_asymmetric(
 def sinusoidal_heavytail(
     *, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5, nu: Positive = 3
 ) -> Dataset:
-    """As ``sinusoidal``, with jumps of 6 times a Student t."""
+    """As ``sinusoidal``, with jumps of 6 times a Student t.
+
+    Parameters
+    ----------
+    n_covariates : int, default 5
+        At least 3. Only the first three affect the outcome.
+    nu : float, default 3
+        The degrees of freedom, which the paper's appendix C.7 varies. The tail's shape is 1 / nu.
+    """
     return contaminate(additive_design(seed, n, n_covariates), p, student_jumps(nu), seed)

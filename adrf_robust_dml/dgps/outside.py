@@ -1,4 +1,7 @@
-"""Confounded designs from other papers. A share p of the outcomes is raised by |N(12, 3^2)|."""
+"""Confounded designs from other papers, and a confounded form of the main sweep.
+
+The contamination is ours: a share p of the outcomes is raised by |N(12, 3^2)|.
+"""
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -11,17 +14,19 @@ from adrf_robust_dml.dgps.main_sweep import additive_design, uniform_doses
 
 
 def confounded(*, seed: int, n: Count = 800, p: Share = 0) -> Dataset:
-    """``sinusoidal`` with T = U(-2, 2) + X1."""
+    """Ours: ``sinusoidal`` with T = U(-2, 2) + X1, so that X1 confounds the dose."""
     clean = additive_design(seed, n, dose=lambda X: uniform_doses(seed, n) + X[:, 0])
     return contaminate(clean, p, gaussian_jumps(signed=False), seed)
 
 
 def colangelo_lee(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
-    """Colangelo and Lee, "Double Debiased Machine Learning Nonparametric Inference with
-    Continuous Treatments". Neighbours among 100 standard normal covariates correlate 1/2.
+    """Neighbours among 100 standard normal covariates correlate 1/2.
 
     S = sum of Xj / j^2,  T = Phi(3 S) + 0.75 N(0, 1) - 0.5
-    Y = 1.2 T + T^2 + T X1 + 1.2 S + (0.5 + Phi(X1)) N(0, 1)
+    Y = 1.2 T + T^2 + T X1 + 1.2 S + (0.5 + Phi(X1)) N(0, 1),  so E[Y(t)] = 1.2 t + t^2
+
+    From Colangelo and Lee, "Double Debiased Machine Learning Nonparametric Inference with
+    Continuous Treatments".
     """
     shocks = stream(seed, "covariates").standard_normal((n, 101))
     X = (shocks[:, 1:] + shocks[:, :-1]) / np.sqrt(2)
@@ -39,6 +44,8 @@ def hirano_imbens(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """Hirano and Imbens (2004), "The Propensity Score with Continuous Treatments".
 
     X1, X2 ~ Exp(1),  S = X1 + X2,  T ~ Exp(rate S),  Y = T + S exp(-S T) + N(0, 1)
+
+    S is gamma with shape 2, so E[S exp(-S t)] = 2 / (1 + t)^3, and E[Y(t)] is t plus that.
     """
     X = stream(seed, "covariates").exponential(size=(n, 2))
     rate = X.sum(axis=1)
@@ -50,7 +57,11 @@ def hirano_imbens(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
 def vcnet(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """Nie, Ye, Liu and Nicolae (2021), "VCNet and Functional Targeted Regularization".
 
-    Six uniform covariates set a dose in (0, 1), and
+    With six covariates uniform on (0, 1):
+
+    L = (10 sin(max(X1, X2, X3)) + max(X3, X4, X5)^3) / (1 + (X1 + X5)^2)
+        + sin(X3 / 2) (1 + exp(X4 - X3 / 2)) + X3^2 + 2 sin(X4) + 2 X5 - 6.5
+    T = expit(L + N(0, 0.5^2))
     Y = cos(2 pi (T - 1/2)) (T^2 + 4 max(X1, X6)^3 sin(X4) / (1 + 2 X3^2)) + N(0, 0.5^2)
     """
     X = stream(seed, "covariates").random((n, 6))
@@ -63,5 +74,7 @@ def vcnet(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
         return np.cos(2 * np.pi * (t - 0.5)) * (t**2 + strength)
 
     mean = response(t, 4 * np.maximum(x1, x6) ** 3 * np.sin(x4) / (1 + 2 * x3**2))
+    # The factors are independent: E[4 max(X1, X6)^3] = 1.6, E[sin X4] = 1 - cos 1, and
+    # E[1 / (1 + 2 X3^2)] = arctan(sqrt 2) / sqrt 2.
     average = 1.6 * (1 - np.cos(1)) * np.arctan(np.sqrt(2)) / np.sqrt(2)
     return with_raised_outcomes(seed, p, X, t, mean, 0.5, lambda t: response(t, average))

@@ -1,7 +1,8 @@
 """Our own confounded designs, each hard in one way.
 
-All have six standard normal covariates, and a share p of outcomes raised by |N(12, 3^2)|. Below,
-V and E are standard normal.
+All but the last have six standard normal covariates. A share p of the outcomes is raised by
+|N(12, 3^2)|. Below, V and E are standard normal. Each term in the covariates has mean 0 at every
+dose, so the true curve is what is left without those terms.
 """
 
 import numpy as np
@@ -15,12 +16,16 @@ from adrf_robust_dml.dgps.main_sweep import sine
 
 
 def _draw(seed: int, n: int) -> tuple[Floats, Floats]:
+    """The covariates, and V."""
     X = stream(seed, "covariates").standard_normal((n, 6))
     return X, stream(seed, "doses").standard_normal(n)
 
 
 def product_confounding(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
-    """T = 0.7 X1 X2 + V,  Y = sin(pi T / 2) + T / 2 + (1 + T / 4) X1 X2 + X3 + E / 2"""
+    """A product confounds the dose, though neither factor alone predicts its mean:
+
+    T = 0.7 X1 X2 + V,  Y = sin(pi T / 2) + T / 2 + (1 + T / 4) X1 X2 + X3 + E / 2
+    """
     X, shock = _draw(seed, n)
     product = X[:, 0] * X[:, 1]
     t = 0.7 * product + shock
@@ -28,7 +33,10 @@ def product_confounding(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
 
 
 def skewed_dose(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
-    """T = exp(0.5 X1 - 0.3 X2 + 0.8 V),  Y = (1 + X1 / 2) 3 T / (1 + T) + sin(X2) + E / 2"""
+    """The dose is lognormal, so high doses are sparse:
+
+    T = exp(0.5 X1 - 0.3 X2 + 0.8 V),  Y = (1 + X1 / 2) 3 T / (1 + T) + sin(X2) + E / 2
+    """
     X, shock = _draw(seed, n)
     t = np.exp(0.5 * X[:, 0] - 0.3 * X[:, 1] + 0.8 * shock)
 
@@ -40,8 +48,10 @@ def skewed_dose(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
 
 
 def unequal_noise(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
-    """T = X1 / 2 + V,  Y = tanh(2 T) + X1 + |X2| - sqrt(2 / pi) + s E, where
-    s = (0.25 + Phi(3 T - 1.5)) exp(X3 / 4) rises fivefold with the dose.
+    """The noise rises fivefold with the dose, so no one cutoff suits all rows:
+
+    T = X1 / 2 + V,  Y = tanh(2 T) + X1 + |X2| - sqrt(2 / pi) + s E
+    s = (0.25 + Phi(3 T - 1.5)) exp(X3 / 4)
     """
     X, shock = _draw(seed, n)
     t = X[:, 0] / 2 + shock
@@ -56,7 +66,8 @@ def thresholds(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     T = A + 0.3 B + V,  Y = T^2 / 3 + 2 A + B (1 + T) / 2 + E / 2
     """
     X, shock = _draw(seed, n)
-    corner, side = (X[:, :2].min(axis=1) > 0) - 0.25, np.sign(X[:, 2])
+    corner = (X[:, :2].min(axis=1) > 0) - 0.25
+    side = np.sign(X[:, 2])
     t = corner + 0.3 * side + shock
     mean = t**2 / 3 + 2 * corner + side * (1 + t) / 2
     return with_raised_outcomes(seed, p, X, t, mean, 0.5, lambda t: t**2 / 3)

@@ -1,4 +1,6 @@
-"""Designs with the troubles of real studies, a file for each kind.
+"""Our own designs with the troubles of real studies, a file for each kind.
+
+None is from a paper, and all their constants are our choices.
 
 Their equations share these symbols, all independent:
 

@@ -8,7 +8,7 @@ from adrf_robust_dml.dgps.contamination import contaminate, gaussian_jumps
 from adrf_robust_dml.dgps.dataset import Dataset
 from adrf_robust_dml.dgps.troubles.population import draw_covariates, normal, observe
 
-_FIRST_DAY = np.datetime64("2012-03-01", "s")
+_FIRST_DAY = np.datetime64("2012-03-01", "s")  # Any day would do.
 _DAYS = 2922  # Eight years.
 
 

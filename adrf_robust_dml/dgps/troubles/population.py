@@ -21,6 +21,8 @@ _NODES = 24  # The integrands are smooth, so more nodes move a curve by under 1e
 
 @dataclass(frozen=True)
 class Covariates:
+    """U, Z, B and W, which the package's docstring defines."""
+
     u: Floats
     z: Floats
     b: Floats
@@ -65,7 +67,7 @@ def quadrature() -> tuple[Covariates, Floats]:
 
 
 def averaged(mean: Callable[[Covariates, Floats], Floats]) -> Curve:
-    """t -> E[mean(X, t)]."""
+    """The true curve, t -> E[mean(X, t)], by quadrature over the covariates."""
     nodes, masses = quadrature()
 
     def curve(doses: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Effects that vary with what drives the dose, on clustered rows, in each outcome family."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,9 +21,11 @@ from adrf_robust_dml.dgps.troubles.population import (
     quadrature,
 )
 
+# Our choices. A mean then has 1 + (8 - 1) / 4 = 2.75 times the variance of independent rows'.
 _CLUSTER_ROWS = 8
 _CLUSTER_SHARE = 0.25
 _DOSE_NODES = 120  # A cap has a kink, which takes many.
+_REACH = 4.5  # The dose's noise is cut off here, in standard deviations, which loses about 1e-5.
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,20 @@ def _dose(x: Covariates, noise: Floats) -> Floats:
     return 6 + 0.6 * x.u + 0.4 * x.z + 0.85 * noise
 
 
+def _population(mean: Callable[[Covariates, Floats], Floats]) -> Population:
+    """The covariates' quadrature nodes, each with Gauss-Hermite's nodes for its dose."""
+    nodes, masses = quadrature()
+    noise, noise_masses = hermegauss(_DOSE_NODES)
+    likely = np.abs(noise) < _REACH
+    noise, noise_masses = noise[likely, None], noise_masses[likely, None]
+    return Population(
+        doses=_dose(nodes, noise),
+        masses=masses * noise_masses / noise_masses.sum(),
+        subgroup=np.where(nodes.b == 1, "yes", "no"),
+        mean=lambda t: mean(nodes, t),
+    )
+
+
 def varying_effects(
     *,
     seed: int,
@@ -64,25 +81,31 @@ def varying_effects(
     T = 6 + 0.6 U + 0.4 Z + 0.85 V,  s = t - 6,  b = B - 0.4
     m = level (0.7 + 0.6 expit(2 Z)) (1 + size (U tanh s + f)) + level size g
 
-    flat: f = g = 0.  line: f = 0.7 s and g = 1.5 b, so the groups' curves are parallel lines.
-    hill: f = 3 exp(-(s - 0.3)^2 / 2) - 2 and g = 1.5 b tanh s.
+    V and E are correlated within clusters of 8 rows. No family's link is right for m.
 
-    Y is m + E, or m exp(0.4 E - 0.08), or 1 with chance m; no family's link is right for m. V and E
-    are correlated within clusters of 8 rows. Errors are jumps, a factor of 100, or the code 99.
+    Parameters
+    ----------
+    family : {"gaussian", "positive", "binary"}, default "gaussian"
+        Y is m + E; or m exp(0.4 E - 0.08), whose mean is m; or 1 with chance m. Errors are upward
+        jumps, a factor of 100, or the code 99. ``_OUTCOMES`` has each family's level and size.
+    shape : {"flat", "line", "hill"}, default "hill"
+        flat: f = g = 0.
+        line: f = 0.7 s, for |s| up to 3.5, and g = 1.5 b. The groups' curves are parallel lines.
+        hill: f = 3 exp(-(s - 0.3)^2 / 2) - 2 and g = 1.5 b tanh s.
     """
-    outcome, x = _OUTCOMES[family], draw_covariates(seed, n)
+    outcome = _OUTCOMES[family]
+    x = draw_covariates(seed, n)
     clusters = np.arange(n) // _CLUSTER_ROWS
     doses = _dose(x, _with_cluster_share(seed, "doses", clusters))
     noise = _with_cluster_share(seed, "noise", clusters)
 
     def mean(x: Covariates, t: Floats) -> Floats:
-        s, b = t - 6, x.b - SHARE_WITH_B
+        s = t - 6
+        b = x.b - SHARE_WITH_B
         f, g = {
             "flat": (0, 0),
-            "line": (
-                0.7 * np.clip(s, -3.5, 3.5),
-                1.5 * b,
-            ),  # The clip keeps a chance within 0 to 1.
+            # The clip keeps a chance within 0 to 1.
+            "line": (0.7 * np.clip(s, -3.5, 3.5), 1.5 * b),
             "hill": (3 * np.exp(-((s - 0.3) ** 2) / 2) - 2, 1.5 * b * np.tanh(s)),
         }[shape]
         response = 1 + outcome.size * (x.u * np.tanh(s) + f)
@@ -91,24 +114,14 @@ def varying_effects(
     def outcomes(t: Floats) -> Floats:
         if family == "binary":
             return 1.0 * (ndtr(noise) < mean(x, t))
-        return (
-            mean(x, t) * np.exp(0.4 * noise - 0.08) if family == "positive" else mean(x, t) + noise
-        )
+        if family == "positive":
+            return mean(x, t) * np.exp(0.4 * noise - 0.08)
+        return mean(x, t) + noise
 
-    nodes, masses = quadrature()
-    dose_nodes, dose_masses = hermegauss(_DOSE_NODES)
-    likely = np.abs(dose_nodes) < 4.5
-    dose_nodes, dose_masses = dose_nodes[likely, None], dose_masses[likely, None]
-    population = Population(
-        doses=_dose(nodes, dose_nodes),
-        masses=masses * dose_masses / dose_masses.sum(),
-        subgroup=np.where(nodes.b == 1, "yes", "no"),
-        mean=lambda t: mean(nodes, t),
-    )
     clean = observe(x.frame(), doses, outcomes, averaged(mean), groups=clusters)
-    clean = replace(clean, population=population)
-    if family == "gaussian":
-        return contaminate(clean, p, gaussian_jumps(signed=False), seed)
-    return (
-        in_wrong_unit(clean, p, 100, seed) if family == "positive" else miscode(clean, p, 99, seed)
-    )
+    clean = replace(clean, population=_population(mean))
+    if family == "binary":
+        return miscode(clean, p, 99, seed)
+    if family == "positive":
+        return in_wrong_unit(clean, p, 100, seed)
+    return contaminate(clean, p, gaussian_jumps(signed=False), seed)
