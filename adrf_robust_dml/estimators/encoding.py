@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.impute import SimpleImputer
-from sklearn.preprocessing import OneHotEncoder
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
@@ -29,6 +27,8 @@ def _inputs(column: Column) -> Floats:
 
 def _imputer(column: Column) -> Any:
     """A blank becomes the median, beside a column that marks the blanks."""
+    from sklearn.impute import SimpleImputer
+
     imputer = SimpleImputer(strategy="median", add_indicator=True, keep_empty_features=True)
     return imputer.fit(_inputs(column))
 
@@ -48,11 +48,9 @@ class _Indicators:
             )
         self.commonest = counts.idxmax()
         self.levels = counts.index.drop(self.commonest).to_numpy()
-        self._encoder = OneHotEncoder(handle_unknown="ignore").fit(_inputs(column))
 
     def transform(self, inputs: Floats) -> Floats:
-        order = np.searchsorted(self._encoder.categories_[0], self.levels)
-        return self._encoder.transform(inputs)[:, order].toarray()
+        return (inputs == self.levels).astype(np.float64)
 
     def inverse_transform(self, indicators: Floats) -> Floats:
         codes = self.commonest + indicators @ (self.levels - self.commonest)

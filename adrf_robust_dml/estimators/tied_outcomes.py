@@ -12,14 +12,12 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.families import (
     has_true_zeros,
     two_values,
     without_near_zeros,
 )
 from adrf_robust_dml.estimators.robust.family_choice import choose_family
-from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.intake.columns import to_frame
 
@@ -78,6 +76,10 @@ def find_ties(y: Floats) -> Ties | None:
 
 def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
     """The rows that RobustADRF flags, which knows a long tail from an error. No zero is one."""
+    # Imported here, so that a fit to an ordinary outcome does not wait for them.
+    from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+    from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
+
     y, doses = without_near_zeros(sample.y), sample.doses
     further_doses = pd.DataFrame(doses[:, 1:]).add_prefix("further dose ")
     X = pd.concat([to_frame(sample.covariates, len(y)), further_doses], axis="columns")

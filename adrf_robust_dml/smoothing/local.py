@@ -71,6 +71,15 @@ def solve(
     return Planes(coefficients, residuals, converged & start.converged, precision, steps)
 
 
+def solvers_are_cached() -> bool:
+    """Whether a fit will find the reweighting solver's machine code on disk.
+
+    This imports numba, but loads and compiles nothing. A program that starts workers can ask it
+    first, and call ``compiled.say_compiling`` for all of them.
+    """
+    return irls.is_cached()
+
+
 def compile_solvers() -> None:
     """Compile, or load from disk, all that a fit would otherwise compile on first use."""
     doses = np.linspace(0, 1, 8)[:, None]
