@@ -1,18 +1,23 @@
 #!/usr/bin/env bash
-# Set up a virtual environment with the pinned versions, and regenerate the results.
+# Install what the work needs into .venv/, at the pinned versions, and then do it.
 set -euo pipefail
 cd "$(dirname "$0")"
 
 usage="usage: ./reproduce.sh [WHAT] [options of adrf, such as --jobs 4]
 
-  full       the next three, into verification_output_full/ (the default)
+  e1, ...    one experiment, into results/; or any other command of adrf
+  test       the tests; the options go to pytest
+  full       the next four, into verification_output_full/ (the default)
   paper      the paper's experiments alone, into the same folder
   claims     its claims on 100 seeds, and the causes of differences, likewise
   robust     the experiments on RobustADRF, likewise
-  questions  the experiments on the questions, likewise; half an hour on two cores
+  questions  the experiments on the questions, likewise; about 45 minutes of one core
   quick      the first seed of everything, into verification_output_quick/, then a diff
-  e1, ...    one experiment, into results/
-  setup      only make .venv/"
+  docs       the manual as a site, into site/
+  setup      only install, with every extra
+
+Each installs what it needs into .venv/ when first asked for, with uv if that is on PATH.
+PYTHON names the interpreter to make .venv/ from: 3.11 or newer."
 
 what=full
 case "${1:-}" in
@@ -22,25 +27,111 @@ case "${1:-}" in
     *) what=$1; shift ;;
 esac
 
-wanted=$(cat pyproject.toml constraints.txt | cksum)
-if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
-    "${PYTHON:-python3}" -m venv .venv
-    echo "Installing into .venv/, which takes a few minutes."
-    .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,peers]'
-    echo "$wanted" > .venv/installed
-fi
-adrf() { .venv/bin/python -m adrf_robust_dml "$@"; }
+python=.venv/bin/python
+adrf() { "$python" -m adrf_robust_dml "$@"; }
+
+# Print the arguments, and the text of each config that one of them names by path, name or number.
+settings_of() {
+    local argument name
+    for argument; do
+        printf '%s\n' "$argument"
+        name=$(printf '%s' "$argument" | tr 'A-Z_' 'a-z-')
+        if [ -f "$argument" ]; then
+            cat -- "$argument"
+        elif [ -f "configs/$name.yaml" ]; then
+            cat "configs/$name.yaml"
+        elif [[ $name =~ ^e[0-9]+$ ]]; then
+            cat /dev/null $(grep -lx "number: $name" configs/*.yaml)
+        fi
+    done
+}
+
+# Print the extras of pyproject.toml that this work needs.
+extras_for() {
+    local settings="$*"
+    case "$what" in
+        setup) echo dev docs peers; return ;;
+        test) echo dev peers; return ;;
+        docs) echo docs; return ;;
+        list | show | report | diff | check-paper | example) return ;;
+        # A table's format is told from its content, so any file may turn out to need this.
+        fit | tails) echo formats ;;
+        # Two suites run no peer. But the installed peers enter the cache's keys and the manifests,
+        # which should be the same whichever suite comes first.
+        full | paper | claims | robust | questions | quick | all) echo peers ;;
+        *) settings=$(settings_of "$what" "$@") ;;
+    esac
+    case "$settings" in *econml_* | *doubleml_* | *causalml_*) echo peers ;; esac
+    case "$settings" in *lightgbm*) echo lightgbm ;; esac
+    case "$settings" in *--scheduler*) echo cluster ;; esac
+}
+
+make_venv() {
+    local base=${PYTHON:-python3}
+    "$base" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || {
+        echo "$base is not Python 3.11 or newer. Name one, as in: PYTHON=python3.11 $0"
+        exit 2
+    }
+    # uv has no use for pip, which takes seconds to put in.
+    "$base" -m venv ${uv:+--without-pip} .venv
+}
+
+install_with_pip() {
+    local status=0 clock
+    # pip says nothing while it unpacks, so a clock shows that it is still at work.
+    (SECONDS=0; while sleep 5 > /dev/null 2>&1 && kill -0 $$; do echo "  ... $SECONDS s"; done) &
+    clock=$!
+    # Compiling every module takes longer than unpacking them, and few are ever imported.
+    { [ -x .venv/bin/pip ] || "$python" -m ensurepip --default-pip; } &&
+        "$python" -m pip install --no-compile --progress-bar off "$@" |
+        grep --line-buffered -E '^(Collecting|Installing|Successfully installed|The conflict|    The)' ||
+        status=$?
+    kill "$clock"
+    return "$status"
+}
+
+# .venv/installed holds a checksum of the pins, and below it the extras that are installed.
+install() {
+    local pins extras record uv
+    pins=$(cat pyproject.toml constraints.txt | cksum)
+    [ -x "$python" ] || rm -f .venv/installed
+    extras=$(printf '%s\n' $(tail -n +2 .venv/installed 2> /dev/null) "$@" | sort -u)
+    record=$(printf '%s\n' "$pins" $extras)
+    [ "$(cat .venv/installed 2> /dev/null)" != "$record" ] || return 0
+
+    extras=$(echo $extras | tr ' ' ,)
+    echo "Installing into .venv/${extras:+, with the extras $extras}."
+    uv=$(command -v uv || true)
+    [ -x "$python" ] || make_venv
+    set -- --constraint constraints.txt --editable ".${extras:+[$extras]}"
+    if [ -z "$uv" ]; then
+        install_with_pip "$@"
+    elif ! uv pip install --python "$python" "$@"; then
+        echo "uv failed, perhaps because it does not read pip's settings. Trying pip."
+        install_with_pip "$@"
+    fi
+    echo "$record" > .venv/installed
+}
+
+install $(extras_for "$@") >&2
 
 full=verification_output_full
 case "$what" in
     setup) ;;
+    test)
+        # Once here, and not in each process that the tests start.
+        echo "Compiling the solvers, unless that has been done."
+        "$python" -c "from adrf_robust_dml.smoothing.local import compile_solvers; compile_solvers()"
+        "$python" -m pytest -n 2 "$@"
+        ;;
+    docs) "$python" -m mkdocs build --strict "$@" ;;
     quick)
         adrf all --seeds 1 --out verification_output_quick "$@"
         adrf diff "$full" verification_output_quick --seeds 1 --rtol 1e-3 --atol 1e-4
         ;;
     full | paper | claims | robust | questions)
         status=0
-        [ "$what" = full ] && suites="paper claims robust" || suites=$what
+        [ "$what" = full ] && suites="paper claims robust questions" || suites=$what
         for suite in $suites; do
             adrf all --suite "$suite" --out "$full" "$@" || status=$?
             [ "$status" -le 1 ] || exit "$status"
