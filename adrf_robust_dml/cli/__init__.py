@@ -13,7 +13,6 @@ from adrf_robust_dml import __version__
 from adrf_robust_dml.cli import experiments, own_data, results
 from adrf_robust_dml.cli.output import BAD_INPUT, INTERRUPTED, complain, tolerate_any_character
 from adrf_robust_dml.core.errors import InputError, unknown
-from adrf_robust_dml.harness import bundled
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "fit": own_data.fit,
@@ -57,6 +56,8 @@ def _with_command(arguments: list[str]) -> list[str]:
     """Read ``adrf e1`` as ``adrf run e1``."""
     if not arguments or arguments[0] in COMMANDS or arguments[0].startswith("-"):
         return arguments
+    from adrf_robust_dml.harness import bundled
+
     first = arguments[0]
     if first.lower().replace("_", "-") in bundled.names() or first.lower().endswith(
         (".yaml", ".yml")

@@ -19,7 +19,6 @@ from adrf_robust_dml.cli.output import (
     say,
 )
 from adrf_robust_dml.core.errors import InputError, MissingExtraError, unknown
-from adrf_robust_dml.harness import bundled
 
 if TYPE_CHECKING:
     from adrf_robust_dml.harness.executors import Executor
@@ -57,6 +56,7 @@ class _Options:
 
 
 def _load(path: Path, options: _Options) -> "Plan":
+    from adrf_robust_dml.harness import bundled
     from adrf_robust_dml.harness.config import parse_experiment
     from adrf_robust_dml.intake.documents import read_yaml
 
@@ -152,6 +152,8 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Run one experiment. A config that names module:Name runs that code."""
+    from adrf_robust_dml.harness import bundled
+
     options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     path = Path(config)
     is_file = bool(path.suffix) or len(path.parts) > 1 or path.is_file() or config == "-"
@@ -176,6 +178,8 @@ def run_all(
     scheduler: Scheduler = None,
 ) -> None:
     """Run every bundled experiment, skipping those whose extra is not installed."""
+    from adrf_robust_dml.harness import bundled
+
     options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     suites = dict.fromkeys(each.suite for each in bundled.experiments())
     if suite is not None and suite not in suites:
@@ -196,6 +200,8 @@ def run_all(
 
 def list_experiments() -> None:
     """List the bundled experiments."""
+    from adrf_robust_dml.harness import bundled
+
     body = [[each.number, each.name, each.suite, each.title] for each in bundled.experiments()]
     print_table(["", "name", "suite", "what it shows"], body, labels=4)
 
@@ -204,4 +210,6 @@ def show(
     name: Annotated[str, typer.Argument(help="A bundled experiment's number or name.")],
 ) -> None:
     """Print a bundled experiment's config, to copy and change."""
+    from adrf_robust_dml.harness import bundled
+
     print_file(bundled.find(name).path.read_text(encoding="utf-8"))

@@ -124,15 +124,16 @@ class _Document:
             body.append([label, experiment, self._file(experiment, f"figures/{name or label}.png")])
         return [Heading("Figures"), Grid(["Paper's figure", "Experiment", "File"], body, labels=3)]
 
-    def beyond_the_paper(self) -> list[Block]:
+    def suite(self, suite: str, heading: str) -> list[Block]:
+        """Every table of the experiments in one suite, or nothing if none has been run."""
         blocks: list[Block] = []
         for name, results in self._experiments.items():
-            if results.experiment.suite == "robust":
+            if results.experiment.suite == suite:
                 blocks.append(Heading(f"{name}: {results.experiment.title}", 3))
                 for pivot in pivots(results):
                     for sheet in pivot.sheets():
                         blocks += [Paragraph(f"{sheet.title}. {pivot.note}"), Grid.of(sheet)]
-        return [Heading("RobustADRF"), *blocks] if blocks else []
+        return [Heading(heading), *blocks] if blocks else []
 
     def experiments(self) -> list[Block]:
         commands = {each.name: f"adrf {each.number or each.name}" for each in bundled.experiments()}
@@ -159,7 +160,8 @@ class _Document:
             *self.scores(),
             *self.experiments(),
             *self.figures(),
-            *self.beyond_the_paper(),
+            *self.suite("robust", "RobustADRF"),
+            *self.suite("questions", "The questions after a curve"),
             *self.tables("The paper's other tables", others),
         ]
 
