@@ -369,7 +369,7 @@ def fuzz_arguments(rng: Random) -> None:
     with suppress(InputError):
         arguments.read_numbers(table, "y")
     with suppress(InputError):
-        arguments.read_groups(table)
+        arguments.read_groups(table.iloc[:, :1])  # They refuse more than one column of groups.
     for each in arguments.read_covariates(table):
         each.series()
 

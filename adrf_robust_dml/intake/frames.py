@@ -41,8 +41,17 @@ def _unmasked(values: np.ma.MaskedArray) -> pd.DataFrame:
     return data.mask(pd.DataFrame(np.ma.getmaskarray(values)).to_numpy())
 
 
+def _mixes_rows_with_text(values: Any) -> bool:
+    """Below a first row that is a list, pandas would spread a text over a column a letter."""
+    if not (isinstance(values, list | tuple) and values and pd.api.types.is_list_like(values[0])):
+        return False
+    return any(isinstance(row, str | bytes) for row in values)
+
+
 def as_frame(values: Any, argument: str) -> pd.DataFrame:
     """A table indexed by position, as index labels must never decide which rows are paired."""
+    if _mixes_rows_with_text(values):
+        raise InputError(f"{argument} mixes rows of values with single texts")
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = _unmasked(values)

@@ -142,6 +142,7 @@ BODY = "1,a\n" * 70  # Longer than the rows that are searched for the header.
         ('2,"b, ""c"""\n', True),
         ('\n2,"two\nlines"\n , \n3, c\n\n', True),
         ('2, "b, c"\n', False),
+        ('2,"" b"\n', False),
         ("2\n3,c\n", False),
         ("2,b,c\n", False),
         ("2", False),

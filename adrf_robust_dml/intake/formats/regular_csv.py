@@ -53,9 +53,10 @@ def _parse(text: bytes, start: int, width: int, delimiter: str) -> pa.Table | No
 
 
 def _without_initial_spaces(table: pa.Table, text: bytes, delimiter: str) -> pa.Table | None:
-    """Python's reader skips the spaces before a cell, but not those inside quotation marks."""
+    """Python's reader skips the spaces before a cell, but not those after a quotation mark."""
     spaced = [j for j, cells in enumerate(table) if pc.any(pc.starts_with(cells, " ")).as_py()]
-    if spaced and (b'\n" ' in text or f'{delimiter}" '.encode() in text):
+    openings = [f"{before}{quotes} " for before in ("\n", delimiter) for quotes in ('"', '""')]
+    if spaced and any(opening.encode() in text for opening in openings):
         return None
     for j in spaced:
         trimmed = pc.ascii_ltrim(table[j], " ")
