@@ -20,7 +20,8 @@ from hypothesis import settings
 from adrf_robust_dml.cli import main
 
 ROOT = Path(__file__).parents[1]
-SHARED_DATA = ROOT.parent / "shared" / "data"
+# Resolved now, because many tests change the working directory.
+DATA = Path(os.environ["ADRF_DATA"]).resolve() if os.environ.get("ADRF_DATA") else None
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -61,10 +62,14 @@ def write(tmp_path):
 
 @pytest.fixture(scope="session")
 def shared_file():
+    """The path of a real data set, in the folder that ADRF_DATA names."""
+
     def find(name):
-        if not SHARED_DATA.is_dir():
-            pytest.skip("the real data sets are not distributed; expected in ../shared/data")
-        return SHARED_DATA / name
+        if DATA is None:
+            pytest.skip("the real data sets are not distributed; set ADRF_DATA to their folder")
+        if not (DATA / name).exists():
+            pytest.skip(f"{name} is not distributed, and is not in ADRF_DATA ({DATA})")
+        return DATA / name
 
     return find
 
