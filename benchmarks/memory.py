@@ -1,4 +1,4 @@
-"""RobustADRF's peak memory on a million rows: independent, and in units of ten."""
+"""RobustADRF's time and peak memory on a million rows, on ten million, and in small units."""
 
 from benchmarks.timing import peak_gigabytes  # isort: skip
 
@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 _MOST_GIGABYTES = 3
+_MOST_GIGABYTES_TENFOLD = 8
+_MOST_TIME_TENFOLD = 12
 _ROWS_PER_UNIT = 10
 
 ONE_FIT = """
@@ -26,19 +28,34 @@ if units:  # Each has a trait that moves both dose and outcome, so it must be ad
     t = t + trait / 2
     groups = pd.Series(unit).map("unit {}".format)
     X = pd.DataFrame(X).add_prefix("x").assign(unit=groups)
+RobustADRF().fit(data.X[:500], y[:500], treatment=t[:500])  # Compiling is not timed.
 start = time.perf_counter()
 RobustADRF(random_state=0).fit(X, y, treatment=t, groups=groups).confint()
 print(time.perf_counter() - start)
 """
 
 
+def _verdict(value: float, most: float) -> str:
+    return f"target {most}: {'met' if value <= most else 'MISSED'}"
+
+
+def one_fit(rows: int, units: int, most_gigabytes: float) -> float:
+    """Print the fit's peak memory and its time, and return the time."""
+    memory, printed = peak_gigabytes("-c", ONE_FIT, rows, units)
+    elapsed = float(printed)
+    work = f"{rows:,} rows" + (f", {units:,} units as covariate and groups" if units else "")
+    verdict = _verdict(memory, most_gigabytes)
+    print(f"{work}: {memory:.2f} GB ({verdict}), {elapsed:.3g} s", flush=True)
+    return elapsed
+
+
 def main(rows: Annotated[int, typer.Option(min=500)] = 1_000_000) -> None:
     """Each fit has a process of its own, whose peak includes the libraries and the data."""
-    for units in (0, rows // _ROWS_PER_UNIT):
-        memory, elapsed = peak_gigabytes("-c", ONE_FIT, rows, units)
-        work = f"{rows:,} rows" + (f", {units:,} units as covariate and groups" if units else "")
-        verdict = f"target {_MOST_GIGABYTES}: {'met' if memory <= _MOST_GIGABYTES else 'MISSED'}"
-        print(f"{work}: {memory:.2f} GB ({verdict}), {float(elapsed):.3g} s", flush=True)
+    one_fit(rows, rows // _ROWS_PER_UNIT, _MOST_GIGABYTES)
+    once = one_fit(rows, 0, _MOST_GIGABYTES)
+    ratio = one_fit(10 * rows, 0, _MOST_GIGABYTES_TENFOLD) / once
+    verdict = _verdict(ratio, _MOST_TIME_TENFOLD)
+    print(f"Ten times the rows take {ratio:.3g} times as long ({verdict})")
 
 
 if __name__ == "__main__":

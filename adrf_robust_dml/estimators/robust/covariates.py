@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.stats import rankdata
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, warn
 from adrf_robust_dml.core.types import Floats, Ints
@@ -141,6 +140,8 @@ class _Sorter:
 
 
 def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
+    from scipy.stats import rankdata  # Slow to load, and seldom needed.
+
     warn(
         f"The covariates make {X.shape[1]:,} columns. Only the {MAX_COVARIATES} most correlated "
         "with the dose or the outcome are adjusted for.",

@@ -5,7 +5,7 @@ It minimises the objective of scikit-learn's ``LogisticRegression(C=1)``,
     -sum_i w_i log p(class_i | x_i) + |slopes|^2 / 2,
 
 against which it is tested. scikit-learn builds the Hessian for one pair of classes at a time, which
-for twenty classes takes ten times as long as the single product here.
+for twenty classes is slower than the single product here.
 """
 
 import numpy as np

@@ -7,6 +7,7 @@ import numpy as np
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
+from adrf_robust_dml.smoothing.compiled import compiled
 from adrf_robust_dml.smoothing.knots import even_points
 
 # A covariate's features, by degree: the constant, its line, then cosines of rising frequency.
@@ -37,6 +38,32 @@ def winsorise(column: Floats) -> Floats:
     return (clipped - clipped.mean()) / (clipped.std() or 1)
 
 
+@compiled
+def _fill_waves(values: Floats, points: Floats, means: Floats, waves: Floats) -> None:
+    """Set row k of ``waves`` to sqrt(2) cos((k + 1) a) - means[k].
+
+    The angle a runs from 0 to pi, in equal steps between the rising ``points``.
+    """
+    last = len(points) - 1
+    cosines = np.empty(len(values))
+    for i in range(len(values)):
+        value = min(max(values[i], points[0]), points[last])
+        step = 0
+        for k in range(1, last):  # Counting is faster than a search among so few.
+            step += value >= points[k]
+        width = points[step + 1] - points[step]
+        share = (value - points[step]) / width if width > 0 else 1.0
+        cosines[i] = np.cos(np.pi * (step + share) / last)
+
+    # Chebyshev's recurrence, cos((k + 1) a) = 2 cos(a) cos(k a) - cos((k - 1) a), gives the rest.
+    before = np.ones(len(values))
+    current = cosines.copy()
+    for k in range(len(waves)):
+        for i in range(len(values)):
+            waves[k, i] = np.sqrt(2) * current[i] - means[k]
+            before[i], current[i] = current[i], 2 * cosines[i] * current[i] - before[i]
+
+
 class CovariateFeatures:
     """Expands winsorised covariates. ``rows[j, degree]`` finds a feature; -1 if there is none."""
 
@@ -46,7 +73,7 @@ class CovariateFeatures:
         self.count, self._warps = 1 + X.shape[1], {}
         for j, column in enumerate(X.T):
             if (waves := min(len(np.unique(column)) - 1, COVARIATE_WAVES)) > 1:
-                self._warps[j] = even_points(column, 17)
+                self._warps[j] = even_points(column, 17), slice(self.count, self.count + waves)
                 self.rows[j, FIRST_WAVE:][:waves] = self.count + np.arange(waves)
                 self.count += waves
             else:  # Of two values, every function is a line.
@@ -56,19 +83,17 @@ class CovariateFeatures:
 
     def __call__(self, X: Floats) -> Floats:
         """Shaped (features, rows), and centred as in the first call."""
+        if self._means is None:
+            self._means = self._expand(X, np.zeros(self.count)).mean(axis=1)
+        return self._expand(X, self._means)
+
+    def _expand(self, X: Floats, means: Floats) -> Floats:
         features = np.empty((self.count, len(X)))
         features[CONSTANT] = 1
-        features[1 : 1 + X.shape[1]] = X.T
-        for j, points in self._warps.items():
-            cosine = np.cos(np.interp(X[:, j], points, np.linspace(0, np.pi, len(points))))
-            rows = self.rows[j, FIRST_WAVE:]
-            before, wave = np.sqrt(2), np.sqrt(2) * cosine
-            for row in rows[rows >= 0]:  # Chebyshev's recurrence spares the other cosines.
-                features[row] = wave
-                before, wave = wave, 2 * cosine * wave - before
-        if self._means is None:
-            self._means = features[1:].mean(axis=1, keepdims=True)
-        features[1:] -= self._means
+        lines = slice(LINE, LINE + X.shape[1])
+        features[lines] = X.T - means[lines, None]
+        for j, (points, waves) in self._warps.items():
+            _fill_waves(np.ascontiguousarray(X[:, j]), points, means[waves], features[waves])
         return features
 
 

@@ -52,9 +52,17 @@ class AdditiveModel:
         self._tried = {(term.kind, term.owners) for term in terms}
         self.cluster_share = 0.0
         self.has_changed = False
+        self._stacked_terms: list[Term] = []
+        self._stacks: dict[str, np.ndarray] = {}
 
     def _stacked(self, field: str) -> np.ndarray:
-        return np.concatenate([getattr(term, field) for term in self.terms])
+        """A field of every term, end to end. It is kept until the terms change."""
+        if self._stacked_terms != self.terms:
+            self._stacked_terms = list(self.terms)
+            self._stacks = {}
+        if field not in self._stacks:
+            self._stacks[field] = np.concatenate([getattr(term, field) for term in self.terms])
+        return self._stacks[field]
 
     def design(self, inputs: Inputs, doses: Floats | None = None) -> Floats:
         """Shaped (columns, rows). Covariate factors are centred on the first rows that they see."""
@@ -113,7 +121,7 @@ class AdditiveModel:
         kinds: Sequence[str] = (),
     ) -> Prediction:
         """Try new terms of these ``kinds`` on the last ``residuals``, refit, and drop weak ones."""
-        before = [id(term) for term in self.terms]
+        before = list(self.terms)
         if kinds and len(self._stacked("sizes")) < _MOST_COLUMNS + len(self._features.rows):
             found = promising_terms(
                 self._features, inputs, kinds, self.terms, self._tried, precision, residuals
@@ -128,7 +136,7 @@ class AdditiveModel:
         within = levels.within(design, precision)
         gram, moment = self.normal_equations(inputs, within, levels.within(y, precision), precision)
         kept = self.solve(gram, moment, 1 / precision.mean())
-        self.has_changed = before != [id(term) for term in self.terms]
+        self.has_changed = before != self.terms
         if len(kept) < len(design):
             design = design[kept]
             within = within[kept] if levels.count else design

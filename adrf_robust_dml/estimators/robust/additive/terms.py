@@ -57,7 +57,7 @@ KINDS: dict[str, tuple[str, Factor, Factor, Factor]] = {
 WITHOUT_DOSE = tuple(name for name, (*_, dose) in KINDS.items() if dose is _ONE)
 
 
-@dataclass
+@dataclass(eq=False)
 class Term:
     """A group of columns, in the form of ``products``, with one prior variance.
 
