@@ -1,7 +1,24 @@
 """Dose-response curves that resist outliers, and a reproduction of the SHIFT paper.
 
+Where to start:
+
+- ``analyse`` goes from a table to a report, as ``adrf fit`` does.
+- ``RobustADRF`` fits one curve, and ``questions`` asks what follows from it.
+- ``SHIFT`` and the other estimators are the paper's. ``make_estimator`` builds any by its name.
+- ``simulate`` draws data whose true curve is known, and ``tails`` examines extreme values.
+
 The names in ``__all__`` and the command line are the public surface. They load on first use, so
 that ``adrf --help`` does not wait for scikit-learn.
+
+Examples
+--------
+The true curve is recovered, though a tenth of the outcomes are corrupted:
+
+>>> from adrf_robust_dml import RobustADRF, simulate
+>>> data = simulate("parabola", p=0.1)
+>>> fit = RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment)
+>>> bool(abs(fit.curve_ - data.curve(fit.grid_)).max() < 0.25)
+True
 """
 
 from importlib import import_module
@@ -67,6 +84,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name when it is first asked for."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in ("questions", "tails"):
@@ -76,4 +94,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
+    """List the public names, loaded or not, for completion in a notebook."""
     return sorted(__all__)

@@ -32,6 +32,23 @@ def test_the_page_runs_from_top_to_bottom(adrf, page, result):
     assert Path(result).exists()
 
 
+def test_the_readmes_commands_and_snippet_run(adrf):
+    for _, language, code in BLOCK.findall((ROOT / "README.md").read_text("utf-8")):
+        if language == "python":
+            exec(code, {})
+            continue
+        for line in code.splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "adrf":
+                assert adrf(*arguments).code == 0
+    assert Path("adrf_report/report.html").exists()
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
 def test_every_name_is_documented():
     text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("methods", "configs"))
     assert [
