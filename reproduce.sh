@@ -17,7 +17,8 @@ usage="usage: ./reproduce.sh [WHAT] [options of adrf, such as --jobs 4]
   setup      only install, with every extra
 
 Each installs what it needs into .venv/ when first asked for, with uv if that is on PATH.
-PYTHON names the interpreter to make .venv/ from: 3.11 or newer."
+PYTHON names the interpreter to make .venv/ from: 3.11 or newer.
+Relative paths start from this script's folder."
 
 what=full
 case "${1:-}" in
@@ -56,7 +57,7 @@ extras_for() {
         list | show | report | diff | check-paper | example) return ;;
         # A table's format is told from its content, so any file may turn out to need this.
         fit | tails) echo formats ;;
-        # Two suites run no peer. But the installed peers enter the cache's keys and the manifests,
+        # Not every suite runs a peer. But the installed peers enter the cache's keys and the manifests,
         # which should be the same whichever suite comes first.
         full | paper | claims | robust | questions | quick | all) echo peers ;;
         *) settings=$(settings_of "$what" "$@") ;;
@@ -72,8 +73,8 @@ make_venv() {
         echo "$base is not Python 3.11 or newer. Name one, as in: PYTHON=python3.11 $0"
         exit 2
     }
-    # uv has no use for pip, which takes seconds to put in.
-    "$base" -m venv ${uv:+--without-pip} .venv
+    # pip takes seconds to put in, so that is left to install_with_pip. uv has no use for it.
+    "$base" -m venv --without-pip .venv
 }
 
 install_with_pip() {
@@ -82,7 +83,7 @@ install_with_pip() {
     (SECONDS=0; while sleep 5 > /dev/null 2>&1 && kill -0 $$; do echo "  ... $SECONDS s"; done) &
     clock=$!
     # Compiling every module takes longer than unpacking them, and few are ever imported.
-    { [ -x .venv/bin/pip ] || "$python" -m ensurepip --default-pip; } &&
+    { [ -x .venv/bin/pip ] || "$python" -m ensurepip --default-pip > /dev/null; } &&
         "$python" -m pip install --no-compile --progress-bar off "$@" |
         grep --line-buffered -E '^(Collecting|Installing|Successfully installed|The conflict|    The)' ||
         status=$?
