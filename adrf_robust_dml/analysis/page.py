@@ -12,7 +12,7 @@ from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.sections import SECTIONS
 from adrf_robust_dml.analysis.sections.section import Block, Picture, Section
 from adrf_robust_dml.presentation import pages
-from adrf_robust_dml.presentation.figures import Figure
+from adrf_robust_dml.presentation.figures import Figure, draw_all
 
 
 def _in_order(analysis: Analysis) -> list[tuple[Section, Analysis]]:
@@ -47,6 +47,7 @@ class Report:
 
     def html(self) -> str:
         analysis = self.analysis
+        draw_all(self.figures.values())
         methods = dict.fromkeys(each.method for each in (*analysis.parts, analysis))
         about = [Path(analysis.study.table.source).name, *methods, f"seed {analysis.request.seed}"]
         body = [pages.aside(" · ".join(about))]

@@ -1,5 +1,9 @@
 """The commands for a user's own table."""
 
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +12,7 @@ import typer
 from adrf_robust_dml.cli.output import print_table, say, stages
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import check_destination, write_text
+from adrf_robust_dml.presentation import forking
 
 if TYPE_CHECKING:
     from adrf_robust_dml.analysis.fitting import Analysis
@@ -48,6 +53,23 @@ HeaderLine = Annotated[int | None, _reading("The line that names the columns.", 
 Sheet = Annotated[str | None, _reading("A workbook's sheet, an R object or an archive's file.")]
 Missing = Annotated[list[str] | None, _reading("Another spelling of a blank, as -999. Repeatable.")]
 DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-first/--month-first")]
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Keep the garbage collector from searching what the libraries' imports make.
+
+    Those objects live to the end. Searching them, now and at exit, takes a tenth of a small fit.
+    """
+    if "pandas" in sys.modules or not gc.isenabled():  # We are within another's program.
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def fit(
@@ -102,8 +124,9 @@ def fit(
     day_first: DayFirst = None,
 ) -> None:
     """Estimate the dose-response curve from a table, answer its questions, and write a report."""
-    with stages("Reading") as stage:
-        from adrf_robust_dml.analysis.result import analyse
+    with stages("Starting") as stage, forking.allowed():
+        with _without_collecting():
+            from adrf_robust_dml.analysis.result import analyse
 
         def on_stage(name: str, rows: int) -> None:
             stage.also_in_logs = rows >= _LONG_WORK_ROWS

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import NullLocator
 
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED, plain_log_ticks
@@ -22,7 +23,10 @@ def draw_tail_panels(panels: pd.DataFrame, name: str) -> Canvas:
         return panels[panels["panel"] == panel]
 
     bins = part("histogram")
-    counts.bar(bins["x"], bins["y"], bins["x"].diff().median(), color=GREY, log=True)
+    width = bins["x"].diff().median()
+    edges = [*(bins["x"] - width / 2), bins["x"].iloc[-1] + width / 2]
+    counts.stairs(bins["y"], edges, fill=True, color=GREY)
+    counts.set(yscale="log", ylim=(0.7, 1.5 * max(bins["y"].max(), 10)))
     counts.set(title="Distribution; dashes at 3 MADs", xlabel=for_figure(name), ylabel="Rows")
     for axes in (counts, excess, stability):
         axes.locator_params(axis="x", nbins=5)
@@ -47,6 +51,9 @@ def draw_tail_panels(panels: pd.DataFrame, name: str) -> Canvas:
     if is_vast:
         plain_log_ticks(levels)
     levels.legend(loc="best")
+    # Plain digits read as well as powers of ten, and need no typesetting of mathematics.
+    for axis in (counts.yaxis, levels.xaxis):
+        axis.set(major_formatter="{x:,.10g}", minor_locator=NullLocator())
     canvas.supxlabel("Bands: 95% intervals.", fontsize=7.5, color=GREY)
     return canvas
 

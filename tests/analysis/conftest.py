@@ -1,6 +1,7 @@
 import pytest
 
 from adrf_robust_dml import analyse
+from adrf_robust_dml.analysis import page
 from adrf_robust_dml.presentation.figures import Figure
 
 
@@ -14,3 +15,4 @@ def analysed():
 def _no_figures(monkeypatch):
     """Drawing takes most of a small run's time. The figures' files are then empty."""
     monkeypatch.setattr(Figure, "file", lambda *_: b"")
+    monkeypatch.setattr(page, "draw_all", lambda _: None)
