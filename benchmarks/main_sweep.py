@@ -15,8 +15,8 @@ from adrf_robust_dml import simulate
 from adrf_robust_dml.harness import bundled
 from adrf_robust_dml.harness.config import parse_experiment
 from adrf_robust_dml.harness.plan import Plan
+from adrf_robust_dml.harness.supervisor import load_machine_code
 from adrf_robust_dml.intake.documents import read_yaml
-from adrf_robust_dml.smoothing.local import compile_solvers
 from benchmarks import obvious
 
 _ROUNDS = 3
@@ -35,7 +35,7 @@ def main(
 ) -> None:
     """A machine's speed drifts, so the contenders take turns, and each gets its mean time."""
     warnings.simplefilter("ignore")
-    compile_solvers()  # Once for each installation, not once for each run.
+    load_machine_code()  # Once for each installation, not once for each run.
     baseline, rounds = 0.0, []
     for k in range(_ROUNDS):
         share = partial(obvious_sweep, range(k, baseline_seeds, _ROUNDS))
@@ -46,8 +46,8 @@ def main(
             timings.append(command_seconds("e1", two, cores=2))
             rounds.append([*timings, command_seconds("e1", light, "--set=outcome_model=lightgbm")])
     alone, cached, on_two, lightgbm = np.mean(rounds, axis=0)
-    report("E1 against the obvious implementation", alone, baseline, 13)
-    report("E1 on two cores against one", on_two, alone, 1.7)
+    report("E1 against the obvious implementation", alone, baseline, 15)
+    report("E1 on two cores against one", on_two, alone, 1.8)
     report("E1 from the cache against from nothing", cached, alone, 10)
     report("E1 with LightGBM against the obvious implementation", lightgbm, baseline)
     if paper:

@@ -1,9 +1,11 @@
 """The commands that run, list and show experiments."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +19,7 @@ from adrf_robust_dml.cli.output import (
     print_table,
     progress_bar,
     say,
+    stages,
 )
 from adrf_robust_dml.core.errors import InputError, MissingExtraError, unknown
 
@@ -55,7 +58,25 @@ class _Options:
     scheduler: str | None
 
 
+@contextmanager
+def _loading() -> Iterator[bool]:
+    """Import the libraries within this block. It yields whether workers may then be forked."""
+    from adrf_robust_dml.harness.processes import prepare_to_fork
+
+    may_fork = prepare_to_fork()
+    is_first_import = "numpy" not in sys.modules
+    gc.disable()  # Imports make many objects and hardly any garbage.
+    try:
+        with stages("Loading"):
+            yield may_fork
+    finally:
+        if is_first_import:
+            gc.freeze()
+        gc.enable()
+
+
 def _load(path: Path, options: _Options) -> "Plan":
+    """Read a config, apply the options to it, and check all of it."""
     from adrf_robust_dml.harness import bundled
     from adrf_robust_dml.harness.config import parse_experiment
     from adrf_robust_dml.intake.documents import read_yaml
@@ -82,12 +103,13 @@ def _load(path: Path, options: _Options) -> "Plan":
 
 
 @contextmanager
-def _executor(options: _Options) -> Iterator["Executor"]:
+def _executor(options: _Options, may_fork: bool) -> Iterator["Executor"]:
+    """The cluster if one is named, or else this machine's cores."""
     from adrf_robust_dml.harness.cluster import ClusterExecutor
     from adrf_robust_dml.harness.executors import LocalExecutor
 
     try:
-        executor: Executor = LocalExecutor(options.jobs, options.timeout)
+        executor: Executor = LocalExecutor(options.jobs, options.timeout, may_fork=may_fork)
         if options.scheduler and not options.dry_run:
             executor = ClusterExecutor(options.scheduler, options.timeout, on_notice=complain)
         with closing(executor):
@@ -124,7 +146,8 @@ def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_tabl
             complain(f"  failed: {failure}")
         results = Results(folder)
         try:
-            refresh_report(results)
+            with progress_bar(f"{name}, tables and figures") as advance:
+                refresh_report(results, partial(executor.do_chores, on_progress=advance))
         except InputError as error:
             if not tally.failed:
                 raise
@@ -157,8 +180,9 @@ def run(
     options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     path = Path(config)
     is_file = bool(path.suffix) or len(path.parts) > 1 or path.is_file() or config == "-"
-    plan = _load(path if is_file else bundled.find(config).path, options)
-    with _executor(options) as executor:
+    with _loading() as may_fork:
+        plan = _load(path if is_file else bundled.find(config).path, options)
+    with _executor(options, may_fork) as executor:
         succeeded = _execute(plan, executor, options, show_table=True)
     if not succeeded:
         raise typer.Exit(FOUND_A_PROBLEM)
@@ -185,12 +209,13 @@ def run_all(
     if suite is not None and suite not in suites:
         raise InputError(unknown("suite", suite, suites))
     plans, skipped = [], []
-    for each in bundled.experiments():
-        try:
-            plans += [_load(each.path, options)] if suite in (None, each.suite) else []
-        except MissingExtraError as error:
-            skipped.append(f"{each.name}: skipped. {error}")
-    with _executor(options) as executor:
+    with _loading() as may_fork:
+        for each in bundled.experiments():
+            try:
+                plans += [_load(each.path, options)] if suite in (None, each.suite) else []
+            except MissingExtraError as error:
+                skipped.append(f"{each.name}: skipped. {error}")
+    with _executor(options, may_fork) as executor:
         succeeded = [_execute(plan, executor, options, show_table=False) for plan in plans]
     for line in skipped:
         say(line)

@@ -1,9 +1,11 @@
 """Printing. No text is ever read as markup."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import TextIOWrapper
+from threading import Lock
 
 from rich import box
 from rich.console import Console
@@ -21,8 +23,13 @@ from rich.table import Table
 
 from adrf_robust_dml.core.escaping import for_terminal
 
-FOUND_A_PROBLEM, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_LOG_WIDTH = 240
+FOUND_A_PROBLEM = 1
+BAD_INPUT = 2
+INTERRUPTED = 130  # The shell's code for SIGINT.
+_LOG_WIDTH = 240  # A log has no edge, so its tables are not folded.
+# Our choices: a log hears nothing of quick work, and gets two lines a minute from long work.
+_FIRST_LOG_SECONDS = 5
+_LATER_LOG_SECONDS = 30
 
 
 def _console(stderr: bool = False) -> Console:
@@ -79,14 +86,37 @@ def _progress(*columns: ProgressColumn) -> Progress:
     return Progress(spinner, title, *columns, console=console, transient=True, disable=quiet)
 
 
+def _progress_in_a_log(title: str) -> Callable[[int, int], None]:
+    due = time.monotonic() + _FIRST_LOG_SECONDS
+    lock = Lock()  # Each worker's thread reports its own fits.
+
+    def advance(done: int, total: int) -> None:
+        nonlocal due
+        with lock:
+            if done < total and time.monotonic() >= due:
+                due = time.monotonic() + _LATER_LOG_SECONDS
+                complain(f"{title}: {done:,} of {total:,} done...")
+
+    return advance
+
+
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total). The bar shows on a terminal only, never in a log."""
-    with _progress(
-        BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
-    ) as bar:
-        task = bar.add_task(for_terminal(title), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    """Yield a function of (done, total), which moves a bar or, in a log, adds a rare line."""
+    bar = _progress(BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left"))
+    if bar.disable:
+        yield _progress_in_a_log(title)
+        return
+    task = bar.add_task(for_terminal(title), total=None)
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        bar.start()  # Not sooner: it draws from a thread, and workers cannot be forked beside one.
+
+    try:
+        yield advance
+    finally:
+        bar.stop()
 
 
 class Stage:

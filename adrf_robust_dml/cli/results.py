@@ -2,12 +2,13 @@
 
 import re
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adrf_robust_dml.cli.output import FOUND_A_PROBLEM, say
+from adrf_robust_dml.cli.output import FOUND_A_PROBLEM, progress_bar, say
 from adrf_robust_dml.core.errors import InputError
 
 Folder = Annotated[Path, typer.Argument(help="One experiment's folder, or a folder of them.")]
@@ -24,12 +25,15 @@ def report(
     image_format: Annotated[ImageFormat, typer.Option("--format")] = ImageFormat.png,
 ) -> None:
     """Redraw tables and figures from the CSVs alone."""
+    from adrf_robust_dml.harness.chores import in_turn
     from adrf_robust_dml.harness.manifest import result_folders
     from adrf_robust_dml.reporting.report import write_report
     from adrf_robust_dml.reporting.results import Results
 
     for each in result_folders(folder):
-        say(f"{each}: wrote {len(write_report(Results(each), image_format))} files")
+        with progress_bar(f"{each.name}, tables and figures") as advance:
+            files = write_report(Results(each), image_format, partial(in_turn, on_progress=advance))
+        say(f"{each}: wrote {len(files)} files")
 
 
 def _parse_seeds(text: str) -> list[int]:
@@ -85,8 +89,12 @@ def check_paper(
     from adrf_robust_dml.reporting.results import Results
 
     experiments = {each.experiment.name: each for each in map(Results, result_folders(folder))}
-    card, document = scorecard(experiments), document or folder / "DETAILED_RESULTS.md"
-    write_results(experiments, card, folder, document)
+    document = document or folder / "DETAILED_RESULTS.md"
+    with progress_bar("Scoring the paper's numbers") as advance:
+        card = scorecard(experiments, advance)
+    with progress_bar(f"Writing {document.name}") as advance:
+        advance(0, 1)  # The bar is up while the scorecard's own files are written.
+        write_results(experiments, card, folder, document, advance)
     for sentence in (*findings.agreement(card), findings.totals(card)):
         say(sentence)
     say(f"See {folder / CARD} and {document}")

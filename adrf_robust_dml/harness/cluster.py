@@ -8,7 +8,7 @@ import logging
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,10 +18,12 @@ from uuid import uuid4
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.names import require
+from adrf_robust_dml.harness.chores import Chore, OnProgress, in_turn
 from adrf_robust_dml.harness.cluster_task import guarded_task
 from adrf_robust_dml.harness.executors import Record
 from adrf_robust_dml.harness.fingerprint import identity
 from adrf_robust_dml.harness.fits import Fit, Outcome
+from adrf_robust_dml.harness.plan import Plan
 from adrf_robust_dml.harness.plugins import Plugin, plugin_modules
 
 _CONNECT_SECONDS = 10
@@ -234,6 +236,13 @@ class ClusterExecutor:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+    def start(self, plan: Plan) -> None:
+        """The cluster's workers are started by whoever runs it."""
+
+    def do_chores(self, chores: Sequence[Chore], on_progress: OnProgress) -> list[Any]:
+        """Here, since the cluster shares no disk with us."""
+        return in_turn(chores, on_progress)
 
     def run(
         self,

@@ -16,7 +16,7 @@ from adrf_robust_dml.estimators import METHODS, make_estimator
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import Trial
-from adrf_robust_dml.nuisance.crossfit import sharing
+from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
 
 _LONGEST_MESSAGE = 500
 _MOST_KEPT_FITS = 1_000
@@ -32,7 +32,8 @@ class Evaluator:
 
     def __call__(self, fit: Fit) -> Outcome:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            # A timed fit keeps scikit-learn's boosting, which is what a user of the method gets.
+            with warnings.catch_warnings(action="ignore"), compiled_boosting(not fit.timed):
                 return self._evaluate(fit)
         except (Exception, SystemExit) as error:
             message = " ".join(f"{type(error).__name__}: {error}".split())

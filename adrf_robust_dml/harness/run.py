@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from adrf_robust_dml.harness.cache import CACHE_FOLDER, Cache
+from adrf_robust_dml.harness.chores import OnProgress, unreported
 from adrf_robust_dml.harness.executors import Executor
 from adrf_robust_dml.harness.fingerprint import Keys
 from adrf_robust_dml.harness.fits import Fit, Outcome
@@ -50,7 +51,7 @@ def run_experiment(
     executor: Executor,
     *,
     fresh: bool = False,
-    on_progress: Callable[[int, int], None] = lambda done, total: None,
+    on_progress: OnProgress = unreported,
 ) -> Finished:
     """Fill ``folder``, which the caller holds through ``exclusive``."""
     key_of = Keys([*plan.data, *plan.methods, *plan.measures])
@@ -72,6 +73,7 @@ def run_experiment(
 
         done, missing = count(1), sum(map(is_missing, plan.fits()))
         if missing:
+            executor.start(plan)
             on_progress(0, missing)
             groups = (list(filter(is_missing, fits)) for fits in plan.by_data_set())
             tasks = (

@@ -5,60 +5,60 @@ which fit was to blame. So a task, in a joblib thread here or on a Dask worker, 
 these children and watches it.
 """
 
-import json
-import os
 import pickle
 import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from threading import Event, Lock, Timer
 from typing import Any
 
+from adrf_robust_dml.harness.chores import Chore
 from adrf_robust_dml.harness.fits import Fit, Outcome
+from adrf_robust_dml.harness.processes import Forked, has_one_thread, spawn
 
-_ATTEMPTS = 3
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]);"
-    "from adrf_robust_dml.harness.worker import serve; serve()"
-)
+_ATTEMPTS = 3  # Our choice: a fit that loses three workers running is taken to be the cause.
 
 
 class _WorkerLost(Exception):
-    def __init__(self, timed_out: bool, exit_code: int) -> None:
-        self.timed_out, self.exit_code = timed_out, exit_code
+    def __init__(self, timed_out: bool, exit_code: int | None) -> None:
+        self.timed_out = timed_out
+        self.exit_code = exit_code
 
 
-def _compile() -> None:
+def load_machine_code() -> None:
+    """Compile, or read from disk, the loops that the paper's methods would on first use."""
+    from adrf_robust_dml.nuisance.boosting import matches_scikit_learn
     from adrf_robust_dml.smoothing.local import compile_solvers
 
     compile_solvers()
+    matches_scikit_learn()
+
+
+def _attempt(chore: Chore) -> tuple[bool, Any]:
+    try:
+        return True, chore()
+    except Exception:
+        return False, None
 
 
 class _Worker:
-    def __init__(self, import_paths: list[str]) -> None:
-        one_thread = {f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS}
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps([*import_paths, *map(str, sys.path)])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | one_thread | {"VECLIB_MAXIMUM_THREADS": "1"},
-            # Ctrl-C goes to the run alone, which then ends its workers. POSIX heeds the first of
-            # these, and Windows the second.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+    """Our end of the pipes to one child process."""
+
+    def __init__(self, process: "subprocess.Popen[bytes] | Forked") -> None:
+        self._process = process
         self._is_warm = False
 
     def evaluate(self, fit: Fit, timeout: float | None) -> Outcome:
         if timeout is not None and not self._is_warm:
-            self._ask(_compile, None)  # Starting up must not count against the fit.
+            self.ask(load_machine_code, None)  # Starting up must not count against the fit.
             self._is_warm = True
-        return self._ask(fit, timeout)
+        return self.ask(fit, timeout)
 
-    def _ask(self, request: Any, timeout: float | None) -> Any:
-        process, expired = self._process, Event()
+    def ask(self, request: Any, timeout: float | None) -> Any:
+        """Send a fit or a function, and wait for the reply or raise _WorkerLost."""
+        process = self._process
+        expired = Event()
         assert process.stdin
         assert process.stdout
 
@@ -88,19 +88,37 @@ class _Worker:
 
 
 class WorkerPool:
-    """Lends a child process to each thread that asks, starting one if none is idle."""
+    """Lends a child process to each thread that asks, starting one if none is idle.
+
+    Parameters
+    ----------
+    import_paths : sequence of str
+        Folders in which the children look for plug-ins first.
+    """
 
     def __init__(self, import_paths: Sequence[str] = ()) -> None:
         self._import_paths = list(import_paths)
         self._idle: list[_Worker] = []
         self._all: set[_Worker] = set()
-        self._lock, self._is_closed = Lock(), False
+        self._lock = Lock()
+        self._is_closed = False
+
+    def fork(self, count: int) -> None:
+        """Have ``count`` children ready as copies of this process, if that is safe just now."""
+        while len(self._all) < count and has_one_thread():
+            worker = _Worker(Forked())
+            self._all.add(worker)
+            self._idle.append(worker)
+
+    def idle_count(self) -> int:
+        """How many children have started and have nothing to do."""
+        return len(self._idle)
 
     def _borrow(self) -> _Worker:
         with self._lock:
             if self._is_closed:
                 raise InterruptedError("the run has ended")
-            worker = self._idle.pop() if self._idle else _Worker(self._import_paths)
+            worker = self._idle.pop() if self._idle else _Worker(spawn(self._import_paths))
             self._all.add(worker)
             return worker
 
@@ -127,7 +145,21 @@ class WorkerPool:
         with self._lock:
             self._idle.append(worker)
 
+    def attempt(self, chore: Chore) -> tuple[bool, Any]:
+        """Do a chore in a child: whether it succeeded, and what it gave."""
+        worker = self._borrow()
+        try:
+            reply = worker.ask(partial(_attempt, chore), None)
+        except _WorkerLost:
+            with self._lock:
+                self._all.discard(worker)
+            return False, None
+        with self._lock:
+            self._idle.append(worker)
+        return reply
+
     def close(self) -> None:
+        """End every child, even in the middle of a fit."""
         with self._lock:
             self._is_closed = True
             workers = list(self._all)

@@ -19,7 +19,9 @@ def _listen(requests: BinaryIO, inbox: SimpleQueue[Any]) -> None:
 
 
 def serve() -> None:
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    """Answer each fit with its outcome, and each function with its value, until the run ends."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # Whatever a plug-in reads or prints must not touch the messages.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -3,14 +3,16 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.cache import CACHE_FOLDER
-from adrf_robust_dml.harness.config import Experiment
+from adrf_robust_dml.harness.chores import DoChores, in_turn
+from adrf_robust_dml.harness.config import Experiment, Figure
 from adrf_robust_dml.harness.fingerprint import PACKAGE, hash_files
 from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
 from adrf_robust_dml.reporting.index_page import PAGE, write_page
@@ -49,37 +51,48 @@ def main_tables(results: Results) -> Sequence[Pivot | PerformanceTable]:
 class _Report:
     """Files are paths from the result folder. ``figures`` holds those that the page shows."""
 
-    tables: list[Pivot | PerformanceTable] = field(default_factory=list)
-    figures: dict[str, list[str]] = field(default_factory=dict)
-    files: list[str] = field(default_factory=list)
+    tables: list[Pivot | PerformanceTable]
+    figures: dict[str, list[str]]
+    files: list[str]
 
 
-def _write_views(results: Results, suffix: str) -> _Report:
-    check_views(results.experiment)
-    folder, report = results.folder, _Report()
-    paths = [write_summary(results, summary) for summary in results.experiment.summaries]
-    for table in performance_tables(results):
-        paths += table.write(folder / SUMMARY_FOLDER)
-        report.tables.append(table)
-    for pivot in pivots(results):
-        paths += pivot.write(folder / "tables")
-        report.tables.append(pivot)
-    for spec in results.experiment.figures:
-        from adrf_robust_dml.reporting.figures import draw_figure
-
-        drawn = draw_figure(results, spec, folder / "figures", suffix)
-        if suffix == "pdf":  # A page cannot show one as a picture.
-            paths += drawn
-            drawn = draw_figure(results, spec, folder / "figures", "png")
-        paths += drawn
-        report.figures[spec.name] = [_relative(path) for path in drawn]
-    report.files = [_relative(path) for path in paths]
-    return report
+def _write_tables(results: Results) -> tuple[list[Pivot | PerformanceTable], list[Path]]:
+    """The tables, and the files that they went to."""
+    performance = performance_tables(results)
+    paths = [path for each in performance for path in each.write(results.folder / SUMMARY_FOLDER)]
+    others = pivots(results)
+    paths += [path for each in others for path in each.write(results.folder / "tables")]
+    return [*performance, *others], paths
 
 
-def _write_all(results: Results, suffix: str) -> _Report:
+def _write_figure(results: Results, spec: Figure, suffix: str) -> tuple[list[Path], list[Path]]:
+    """The files that the page shows, and any others."""
+    from adrf_robust_dml.reporting.figures import draw_figure
+
+    drawn = draw_figure(results, spec, results.folder / "figures", suffix)
+    if suffix == "pdf":  # A page cannot show one as a picture.
+        return draw_figure(results, spec, results.folder / "figures", "png"), drawn
+    return drawn, []
+
+
+def _write_views(results: Results, suffix: str, do_chores: DoChores) -> _Report:
+    experiment = results.experiment
+    check_views(experiment)
+    # The summaries come first, since tables and figures may read them.
+    paths = [write_summary(results, summary) for summary in experiment.summaries]
+    drawing = [partial(_write_figure, results, spec, suffix) for spec in experiment.figures]
+    (tables, table_paths), *drawn = do_chores([partial(_write_tables, results), *drawing])
+    paths += table_paths
+    figures = {}
+    for spec, (shown, others) in zip(experiment.figures, drawn, strict=True):
+        paths += [*others, *shown]
+        figures[spec.name] = [_relative(path) for path in shown]
+    return _Report(tables, figures, [_relative(path) for path in paths])
+
+
+def _write_all(results: Results, suffix: str, do_chores: DoChores) -> _Report:
     try:
-        report = _write_views(results, suffix)
+        report = _write_views(results, suffix, do_chores)
     except InputError as error:
         # Failed fits are the usual cause, and the page is where to read their errors.
         write_page(results, [], {}, [], problem=str(error))
@@ -88,13 +101,38 @@ def _write_all(results: Results, suffix: str) -> _Report:
     return report
 
 
-def write_report(results: Results, suffix: str = "png") -> list[Path]:
-    return [results.folder / file for file in (*_write_all(results, suffix).files, PAGE)]
+def write_report(
+    results: Results, suffix: str = "png", do_chores: DoChores = in_turn
+) -> list[Path]:
+    """Write an experiment's summaries, tables, figures and page from its CSVs.
+
+    Parameters
+    ----------
+    results : Results
+    suffix : {"png", "pdf", "svg"}
+        The figures' format.
+    do_chores : callable, optional
+        Does the writing of the tables and of each figure. The default does them here, in turn.
+
+    Returns
+    -------
+    list of Path
+        Every file written.
+    """
+    files = _write_all(results, suffix, do_chores).files
+    return [results.folder / file for file in (*files, PAGE)]
 
 
-def refresh_report(results: Results) -> None:
-    """Redraw only if the rows, the config, the drawing code or the drawn files have changed."""
-    folder, stamp = results.folder, results.folder / CACHE_FOLDER / "report.json"
+def refresh_report(results: Results, do_chores: DoChores = in_turn) -> None:
+    """Redraw only if the rows, the config, the drawing code or the drawn files have changed.
+
+    Parameters
+    ----------
+    results, do_chores
+        As for ``write_report``.
+    """
+    folder = results.folder
+    stamp = folder / CACHE_FOLDER / "report.json"
     code = [path for part in _DRAWING_CODE for path in PACKAGE.glob(part)]
     inputs = [
         hash_files([*results.paths.values(), *code]),
@@ -113,7 +151,7 @@ def refresh_report(results: Results) -> None:
             ]
             write_page(results, tables, record["figures"], record["files"])
             return
-    report = _write_all(results, "png")
+    report = _write_all(results, "png", do_chores)
     paths = [folder / file for file in report.files]
     for outdated in set(earlier) - set(paths):
         outdated.unlink()

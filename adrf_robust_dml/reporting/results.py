@@ -28,11 +28,13 @@ def level_text(value: Any) -> str:
 
 def select(rows: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
     """The rows that have, in each named column, the level or one of the levels given."""
+    kept = np.arange(len(rows))  # Narrowing the positions is quicker than copying every column.
     for column, levels in where.items():
         wanted = {level_text(level) for level in as_list(levels)}
-        present = [level for level in rows[column].unique() if level_text(level) in wanted]
-        rows = rows[rows[column].isin(present)]
-    return rows
+        codes, present = pd.factorize(rows[column].array.take(kept), use_na_sentinel=False)
+        is_wanted = np.array([level_text(level) in wanted for level in present], dtype=bool)
+        kept = kept[is_wanted[codes]]
+    return rows.take(kept) if where else rows
 
 
 def groups(rows: pd.DataFrame, by: list[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
@@ -72,6 +74,25 @@ def over_seeds(rows: pd.DataFrame, value: str) -> dict[str, float]:
 
 
 class Results:
+    """One experiment's result folder. Each CSV is read when first asked for, and then kept.
+
+    Parameters
+    ----------
+    folder : Path
+        Holds ``manifest.json``.
+
+    Attributes
+    ----------
+    experiment : Experiment
+        The config as it ran, with the summaries and figures that it implies.
+    factors : list of str
+        The columns that together identify a fit.
+    paths : dict
+        The CSV of each source of rows: None for the main one, and a name for each detail.
+    computed : dict
+        The summaries that ``summaries.current_rows`` has computed from these rows, by name.
+    """
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = manifest = read_manifest(folder)
@@ -86,6 +107,11 @@ class Results:
             for summary in self.experiment.summaries
         }
         self._read: dict[str | None, pd.DataFrame] = {}
+        self.computed: dict[str, pd.DataFrame] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the folder travels to a worker, which reads the rows that it needs."""
+        return Results, (self.folder,)
 
     def path(self, source: str | None) -> Path:
         if (path := self.paths.get(source) or self._summaries.get(source or "")) is None:

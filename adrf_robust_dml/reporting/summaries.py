@@ -131,9 +131,13 @@ def summarise(results: Results, spec: Summary) -> pd.DataFrame:
 
 
 def current_rows(results: Results, source: str | None) -> pd.DataFrame:
-    """The rows of ``source``. A summary is computed anew, as its file may be out of date."""
-    specs = [spec for spec in results.experiment.summaries if spec.name == source]
-    return summarise(results, specs[0]) if specs else results.rows(source)
+    """The rows of ``source``. A summary is computed, once, as its file may be out of date."""
+    for spec in results.experiment.summaries:
+        if spec.name == source:
+            if source not in results.computed:
+                results.computed[source] = summarise(results, spec)
+            return results.computed[source]
+    return results.rows(source)
 
 
 def write_summary(results: Results, spec: Summary) -> Path:

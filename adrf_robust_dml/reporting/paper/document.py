@@ -1,5 +1,6 @@
 """Write what ``check-paper`` finds: the scorecard, DETAILED_RESULTS.md, and the same as a page."""
 
+from functools import partial
 from math import isnan
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness import bundled
+from adrf_robust_dml.harness.chores import Chore, OnProgress, in_turn, unreported
 from adrf_robust_dml.presentation.pages import html_page
 from adrf_robust_dml.presentation.sheets import csv_text
 from adrf_robust_dml.reporting.index_page import PAGE
@@ -27,7 +29,9 @@ from adrf_robust_dml.reporting.paper.side_by_side import LEGEND, side_by_side
 from adrf_robust_dml.reporting.report import pivots
 from adrf_robust_dml.reporting.results import Results
 
-CARD, TABLES, PLOT = "scorecard.csv", "scorecard_tables.csv", "scorecard.png"
+CARD = "scorecard.csv"
+TABLES = "scorecard_tables.csv"
+PLOT = "scorecard.png"
 _TITLE = "Detailed results"
 _SOURCE = (
     'Our numbers beside those of Eichi Uehara, "SHIFT: Robust Double Machine Learning for Average '
@@ -61,8 +65,13 @@ def _out_of(part: int, whole: int) -> str:
 
 
 class _Document:
+    """The sections of the results: a method for each, and ``blocks`` for their order."""
+
     def __init__(self, experiments: dict[str, Results], card: pd.DataFrame, folder: Path) -> None:
-        self._experiments, self._card, self._folder = experiments, card, folder
+        self._experiments = experiments
+        self._card = card
+        self._folder = folder
+        self.by_table = evidence.by_table(card)
 
     def _file(self, experiment: str, file: str, text: str = "") -> Piece:
         if (results := self._experiments.get(experiment)) is None:
@@ -94,7 +103,7 @@ class _Document:
     def scores(self) -> list[Block]:
         header = ["Paper's table", "Experiment", "Agree", "Counted cells that agree", "Ratio"]
         body: list[list[Piece]] = []
-        for row in evidence.by_table(self._card).itertuples():
+        for row in self.by_table.itertuples():
             used = self._card.loc[self._card["table"] == row.table, "experiment"].iloc[-1]
             used = used or read_links().tables[row.table][-1].experiment
             body.append(
@@ -150,31 +159,51 @@ class _Document:
         header = ["Experiment", "What", "Command", "Seeds", "Failed fits"]
         return [Heading("Every experiment"), Grid(header, body, labels=3)]
 
-    def blocks(self) -> list[Block]:
+    def blocks(self, on_progress: OnProgress) -> list[Block]:
         main = list(read_links().main_tables)
         others = [name for name in self._card["table"].unique() if name not in main]
-        return [
-            *self.opening(),
-            *self.claims(),
-            *self.tables("The main tables", main),
-            *self.scores(),
-            *self.experiments(),
-            *self.figures(),
-            *self.suite("robust", "RobustADRF"),
-            *self.suite("questions", "The questions after a curve"),
-            *self.tables("The paper's other tables", others),
+        sections: list[Chore] = [
+            self.opening,
+            self.claims,
+            partial(self.tables, "The main tables", main),
+            self.scores,
+            self.experiments,
+            self.figures,
+            partial(self.suite, "robust", "RobustADRF"),
+            partial(self.suite, "questions", "The questions after a curve"),
+            partial(self.tables, "The paper's other tables", others),
         ]
+        return [block for section in in_turn(sections, on_progress) for block in section]
 
 
 def write_results(
-    experiments: dict[str, Results], card: pd.DataFrame, folder: Path, document: Path
+    experiments: dict[str, Results],
+    card: pd.DataFrame,
+    folder: Path,
+    document: Path,
+    on_progress: OnProgress = unreported,
 ) -> None:
-    """The scorecard's files and the page go in ``folder``, and the Markdown to ``document``."""
+    """Write the scorecard's files, and the detailed results as Markdown and as a page.
+
+    Parameters
+    ----------
+    experiments : dict
+        The results of each experiment, by name.
+    card : DataFrame
+        Their ``scorecard``.
+    folder : Path
+        Where the scorecard's files and the page go.
+    document : Path
+        The Markdown file.
+    on_progress : callable, optional
+        Hears how many sections are done, and of how many.
+    """
+    contents = _Document(experiments, card, folder)
     write_text(folder / CARD, csv_text(card, digits=6))
-    write_text(folder / TABLES, csv_text(evidence.by_table(card), digits=4))
+    write_text(folder / TABLES, csv_text(contents.by_table, digits=4))
     if len(evidence.comparable(card)):
         scatter.draw_scatter(card, folder / PLOT)
-    blocks = _Document(experiments, card, folder).blocks()
+    blocks = contents.blocks(on_progress)
     parts = [f"# {_TITLE}", *(block.markdown(document.parent) for block in blocks)]
     write_text(document, "\n\n".join(parts) + "\n")
     # In one experiment's own folder, index.html is that experiment's page.

@@ -47,11 +47,10 @@ def _mean(rows: pd.DataFrame, column: str) -> Ours:
 
 
 class Reader:
-    """Reads cells from some experiments, computing each summary once."""
+    """Reads cells from some experiments, given by name."""
 
     def __init__(self, experiments: dict[str, Results]) -> None:
         self._experiments = experiments
-        self._rows: dict[tuple[str, str | None], pd.DataFrame] = {}
 
     def experiment_for(self, link: Link) -> str:
         """The one with more seeds, if it has been run."""
@@ -63,9 +62,7 @@ class Reader:
     def read(self, link: Link, where: dict[str, Any], metric: str) -> Ours:
         name = self.experiment_for(link)
         results = self._experiments[name]
-        if (name, link.source) not in self._rows:
-            self._rows[name, link.source] = current_rows(results, link.source)
-        rows = self._rows[name, link.source]
+        rows = current_rows(results, link.source)
 
         base, _, suffix = metric.rpartition("_")
         column = link.column or (metric if metric in rows else base)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.harness.chores import OnProgress, unreported
 from adrf_robust_dml.reporting.paper.links import KEY, Link, read_links, read_published
 from adrf_robust_dml.reporting.paper.ours import Ours, Reader
 from adrf_robust_dml.reporting.paper.repeats import Cell, mark_repeats
@@ -95,12 +96,31 @@ def _our_variant(row: dict[str, str], reader: Reader) -> float:
         return nan
 
 
-def scorecard(experiments: dict[str, Results]) -> pd.DataFrame:
-    """One row for each published number, in the paper's order."""
-    published, reader = read_published(), Reader(experiments)
+def scorecard(
+    experiments: dict[str, Results], on_progress: OnProgress = unreported
+) -> pd.DataFrame:
+    """Set each number of ``published.csv`` beside ours, and judge it by our own rule.
+
+    Parameters
+    ----------
+    experiments : dict
+        The results of each experiment that has been run, by name.
+    on_progress : callable, optional
+        Hears how many numbers are done, and of how many.
+
+    Returns
+    -------
+    DataFrame
+        One row for each published number, in the paper's order: its key, ``published``, ``ours``
+        with its ``se``, the ``tolerance`` and the ``verdict``. A number whose experiment is absent
+        is "not computed", and its ``note`` says why.
+    """
+    published = read_published()
+    reader = Reader(experiments)
     records: list[dict[str, Any]] = []
     cells = []
     for row in published.to_dict("records"):
+        on_progress(len(records), len(published))
         link = read_links().find(row)
         try:
             scored = _score_row(row, reader, published)
