@@ -41,7 +41,7 @@ def test_a_lasting_term_starts_at_its_floor_unless_that_is_tiny():
 
 
 def test_which_covariates_each_kind_is_tried_on():
-    found = terms._families(TABLE, ["line", "smooth", "product", "surface"], [2, 0])
+    found = terms._candidates(TABLE, ["line", "smooth", "product", "surface"], [2, 0])
     assert {kind: owners.tolist() for kind, owners, *_ in found} == {
         "line": [[0, 0], [1, 1], [2, 2]],
         "smooth": [[0, 0], [2, 2]],
@@ -53,7 +53,7 @@ def test_which_covariates_each_kind_is_tried_on():
 
 @pytest.mark.parametrize(("count", "expected"), [(1, []), (2, [[[[1, 0, 0], [2, 0, 0]]]])])
 def test_all_lines_are_tried_together_if_there_are_several(count, expected):
-    found = terms._families(features.CovariateFeatures(X[:, :count]), [], [])
+    found = terms._candidates(features.CovariateFeatures(X[:, :count]), [], [])
     assert [columns.tolist() for _, _, columns, _ in found] == expected
 
 
