@@ -75,7 +75,7 @@ def _between_cluster_p_value(stages: Stages) -> float:
     return float(2 * stdtr(freedom, -abs(weighted @ errors) / max(error, 1e-300)))
 
 
-def _check_variety(y: Floats) -> None:
+def _check_outcome_varies(y: Floats) -> None:
     """``y`` holds the inliers' outcomes."""
     others = len(y) - np.unique(y, return_counts=True)[1].max()
     if others < _LEAST_EVENTS:
@@ -99,7 +99,7 @@ def check(stages: Stages, y: Floats) -> None:
     if not stages.outcome.converged:
         message = "The outcome model did not settle, so borderline rows may be misjudged."
         warnings.warn(message, ConvergenceWarning, stacklevel=5)
-    _check_variety(y[~verdicts.flagged])
+    _check_outcome_varies(y[~verdicts.flagged])
     _check_overlap(stages)
     if stages.rows.is_clustered and _between_cluster_p_value(stages) < _CLUSTER_P_VALUE:
         warn(

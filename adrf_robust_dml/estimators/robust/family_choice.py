@@ -19,7 +19,7 @@ _MOST_ROWS, _MOST_COVARIATES = 5_000, 30
 _LEAST_GAIN, _LEAST_GAIN_A_ROW = 4.0, 0.02
 
 
-def _negatives_are_slips(y: Floats) -> bool:
+def _negatives_are_errors(y: Floats) -> bool:
     """Whether any values below zero are a few codes, or a few far from the rest."""
     negatives = y[y < 0]
     if len(negatives) == 0:
@@ -80,7 +80,7 @@ def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[st
     y = without_near_zeros(y)
     if len(np.unique(y)) < 3:
         return "gaussian", "the outcome hardly varies"
-    if not (_negatives_are_slips(y) if robust else y.min() >= 0):
+    if not (_negatives_are_errors(y) if robust else y.min() >= 0):
         return "gaussian", "the outcome can be negative"
     counts = are_counts(y)
     kind = "a whole number from zero up" if counts else "not negative"

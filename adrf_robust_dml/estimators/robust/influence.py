@@ -11,7 +11,7 @@ from adrf_robust_dml.estimators.robust.curve import (
     MainEffect,
     cluster_leverage,
     refitted_columns,
-    unbiased_errors,
+    hc2_errors,
 )
 from adrf_robust_dml.estimators.robust.families import Family
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
@@ -84,7 +84,7 @@ class RowAverage(ABC):
         # The level effects answer a change in any coefficient, and the main effect answers one
         # in the outcome model.
         by_level_score = levels.transposed_effects(by_levels, main.weights)
-        by_main -= by_level_score @ main.own_totals.T
+        by_main -= by_level_score @ main.main_totals.T
         by_model -= by_level_score @ main.model_totals.T
         by_model -= by_main @ main.smoother.inverse @ main.cross
         by_model_score = by_model @ self.outcome.model.posterior.covariance
@@ -104,7 +104,7 @@ class RowAverage(ABC):
         return through_main + through_model
 
     def _cluster_errors(self) -> Floats:
-        return unbiased_errors(self.outcome, cluster_leverage(self.rows, self.outcome))
+        return hc2_errors(self.outcome, cluster_leverage(self.rows, self.outcome))
 
     def _influence(self, batch: Batch, weights: Floats, errors: Floats) -> Floats:
         """Equation 13: through each row's error, and through its place in the average."""
@@ -128,7 +128,7 @@ class RowAverage(ABC):
         """The influences' cross-product by cluster (equation 13); then the noise's part of it by
         row, as the errors give it and as the noise model does."""
         outcome = self.outcome
-        row_errors = unbiased_errors(outcome, outcome.fit.leverage)
+        row_errors = hc2_errors(outcome, outcome.fit.leverage)
         cluster_errors = self._cluster_errors()
         scales = outcome.scales * _noise_calibration(self.main.weights, row_errors, outcome.scales)
         clustered, observed, expected = np.zeros((3, len(self.means), len(self.means)))

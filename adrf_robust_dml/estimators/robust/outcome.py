@@ -53,7 +53,7 @@ class OutcomeFit:
     errors, scales : the outcome less its mean, and its standard deviation, both over ``slopes``.
     residuals : the outcome less its mean, as users are shown it.
     efficiency : the weights of least variance, over those of the canonical link.
-    redescent : how much more a fit varies because the inlier weights follow the residuals.
+    huber_factor : how much more a fit varies because the inlier weights follow the residuals.
     """
 
     model: AdditiveModel
@@ -67,7 +67,7 @@ class OutcomeFit:
     verdicts: Verdicts
     converged: bool
     efficiency: Floats | float = 1.0
-    redescent: float = 1.0
+    huber_factor: float = 1.0
 
 
 def _first_bend(rows: Rows) -> int:

@@ -46,7 +46,7 @@ def _weighted_errors(stages: Stages) -> Floats:
     return weights * (errors - np.average(errors, weights=weights))
 
 
-def _neighbours_share_errors(stages: Stages) -> float:
+def _kernel_statistic(stages: Stages) -> float:
     """A z statistic: do a row's outcome error and its neighbours' dose errors go together?"""
     rows = stages.rows
     some = slice(None, None, (len(rows.pilot) - 1) // _KERNEL_ROWS + 1)
@@ -62,7 +62,7 @@ def _neighbours_share_errors(stages: Stages) -> float:
 
 
 @dataclass(frozen=True)
-class _Lesson:
+class _TrainingSet:
     """What the learners are taught: the covariates' part of the outcome, on the link's scale."""
 
     X: Floats
@@ -72,7 +72,7 @@ class _Lesson:
     units: Ints
 
     @classmethod
-    def of(cls, stages: Stages) -> "_Lesson":
+    def of(cls, stages: Stages) -> "_TrainingSet":
         rows, outcome = stages.rows, stages.outcome
         model, fitted = outcome.model, np.empty(len(rows.doses))
         coefficients = model.posterior.mean * model.has_covariates * (model.dose_rows == 0)
@@ -118,11 +118,11 @@ def _trees(rounds: int, rate: float, seed: int) -> Any:
     )
 
 
-def _trees_know_more(stages: Stages, seed: int) -> float:
+def _boosting_statistic(stages: Stages, seed: int) -> float:
     """A z statistic: does a quick boosted fit predict the errors that the model leaves?"""
     if not any(term.kind in _CURVED_KINDS and term.penalty for term in stages.outcome.model.terms):
         return 0.0  # A rule would have left some trace among these.
-    lesson = _Lesson.of(stages)
+    lesson = _TrainingSet.of(stages)
     own = lesson.training
     learnt = lesson.cross_fit(_trees(20, 0.35, seed), lesson.target, 2, seed, training_only=True)
     known = np.column_stack([np.ones(len(own)), lesson.fitted[own]])
@@ -137,9 +137,9 @@ def is_tangled(stages: Stages, seed: int) -> bool:
     count = len(rows.covariates.names) - rows.n_indices
     if count < 2 or min(len(rows.pilot), rows.information) < _LEAST_ROWS:
         return False
-    if _neighbours_share_errors(stages) > _KERNEL_Z:
+    if _kernel_statistic(stages) > _KERNEL_Z:
         return True
-    return rows.n_indices > 0 and _trees_know_more(stages, seed) > _TREES_Z
+    return rows.n_indices > 0 and _boosting_statistic(stages, seed) > _TREES_Z
 
 
 def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) -> Stages:
@@ -149,7 +149,7 @@ def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) 
     """
     from sklearn.neural_network import MLPRegressor
 
-    lesson, seed = _Lesson.of(first), learners.seed
+    lesson, seed = _TrainingSet.of(first), learners.seed
     scores = normal_scores(rows.doses)
     network = MLPRegressor(
         hidden_layer_sizes=(24,),

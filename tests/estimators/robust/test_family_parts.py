@@ -129,7 +129,7 @@ def test_the_choice_and_its_reason(y, robust, family, reason):
 
 
 @pytest.mark.parametrize(
-    ("negatives", "are_slips"),
+    ("negatives", "are_errors"),
     [
         ([-3] * 5, True),
         ([-2] * 5, False),
@@ -141,8 +141,8 @@ def test_the_choice_and_its_reason(y, robust, family, reason):
         ([-0.1, -0.2], False),
     ],
 )
-def test_negative_values_are_slips_if_they_stand_apart(negatives, are_slips):
-    assert family_choice._negatives_are_slips(np.r_[np.arange(N) % 10, negatives]) == are_slips
+def test_negative_values_are_slips_if_they_stand_apart(negatives, are_errors):
+    assert family_choice._negatives_are_errors(np.r_[np.arange(N) % 10, negatives]) == are_errors
 
 
 def test_log_densities_are_normal_around_a_line_that_outliers_do_not_move():
@@ -170,5 +170,5 @@ def test_the_variances_power_and_dispersion_are_recovered(power):
 def test_a_dose_with_no_events_or_only_events_gets_jeffreyss_estimate():
     doses, y = np.arange(27.0) // 9, table({0: 13, 1: 14})
     rows = SimpleNamespace(doses=doses, basis=basis_for(doses))
-    moved = quasi_fit._off_the_bounds(rows, Binary(y, True), np.ones(27))
+    moved = quasi_fit._continuity_corrected(rows, Binary(y, True), np.ones(27))
     assert_allclose(moved, np.r_[np.full(9, 0.5 / 10), y[9:18], np.full(9, 9.5 / 10)])

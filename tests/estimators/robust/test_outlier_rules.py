@@ -163,11 +163,11 @@ def test_flagged_rows_are_a_tail_if_they_carry_on_from_the_rest(far, is_tail):
 
 
 def test_the_core_scale_is_that_of_the_densest_half():
-    assert normal_fit._core_scale(3 * NOISE) == pytest.approx(3, rel=0.01)
-    assert normal_fit._core_scale(np.r_[3 * NOISE, np.zeros(900)]) == pytest.approx(3, rel=0.01)
+    assert normal_fit._shorth_scale(3 * NOISE) == pytest.approx(3, rel=0.01)
+    assert normal_fit._shorth_scale(np.r_[3 * NOISE, np.zeros(900)]) == pytest.approx(3, rel=0.01)
     one_sided = np.r_[NOISE, np.linspace(20, 30, 250)]  # Half of all is 62.5% of the noise.
     expected = norm.ppf(0.5 + 0.625 / 2) / norm.ppf(0.75)
-    assert normal_fit._core_scale(one_sided) == pytest.approx(expected, rel=0.01)
+    assert normal_fit._shorth_scale(one_sided) == pytest.approx(expected, rel=0.01)
 
 
 def test_level_medians_are_taken_out_around_the_overall_one():
@@ -181,7 +181,7 @@ def test_left_out_residuals_are_those_of_refitting_without_the_row():
     design, y = rng.normal(size=(12, 3)), rng.normal(size=12)
     hat = design @ np.linalg.pinv(design)
     fit = Prediction(hat @ y, scale**2 * np.diag(hat), np.diag(hat), np.zeros(12))
-    found = normal_fit._left_out_residuals(y, fit, np.full(12, scale))
+    found = normal_fit._leave_one_out_residuals(y, fit, np.full(12, scale))
     for i, row in enumerate(design):
         inverse = np.linalg.pinv(np.delete(design, i, axis=0))
         variance = min(np.sum((row @ inverse) ** 2), 3)
@@ -195,11 +195,13 @@ def test_a_row_alone_in_its_level_is_judged_by_the_spread_of_the_levels():
     fit = Prediction(effects + 7, scales**2, np.ones(5), effects)
     spread = 2 * 1.4826**2
     expected = (effects - 3) * scales / np.sqrt(scales**2 + spread)
-    assert_allclose(normal_fit._left_out_residuals(effects + 7, fit, scales), expected, atol=1e-9)
+    assert_allclose(
+        normal_fit._leave_one_out_residuals(effects + 7, fit, scales), expected, atol=1e-9
+    )
 
 
-def test_redescent_is_the_mean_weight_over_the_mean_slope_of_the_influence():
+def test_huber_factor_is_the_mean_weight_over_the_mean_slope_of_the_influence():
     weight, z = outliers.Cutoffs(2.5, 2.5).weights, NOISE
     slopes = ((z + 1e-6) * weight(z + 1e-6) - (z - 1e-6) * weight(z - 1e-6)) / 2e-6
-    assert normal_fit._redescent(weight(z), z) == pytest.approx(weight(z).sum() / slopes.sum())
-    assert normal_fit._redescent(np.full(9, 0.5), np.full(9, 2.5)) == 2
+    assert normal_fit._huber_factor(weight(z), z) == pytest.approx(weight(z).sum() / slopes.sum())
+    assert normal_fit._huber_factor(np.full(9, 0.5), np.full(9, 2.5)) == 2

@@ -98,7 +98,7 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     parts = average.Average(stages.rows, estimator._family, outcome, main)
     sandwich, observed, expected = parts.sandwiches()
     L = parts.outcome_weights(stages.rows.pilot_batch)
-    errors = outcome.redescent * outcome.errors / np.sqrt(1 - outcome.fit.leverage)
+    errors = outcome.huber_factor * outcome.errors / np.sqrt(1 - outcome.fit.leverage)
     calibration = influence._noise_calibration(main.weights, errors, outcome.scales)
     assert_allclose(observed, L * errors**2 @ L.T)
     assert_allclose(expected, L * (calibration * outcome.scales) ** 2 @ L.T)
@@ -289,7 +289,7 @@ def test_the_noise_model_finds_a_scale_that_follows_a_covariate_and_the_dose():
     ],
 )
 def test_an_outcome_that_a_few_rows_decide_is_warned_of(y, count):
-    caught = warned(checks._check_variety, y)
+    caught = warned(checks._check_outcome_varies, y)
     assert len(caught) == count
     assert (SupportWarning in caught) == (len(y) == 99)
 
@@ -365,7 +365,7 @@ def test_the_kernel_test_of_tangles_is_a_standardised_sum_over_pairs():
         trusted * (z - np.average(z, weights=trusted)), weights * stages.dose.errors
     )
     expected = abs(pairs.sum()) / np.sqrt(np.sum(np.triu(pairs + pairs.T) ** 2))
-    assert tangles._neighbours_share_errors(stages) == pytest.approx(expected, abs=1e-4)
+    assert tangles._kernel_statistic(stages) == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_pilot_takes_weighted_rows_and_whole_levels(monkeypatch):

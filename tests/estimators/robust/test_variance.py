@@ -114,7 +114,7 @@ def test_the_curve_and_its_sandwich(monkeypatch, family, columns, clustered):
         leverage = (
             leverage - outcome.precision / np.bincount(rows.units, outcome.precision)[rows.units]
         )
-    errors = outcome.redescent * outcome.errors / np.sqrt(1 - leverage)
+    errors = outcome.huber_factor * outcome.errors / np.sqrt(1 - leverage)
     influence = derivatives * errors + (own - means[:, None]) * shares
     sandwich = np.zeros((len(means), len(means)))
     for unit in np.unique(rows.units):

@@ -27,7 +27,7 @@ from adrf_robust_dml.estimators.robust.dose_basis import basis_for
 
 
 def test_errors_are_enlarged_by_leverage_up_to_a_limit():
-    found = curve.unbiased_errors(Stub(redescent=1.5, errors=2.0), np.array([-1, 0.75, 1]))
+    found = curve.hc2_errors(Stub(huber_factor=1.5, errors=2.0), np.array([-1, 0.75, 1]))
     assert_allclose(found, [3, 6, 3 / np.sqrt(0.05)])
 
 
@@ -59,7 +59,7 @@ def test_the_smoother_gets_the_normal_equations_over_their_dispersion(
     rows, y = make_rows(X[:, :1], categories=categories, units=units), T + X[:, 0] + NOISE
     fitted = outcome.starting_model(rows)
     fit = fitted.update(rows.pilot_batch.inputs, y, np.ones(N), NOISE)
-    fit = Stub(model=fitted, fit=fit, errors=y - fit.values, redescent=1.0)
+    fit = Stub(model=fitted, fit=fit, errors=y - fit.values, huber_factor=1.0)
     monkeypatch.setattr(curve, "_balancing_weights", lambda *_: WEIGHTS)
     dispersions, smoothers = (
         spy(monkeypatch, curve, name) for name in ("_dispersion", "average_smoother")

@@ -22,7 +22,7 @@ from adrf_robust_dml.estimators.robust import (
 
 
 @pytest.mark.parametrize(
-    ("rest", "negatives", "are_slips"),
+    ("rest", "negatives", "are_errors"),
     [
         (np.arange(100), [], True),
         (np.arange(100) + 0.5, [-0.5], False),
@@ -38,8 +38,8 @@ from adrf_robust_dml.estimators.robust import (
         (np.repeat([0.4, 9], 500), -np.linspace(1, 2, 11), False),
     ],
 )
-def test_codes_and_floors(rest, negatives, are_slips):
-    assert family_choice._negatives_are_slips(np.r_[rest, negatives]) == are_slips
+def test_codes_and_floors(rest, negatives, are_errors):
+    assert family_choice._negatives_are_errors(np.r_[rest, negatives]) == are_errors
 
 
 def test_the_scale_is_the_mad_unless_most_residuals_tie():

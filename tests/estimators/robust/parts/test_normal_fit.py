@@ -32,14 +32,14 @@ Y = 3 + T + X[:, 0] + NOISE + SITES
 
 
 def test_the_core_scale_of_a_few_values():
-    assert normal_fit._core_scale(np.array([-9.0, 1, 2, 4, 30])) == pytest.approx(3 / 1.349)
+    assert normal_fit._shorth_scale(np.array([-9.0, 1, 2, 4, 30])) == pytest.approx(3 / 1.349)
     # A tight half cannot take it below a third of the MAD.
     tight = np.array([1, 1, 1, 1, 7, 8, 9.0])
-    assert normal_fit._core_scale(tight) == pytest.approx(robust_scale(tight, 1e-4) / 3)
+    assert normal_fit._shorth_scale(tight) == pytest.approx(robust_scale(tight, 1e-4) / 3)
     for others, counts_zeros in [(9, True), (11, False)]:
         residuals = np.r_[np.zeros(40 - others), 1 + np.arange(others)]
         assert (
-            normal_fit._core_scale(residuals) != pytest.approx(others // 2 / 1.349)
+            normal_fit._shorth_scale(residuals) != pytest.approx(others // 2 / 1.349)
         ) == counts_zeros
 
 
@@ -51,13 +51,13 @@ def test_a_left_out_row_is_predicted_by_its_level_and_by_the_spread_of_levels():
     variance = 1 / (3 / 4 + 1 / spread)
     predicted = variance * (3 / 4 * others + (own_mean - effects + 1.1) / spread)
     fit = Prediction(own_mean, np.ones(3), np.full(3, 0.25), effects)
-    found = normal_fit._left_out_residuals(y, fit, np.full(3, 2.0))
+    found = normal_fit._leave_one_out_residuals(y, fit, np.full(3, 2.0))
     assert_allclose(found, (y - predicted) / np.sqrt(1 + variance / 4))
 
 
 def test_the_predictive_variance_is_at_most_three_noise_variances():
     fit = Prediction(np.zeros(1), np.array([3.6]), np.array([0.9]), np.zeros(1))
-    assert_allclose(normal_fit._left_out_residuals(np.ones(1), fit, np.array([2.0])), 10 / 2)
+    assert_allclose(normal_fit._leave_one_out_residuals(np.ones(1), fit, np.array([2.0])), 10 / 2)
 
 
 def test_the_start_reweights_towards_least_absolute_error(monkeypatch):
@@ -66,11 +66,11 @@ def test_the_start_reweights_towards_least_absolute_error(monkeypatch):
     search = normal_fit._Search(rows, Y, outliers.NormalRule())
     left = normal_fit._about_level_medians(Y, rows.levels)
     for _, _, _, precision, residuals, _, fit in calls:
-        scale = normal_fit._core_scale(left)
+        scale = normal_fit._shorth_scale(left)
         assert_allclose(residuals, left, atol=1e-9)
         assert_allclose(precision, rows.kish_weights / (2 * scale * np.abs(left).clip(0.3 * scale)))
         left = normal_fit._about_level_medians(Y - (fit.values - fit.effects), rows.levels)
-    scale = normal_fit._core_scale(search.residuals)
+    scale = normal_fit._shorth_scale(search.residuals)
     assert_allclose(search.z, left / scale, atol=1e-9)
     assert search.model.terms[-1].variance == pytest.approx(0.1 * scale**2)
 
@@ -201,7 +201,7 @@ def test_level_effects_are_refitted_to_the_inliers_of_all_rows(monkeypatch):
     )
     inliers = (ROW > 0) & (ROW < 59)
     fit = with_levels(T, np.zeros(N), np.zeros(N), levels, y, inliers / 9)
-    assert_allclose(z, normal_fit._left_out_residuals(y, fit, scales) / 3, atol=1e-3)
+    assert_allclose(z, normal_fit._leave_one_out_residuals(y, fit, scales) / 3, atol=1e-3)
     assert_allclose(calls[-1][2], fit.values, atol=1e-3)
     assert_allclose(weights, ROW > 0, atol=1e-3)
 
@@ -222,4 +222,4 @@ def test_the_final_fit_takes_the_verdicts_of_the_rows_that_have_weight(monkeypat
     assert_allclose(tails[0][0], fit.residuals[first:])
     assert_array_equal(tails[0][1], (ROW % 20 == 0)[first:])
     z = fit.residuals / fit.scales
-    assert fit.redescent == pytest.approx(normal_fit._redescent(weights[first:], z[first:]))
+    assert fit.huber_factor == pytest.approx(normal_fit._huber_factor(weights[first:], z[first:]))

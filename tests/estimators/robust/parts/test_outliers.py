@@ -14,10 +14,10 @@ from adrf_robust_dml.estimators.robust import (
 
 def test_the_cutoff_weighs_the_busier_shoulder_against_the_core():
     z = np.r_[np.repeat([-2.9, 2.9], 100), -3.1, 3.1, 3.4, np.full(9, 3.6), 8.1, np.full(3, -5)]
-    assert stats.norm.pdf(outliers._crossing(z, [-1, 1])) == pytest.approx(9 / 4.5 / 200)
-    assert stats.norm.pdf(outliers._crossing(z, [-1])) == pytest.approx(3 / 4.5 / 200)
+    assert stats.norm.pdf(outliers._density_crossing(z, [-1, 1])) == pytest.approx(9 / 4.5 / 200)
+    assert stats.norm.pdf(outliers._density_crossing(z, [-1])) == pytest.approx(3 / 4.5 / 200)
     # However many outliers there are, the cut is where the density is a tenth of its peak.
-    assert outliers._crossing(np.full(9, 5), [1]) == pytest.approx(np.sqrt(2 * np.log(10)))
+    assert outliers._density_crossing(np.full(9, 5), [1]) == pytest.approx(np.sqrt(2 * np.log(10)))
 
 
 @pytest.mark.parametrize(

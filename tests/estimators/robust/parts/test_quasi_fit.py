@@ -56,7 +56,10 @@ def scripted(monkeypatch, step, has_changed=False):
     fitted.update.side_effect = lambda _, response, __, errors, ___: Mock(
         values=response - errors + step
     )
-    noises, lasting = Mock(return_value=quasi_fit._Noise(family, 4.0)), Mock(return_value=["term"])
+    noises, lasting = (
+        Mock(return_value=quasi_fit._VarianceModel(family, 4.0)),
+        Mock(return_value=["term"]),
+    )
     monkeypatch.setattr(quasi_fit, "starting_model", lambda rows: fitted)
     monkeypatch.setattr(quasi_fit, "_fit_noise", noises)
     monkeypatch.setattr(quasi_fit, "lasting_terms", lasting)
@@ -100,7 +103,7 @@ def test_a_saturated_fit_keeps_a_twentieth_of_its_rows_as_freedom():
 def test_half_an_event_is_of_the_smallest_size_among_the_inliers(least, event):
     t = np.repeat([0.0, 1], 4)
     family = Stub(y=np.array([0, 0, 0, 0.01, least, 0, 9, 9]), bounds=(0, np.inf))
-    found = quasi_fit._off_the_bounds(make_rows(X[:8], t), family, 0.5 * (ROW[:8] != 3))
+    found = quasi_fit._continuity_corrected(make_rows(X[:8], t), family, 0.5 * (ROW[:8] != 3))
     assert_allclose(found, [event / 2 / 4] * 3 + [0, least, 0, 9, 9])
 
 
@@ -109,7 +112,7 @@ def test_level_effects_are_scored_from_the_pilots_level(monkeypatch, rounds):
     monkeypatch.setattr(quasi_fit, "predict_all", lambda *_: T / 2)
     monkeypatch.setattr(quasi_fit, "_LEVEL_ROUNDS", rounds)
     rows = make_rows(categories={"site": SITES}, weights=WEIGHTS, pilot=ROW[:20])
-    poisson = quasi_fit._Noise(Positive(COUNTS, True))
+    poisson = quasi_fit._VarianceModel(Positive(COUNTS, True))
     found = quasi_fit._linear_for_all(rows, None, poisson, COUNTS, SCALES, T[:20] / 2 + 0.6)
     seen, expected = (
         np.bincount(SITES, WEIGHTS * SCALES * y) for y in (COUNTS, np.exp(T / 2 + 0.6))

@@ -58,38 +58,38 @@ def test_the_leading_covariates_are_the_strongest_that_the_user_gave():
 def test_the_kernel_test_thins_the_rows_no_more_than_it_must(monkeypatch, most, used):
     monkeypatch.setattr(tangles, "_KERNEL_ROWS", most)
     calls = spy(monkeypatch, tangles, "cdist")
-    tangles._neighbours_share_errors(stages_with())
+    tangles._kernel_statistic(stages_with())
     assert len(calls[0][0]) == used
 
 
 def test_the_lesson_is_the_covariates_part_and_the_clipped_errors(monkeypatch):
     errors = np.r_[15.9, -16.1, -40, NOISE[3:]]
     stages = stages_with(errors, flagged=[0, 1], scales=np.full(N, 2.0))
-    lesson = tangles._Lesson.of(stages)
+    lesson = tangles._TrainingSet.of(stages)
     assert_allclose(lesson.fitted, 2 * X[:, 0])
     assert_allclose(lesson.target - lesson.fitted, np.r_[10, -10, -10, NOISE[3:]])
     assert_array_equal(lesson.training, np.delete(ROW, 1))  # Flagged, and over eight scales out.
     monkeypatch.setattr(tangles, "_TRAINING_ROWS", 25)
-    assert_array_equal(tangles._Lesson.of(stages).training, lesson.training[::3])
+    assert_array_equal(tangles._TrainingSet.of(stages).training, lesson.training[::3])
 
 
 def test_a_learner_predicts_each_standardised_target_from_the_training_rows():
     exact = 9 + X @ [[1, 0], [2, 30], [3, -1]]
-    lesson = tangles._Lesson(X, T, T, ROW[5:], ROW)
+    lesson = tangles._TrainingSet(X, T, T, ROW[5:], ROW)
     found = lesson.cross_fit(LinearRegression(), exact + 99 * (ROW < 5)[:, None], 3, 0)
     assert_allclose(found, stats.zmap(exact, exact[5:]))
 
 
 def test_the_trees_test_is_a_score_test_of_what_they_add(monkeypatch):
     learnt = NOISE + X[:, 0] + T
-    monkeypatch.setattr(tangles._Lesson, "cross_fit", lambda *_: learnt)
+    monkeypatch.setattr(tangles._TrainingSet, "cross_fit", lambda *_: learnt)
     news = sm.WLS(learnt, sm.add_constant(X[:, 0]), WEIGHTS).fit().resid
     z = NOISE / SCALES
     scores = WEIGHTS * news * (z - np.average(z, weights=WEIGHTS))
-    found = tangles._trees_know_more(stages_with(weights=WEIGHTS), 0)
+    found = tangles._boosting_statistic(stages_with(weights=WEIGHTS), 0)
     assert found == pytest.approx(scores.sum() / np.sqrt(scores @ scores))
-    assert tangles._trees_know_more(stages_with(kind="line"), 0) == 0
-    assert tangles._trees_know_more(stages_with(penalty=None), 0) == 0
+    assert tangles._boosting_statistic(stages_with(kind="line"), 0) == 0
+    assert tangles._boosting_statistic(stages_with(penalty=None), 0) == 0
 
 
 @pytest.mark.parametrize(
@@ -107,8 +107,8 @@ def test_the_trees_test_is_a_score_test_of_what_they_add(monkeypatch):
 def test_when_confounding_is_tangled(monkeypatch, changes, is_tangled):
     usual = dict.fromkeys(["pilot", "information"], 300)
     case = Stub(**usual | {"kernel": 2.9, "trees": 3.9, "given": 2, "indices": 1} | changes)
-    monkeypatch.setattr(tangles, "_neighbours_share_errors", lambda stages: case.kernel)
-    monkeypatch.setattr(tangles, "_trees_know_more", lambda stages, seed: case.trees)
+    monkeypatch.setattr(tangles, "_kernel_statistic", lambda stages: case.kernel)
+    monkeypatch.setattr(tangles, "_boosting_statistic", lambda stages, seed: case.trees)
     rows = Stub(
         covariates=Stub(names=range(case.given + case.indices)),
         n_indices=case.indices,
@@ -124,7 +124,7 @@ def test_untangling_adds_three_covariates_and_a_third_of_the_move_as_bias(monkey
     second = Stages(None, None, None, None, Curve(np.array([4.0, -4]), None, np.eye(2), 9))
     refit = Mock(return_value=second)
     monkeypatch.setattr(tangles, "fit_stages", refit)
-    monkeypatch.setattr(tangles._Lesson, "cross_fit", lambda self, learner, target, *_: target)
+    monkeypatch.setattr(tangles._TrainingSet, "cross_fit", lambda self, learner, target, *_: target)
     with pytest.warns(UserWarning, match="intervals widened"):
         found = tangles.untangle(first, first.rows, None, Mock(seed=0))
     assert_allclose(found.curve.bias, np.eye(2) + np.outer([1, -2], [1, -2]))
