@@ -1,5 +1,6 @@
 """The best dose, and the doses that the data cannot tell from it."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,8 @@ import numpy as np
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.margins import square_root, student_draws
-from adrf_robust_dml.questions._fits import axes_for, fitted_model, supported_doses
+from adrf_robust_dml.questions._fits import fitted_model, supported_doses, true_or_false
+from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,39 +23,50 @@ def could_be_best(values: Floats, loadings: Floats, freedom: float, level: float
 
     The errors of ``values`` are ``loadings`` times independent standard normal draws.
     """
-    rivals = np.union1d(np.arange(0, len(values), len(values) // _MOST_RIVALS + 1), values.argmax())
+    step = len(values) // _MOST_RIVALS + 1
+    rivals = np.union1d(np.arange(0, len(values), step), values.argmax())
     draws, divisors = student_draws(loadings.shape[1], freedom)
     draws = draws / divisors[:, None]
     rival_errors = draws @ loadings[rivals].T
     kept = np.empty(len(values), dtype=bool)
     for k in range(len(values)):
+        # The standard error of each rival's lead. No point is its own rival.
         spreads = np.linalg.norm(loadings[rivals] - loadings[k], axis=1)
         spreads[(rivals == k) | (spreads == 0)] = np.inf
+        largest_lead = ((values[rivals] - values[k]) / spreads).max()
+        # The same on a flat curve, which is the hardest case in which k is truly best.
         by_chance = ((rival_errors - (draws @ loadings[k])[:, None]) / spreads).max(axis=1)
-        kept[k] = ((values[rivals] - values[k]) / spreads).max() <= np.quantile(by_chance, level)
+        kept[k] = largest_lead <= np.quantile(by_chance, level)
     return kept
 
 
 @dataclass(frozen=True)
 class BestDose:
-    """
+    """What ``best_dose`` returns.
+
     Attributes
     ----------
-    dose : the supported dose of the grid at which the curve is best. The curve's value there
+    dose : float
+        The supported dose of the grid at which the curve is best. The curve's value there
         flatters it, as it was picked for that value.
-    plausible : the grid's doses in the confidence set for the best one. It may have gaps.
-    may_lie_beyond : whether that set reaches an end of the supported doses.
+    plausible : ndarray
+        The grid's doses in the confidence set for the best one. It may have gaps.
+    may_lie_beyond : bool
+        Whether that set reaches an end of the supported doses.
     """
 
     dose: float
     plausible: Floats
     may_lie_beyond: bool
     _fit: RobustADRF = field(repr=False)
+    _level: float = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve, with dots at the plausible doses and a line at the best."""
-        axes = self._fit.plot(axes_for(ax))
-        axes.plot(self.plausible, self._fit.predict(self.plausible), ".k", label="could be best")
+        axes, fit = axes_for(ax), self._fit
+        draw_estimates(axes, fit, fit.confint(self._level))
+        label_axes(axes, fit, f"mean {fit._sample.outcome_name}")
+        axes.plot(self.plausible, fit.predict(self.plausible), ".k", label="could be best")
         axes.axvline(self.dose, color="grey", linewidth=0.8)
         axes.legend()
         return axes
@@ -62,20 +75,48 @@ class BestDose:
 def best_dose(fit: RobustADRF, minimize: bool = False, *, level: float = 0.95) -> BestDose:
     """The one dose that would be best for everyone, among the grid's supported doses.
 
+    The estimate is argmax θ(t), with θ(t) = E[Y(t)]. A dose s stays in the confidence set if
+    max_t (θ(t) - θ(s)) / se(t, s) is no larger than chance gives on a flat curve (equation 21).
+
     Parameters
     ----------
-    fit : a fitted RobustADRF.
-    minimize : whether a low outcome is the aim.
-    level : the chance that the confidence set holds the truly best of those doses.
+    fit : RobustADRF
+        Already fitted, with two or more supported doses on its grid.
+    minimize : bool, default False
+        Whether a low outcome is the aim.
+    level : float, default 0.95
+        The chance that the confidence set holds the truly best of those doses.
 
     Returns
     -------
-    A BestDose, with ``dose``, ``plausible``, ``may_lie_beyond`` and ``plot()``.
+    BestDose
+        With ``dose``, ``plausible``, ``may_lie_beyond`` and ``plot()``.
+
+    References
+    ----------
+    The set is that of subset selection (Gupta, 1965), with its quantile simulated for correlated
+    estimates.
+
+    Examples
+    --------
+    >>> from adrf_robust_dml import RobustADRF, questions, simulate
+    >>> data = simulate("parabola", p=0.1)  # E[Y(t)] = (1 + t^2) / 2, for t from -2 to 2
+    >>> fit = RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment)
+    >>> best = questions.best_dose(fit, minimize=True)
+    >>> bool(best.plausible.min() < 0 < best.plausible.max()), best.may_lie_beyond
+    (True, False)
     """
     curve = fitted_model(fit, level).curve
+    minimize = true_or_false("minimize", minimize)
     doses = supported_doses(fit, 2, "the best dose")
     # The link keeps the order of the means, and the estimate is more nearly normal there.
     values = -curve.linked(doses) if minimize else curve.linked(doses)
     loadings = curve.basis(doses) @ square_root(curve.covariance)
     kept = could_be_best(values, loadings, curve.curve.freedom, level)
-    return BestDose(float(doses[values.argmax()]), doses[kept], bool(kept[0] or kept[-1]), fit)
+    return BestDose(
+        dose=float(doses[values.argmax()]),
+        plausible=doses[kept],
+        may_lie_beyond=bool(kept[0] or kept[-1]),
+        _fit=copy(fit),  # The user may fit theirs again.
+        _level=level,
+    )

@@ -10,12 +10,13 @@ from adrf_robust_dml.core.types import Floats
 
 
 def bias_factor(c_y: Floats | float, c_d: Floats | float) -> Floats:
-    """k of equation 22. The bias is at most k S."""
+    """k = sqrt(c_y c_d / (1 - c_d)), so that the bias is at most k S (equation 22)."""
     return np.sqrt(c_y * c_d / (1 - np.asarray(c_d)))
 
 
 def robustness_value(f: float) -> float:
     """The c_y = c_d at which k = f: the root of c² = f² (1 - c) (equation 23)."""
+    # This is (sqrt(f⁴ + 4f²) - f²) / 2, in a form that loses no digits for a large f.
     return float(2 * f / (f + np.sqrt(f**2 + 4))) if f > 0 else 0.0
 
 

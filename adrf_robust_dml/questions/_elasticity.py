@@ -4,37 +4,89 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import gen_batches
 
-from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.errors import DataWarning, InputError, warn
+from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.questions._fits import fitted_model, with_interval
+from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.questions._fits import fitted_model, true_or_false, with_interval
 from adrf_robust_dml.questions._scales import SCALES
 from adrf_robust_dml.questions._slope import slope_move
 
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 50_000  # It limits the memory used, and changes no result.
+_CHECKED_DOSES = 200  # Our choice: several for each of the spline's intervals.
+
+
+def _log_curve(model: Fitted, doses: Floats) -> tuple[Floats, Floats]:
+    """log θ and its gradients."""
+    try:
+        return SCALES["ratio"].of_curve(model.curve, doses)
+    except InputError:
+        raise InputError(
+            "an elasticity needs a curve above 0 at every dose in the data, but it reaches "
+            f"{model.curve.values(doses).min():.3g}. Use average_slope."
+        ) from None
+
+
+def _warn_if_near_zero(model: Fitted, doses: Floats, level: float) -> None:
+    """The delta method fails for 1 / θ where θ's own interval holds 0."""
+    if model.family.name != "gaussian":  # The other families' links keep the mean above 0.
+        return
+    curve = model.curve
+    doses = np.quantile(doses, np.linspace(0, 1, _CHECKED_DOSES), method="nearest")
+    may_be_zero = curve.values(doses) <= curve.margins(curve.gradients(doses), level)
+    if may_be_zero.any():
+        warn(
+            f"The mean outcome may be 0 at the dose {doses[may_be_zero][0]:g}. An elasticity "
+            "divides by it, so the interval may be much too narrow.",
+            DataWarning,
+        )
 
 
 def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) -> pd.Series:
     """The per cent change in the curve for 1% more dose, averaged over the rows' doses.
 
-    This is the mean of T θ'(T) / θ(T) (equation 18). Slopes are taken as in ``average_slope``.
+    With θ(t) = E[Y(t)], this is the mean of T θ'(T) / θ(T) (equation 18), or of θ'(T) / θ(T) if
+    the dose is a logarithm. Slopes are taken as in ``average_slope``, so rows in a mass at the
+    lowest dose are left out. For a binary outcome θ is the chance, however it is coded.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF, whose curve is above 0 at every dose in the data.
-    log_dose : whether the dose is already a natural logarithm. If not, it cannot be negative.
-    level : of the interval.
+    fit : RobustADRF
+        Already fitted, with a curve above 0 at every dose in the data.
+    log_dose : bool, default False
+        Whether the dose is already a natural logarithm. If not, it cannot be negative.
+    level : float, default 0.95
+        The confidence level of the interval.
 
     Returns
     -------
-    A series: estimate, lower, upper, and the p_value against an elasticity of zero.
+    Series
+        estimate, lower, upper, and the two-sided p_value against an elasticity of zero.
+
+    References
+    ----------
+    The definition is the usual one. The interval, by the delta method, is our own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RobustADRF, questions
+    >>> rng = np.random.default_rng(0)
+    >>> x, noise = rng.normal(size=(2, 500))
+    >>> t = rng.uniform(3, 7, 500) + x / 4
+    >>> fit = RobustADRF(random_state=0).fit(x, t**0.5 * np.exp(x / 5 + noise / 20), treatment=t)
+    >>> questions.elasticity(fit)["estimate"].round(1).item()
+    0.5
     """
     model = fitted_model(fit, level)
-    curve, rows, move = model.curve, model.stages.rows, slope_move(model)
+    log_dose = true_or_false("log_dose", log_dose)
+    curve, rows = model.curve, model.stages.rows
     if not log_dose and rows.doses.min() < 0:
         raise InputError(
             f"an elasticity needs doses of 0 or more, and one is {rows.doses.min():g}. If the dose "
             "is a logarithm, give log_dose=True."
         )
+    move = slope_move(model)
     factors = move.factors if log_dose else move.factors * rows.doses
     shares = rows.weights / rows.weights.sum()
 
@@ -42,13 +94,15 @@ def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) 
     own = np.empty(len(shares))
     gradient = np.zeros(model.basis.size)
     for some in gen_batches(len(shares), _BATCH_ROWS):
-        after, after_gradients = SCALES["ratio"].of_curve(curve, move.after[some])
-        before, before_gradients = SCALES["ratio"].of_curve(curve, move.before[some])
+        after, after_gradients = _log_curve(model, move.after[some])
+        before, before_gradients = _log_curve(model, move.before[some])
         own[some] = factors[some] * (after - before)
         gradient += (shares * factors)[some] @ (after_gradients - before_gradients)
     estimate = shares @ own
+    _warn_if_near_zero(model, rows.doses[move.factors > 0], level)
 
-    # A cluster moves the estimate through the curve, and through its own doses.
+    # A cluster moves the estimate through the curve, and through its own doses. The variance is
+    # that of the first, that of the second, and twice their covariance.
     average = model.average()
     (through_curve,) = average.cluster_influences(gradient[None] @ average.to_coefficients)
     through_doses = np.bincount(rows.units, shares * (own - estimate))

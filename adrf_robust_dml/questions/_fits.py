@@ -1,38 +1,67 @@
 """What the questions share: checks of their arguments, refits, and the form of one estimate."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
-from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fitted import Fitted
 from adrf_robust_dml.intake.columns import Column, to_frame
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def fitted_model(fit: Any, level: float) -> Fitted:
+    """The model inside ``fit``, once it and ``level`` are known to be fit for a question."""
+    if isinstance(fit, type):
+        raise InputError(f"the questions need a fitted RobustADRF, not the class {fit.__name__}")
     if not isinstance(fit, RobustADRF):
         raise InputError(
             f"the questions need a fitted RobustADRF, not {type(fit).__name__}. The other "
             "estimators have no model of how each row responds, and their intervals are too narrow."
         )
-    fit._check_interval(level)
+    try:
+        fit._check_interval(level)
+    except NotFittedError:
+        raise InputError(
+            "this RobustADRF is not fitted yet. Call fit(X, y, treatment=...) first."
+        ) from None
     return fit._fitted
 
 
 def finite_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and np.isfinite(float(value))):
+    """The argument ``name`` as a float, or an InputError."""
+    number = np.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
+    if not np.isfinite(number):
         raise InputError(f"{name}={value!r}: it should be one finite number")
-    return float(value)
+    return number
+
+
+def true_or_false(name: str, value: Any) -> bool:
+    """Text such as "no" or "max" would count as true, and answer the opposite question."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}={value!r}: it should be True or False")
+    return bool(value)
+
+
+def covariate_named(fit: RobustADRF, argument: str, name: Any) -> Column:
+    """The covariate that the user's ``argument`` names."""
+    covariates = {column.name: column for column in fit._sample.covariates}
+    if not isinstance(name, str):
+        raise InputError(f"{argument} should be one covariate's name, not {type(name).__name__}")
+    if name not in covariates:
+        raise InputError(f"{argument}: {unknown('covariate', name, covariates)}")
+    return covariates[name]
 
 
 def supported_doses(fit: RobustADRF, least: int, question: str) -> Floats:
@@ -63,6 +92,7 @@ def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings:
 
 
 def student_multiple(freedom: float, level: float) -> float:
+    """How many standard errors a two-sided interval reaches to each side."""
     return float(stdtrit(freedom, (1 + level) / 2))
 
 
@@ -72,11 +102,3 @@ def with_interval(estimate: float, error: float, freedom: float, level: float) -
     p_value = 2 * stdtr(freedom, -abs(estimate) / max(error, 1e-300))
     limits = {"lower": estimate - margin, "upper": estimate + margin}
     return pd.Series({"estimate": estimate, **limits, "p_value": p_value})
-
-
-def axes_for(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]

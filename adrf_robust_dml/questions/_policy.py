@@ -12,13 +12,29 @@ from adrf_robust_dml.questions._dose_variation import unexplained_doses
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, with_interval
 
 _RULES = {"shift": np.add, "scale": np.multiply, "cap": np.minimum}
-_MOST_OUTSIDE = 0.05
+# Our choices, as shares of the rows that are sent to doses which the data lack. Even a small shift
+# sends a few past the end. Beyond a half, the answer is mostly the model's guess.
+_OUTSIDE_TO_WARN = 0.05
+_OUTSIDE_TO_REFUSE = 0.5
 # For a normal dose the density ratio has variance exp(move²/s²) - 1, which at two s is 54.
 _LARGEST_MOVE = 2.0
 
 
+def _new_doses(old: Floats, rules: dict[str, float | None]) -> Floats:
+    """d(T), for the one rule that is not None."""
+    given = {name: value for name, value in rules.items() if value is not None}
+    if len(given) != 1:
+        raise InputError(f"a policy takes one of shift, scale and cap, and got {len(given)}")
+    ((name, value),) = given.items()
+    with np.errstate(over="ignore"):
+        new: Floats = _RULES[name](old, finite_number(name, value))
+    if not np.isfinite(new).all():
+        raise InputError(f"{name}={value!r} gives doses that are not finite")
+    return new
+
+
 def _share_outside(model: Fitted, new: Floats) -> float:
-    """The share of rows sent to doses that no row had. Warn if the answer leans on those."""
+    """The share of rows sent to doses that no row had. Refuse if the answer would rest on those."""
     rows, basis = model.stages.rows, model.basis
     old = rows.doses
     outside = (new != old) & ((new < old.min()) | (new > old.max()) | basis.in_a_gap(new))
@@ -29,21 +45,47 @@ def _share_outside(model: Fitted, new: Floats) -> float:
             "Nothing is known of other doses. A cap at one of these can be estimated."
         )
     share = float(np.average(outside, weights=rows.weights))
-    spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=rows.weights))
-    move = np.sqrt(np.average((new - old) ** 2, weights=rows.weights))
-    if share > _MOST_OUTSIDE:
+    if share > _OUTSIDE_TO_REFUSE:
+        raise InputError(
+            f"this policy sends {share:.0%} of the rows to doses that the data do not have, so "
+            f"its effect cannot be estimated. The doses run from {old.min():g} to {old.max():g}."
+        )
+    return share
+
+
+def _warn_of_extrapolation(model: Fitted, new: Floats, share_outside: float) -> None:
+    """Of doses that no row had, or else of doses that no row with like covariates had."""
+    if share_outside > _OUTSIDE_TO_WARN:
         warn(
-            f"The policy sends {share:.0%} of the rows to doses that the data do not have. Its "
-            "effect there is an extrapolation, for which the interval does not allow in full.",
+            f"The policy sends {share_outside:.0%} of the rows to doses that the data do not have. "
+            "Its effect there is an extrapolation, for which the interval does not allow in full.",
             SupportWarning,
         )
-    elif move > _LARGEST_MOVE * spread:
+        return
+    rows = model.stages.rows
+    spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=rows.weights))
+    move = np.sqrt(np.average((new - rows.doses) ** 2, weights=rows.weights))
+    if move > _LARGEST_MOVE * spread:
         warn(
             f"The policy moves a dose by about {move:.3g}, but rows with like covariates differ in "
             f"dose by only {spread:.3g}. Its effect rests on the outcome model's extrapolation.",
             SupportWarning,
         )
-    return share
+
+
+def _warn_of_leaving_a_mass(model: Fitted, new: Floats) -> None:
+    """The curve jumps at a mass, so even the least move off it is credited with the whole jump."""
+    old = model.stages.rows.doses
+    at_mass = model.basis.has_own_mean(old)
+    if at_mass.all() or not at_mass.any():
+        return
+    mass, moved_to, next_dose = old[at_mass][0], new[at_mass][0], old[~at_mass].min()
+    if mass < moved_to < next_dose:
+        warn(
+            f"The policy moves the rows at the dose {mass:g} to {moved_to:g}, but the next dose in "
+            f"the data is {next_dose:g}. Its effect assumes that the whole jump has come by then.",
+            SupportWarning,
+        )
 
 
 def policy(
@@ -56,32 +98,54 @@ def policy(
 ) -> pd.Series:
     """The change in the mean outcome if each row's dose T became d(T).
 
-    This is E[m(d(T), X) - m(T, X)] (equation 16). Each row responds by its own covariates, so it
-    cannot be read off the curve when effects vary.
+    With m(t, x) = E[Y | t, x], this is E[m(d(T), X) - m(T, X)] (equation 16). Each row responds
+    by its own covariates, so it cannot be read off the curve when effects vary.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF.
-    shift, scale, cap : give one, for d(T) = T + shift, scale * T or min(T, cap).
-    level : of the interval.
+    fit : RobustADRF
+        Already fitted.
+    shift, scale, cap : float, optional
+        Give one, for d(T) = T + shift, scale * T or min(T, cap). It applies to every row, also to
+        those with no dose.
+    level : float, default 0.95
+        The confidence level of the interval.
 
     Returns
     -------
-    A series: estimate, lower, upper, the p_value against no change, and share_outside, the share
-    of rows that are sent to doses which the data do not have.
+    Series
+        estimate, lower, upper, the two-sided p_value against no change, and share_outside: the
+        share of rows that are sent to doses which the data do not have. Above 5% it gives a
+        SupportWarning.
+
+    Raises
+    ------
+    InputError
+        If share_outside is over a half, or is not 0 where the data have at most four doses.
+
+    References
+    ----------
+    This is a modified treatment policy (Díaz and van der Laan, 2012; Haneuse and Rotnitzky, 2013).
+    The estimator is our own: it averages the outcome model, and has no density ratio.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RobustADRF, questions
+    >>> rng = np.random.default_rng(0)
+    >>> x, noise = rng.normal(size=(2, 500))
+    >>> t = rng.uniform(3, 7, 500) + x / 4
+    >>> fit = RobustADRF(random_state=0).fit(x, 2 * t + x + noise / 2, treatment=t)
+    >>> questions.policy(fit, shift=0.2)["estimate"].round(1).item()
+    0.4
     """
     model = fitted_model(fit, level)
-    rules = {"shift": shift, "scale": scale, "cap": cap}
-    given = {name: value for name, value in rules.items() if value is not None}
-    if len(given) != 1:
-        raise InputError(f"a policy takes one of shift, scale and cap, and got {len(given)}")
-    ((name, value),) = given.items()
     old = model.stages.rows.doses
-    with np.errstate(over="ignore"):
-        new = _RULES[name](old, finite_number(name, value))
-    if not np.isfinite(new).all():
-        raise InputError(f"{name}={value!r} gives doses that are not finite")
+    new = _new_doses(old, {"shift": shift, "scale": scale, "cap": cap})
     share_outside = _share_outside(model, new)
+    _warn_of_extrapolation(model, new, share_outside)
+    _warn_of_leaving_a_mass(model, new)
+
     change = model.change(Move(old, new, np.ones(len(old))))
     answer = with_interval(change.estimate, change.error, change.freedom, level)
     answer["share_outside"] = share_outside

@@ -10,10 +10,13 @@ from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Floats
 
 _DIRECTIONS = 5_000  # A p-value near 0.05 is then within about 0.001.
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-9  # Of the largest eigenvalue. Smaller ones are zeros, but for rounding.
+_ROUNDING = 1e-14  # Our choice: a distance under 1e-7 of the outcome's unit is the solver's own.
 
 
-class Test(NamedTuple):
+class Distance(NamedTuple):
+    """A distance from the null, and the chance of so large a one under it."""
+
     statistic: float
     p_value: float
 
@@ -39,18 +42,20 @@ def _squared_directions(size: int) -> Floats:
     return squares / squares.sum(axis=1, keepdims=True)
 
 
-def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Test:
+def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Distance:
     """Q = |residuals|², which under the null is a weighted sum of χ² over χ²_ν / ν (equation 20).
 
     The covariance is singular, and is not inverted. Given the direction of k normal draws, Q is a
     multiple of an F variable, so only directions are simulated and a small p-value stays accurate.
+    The residuals are those of a standardised outcome.
     """
     statistic = float(residuals @ residuals)
     eigenvalues = np.linalg.eigvalsh(covariance)
     eigenvalues = eigenvalues[eigenvalues > _NEGLIGIBLE * eigenvalues[-1]]
-    if not (k := len(eigenvalues)):
-        return Test(statistic, 1.0)
+    k = len(eigenvalues)
+    if k == 0 or statistic < _ROUNDING:  # Without noise, even rounding would be significant.
+        return Distance(statistic, 1.0)
     # Each direction's variance is estimated on its own, so their sum is surer (Box, 1954).
     freedom *= eigenvalues.sum() ** 2 / (eigenvalues @ eigenvalues)
     multiples = k * _squared_directions(k) @ eigenvalues
-    return Test(statistic, float(fdtrc(k, freedom, statistic / multiples).mean()))
+    return Distance(statistic, float(fdtrc(k, freedom, statistic / multiples).mean()))

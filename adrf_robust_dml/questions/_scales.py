@@ -48,6 +48,7 @@ SCALES = {
 
 
 def scale_named(name: str) -> Scale:
+    """The scale that the user names, or an InputError that gives the nearest name."""
     if not isinstance(name, str) or name not in SCALES:
         raise InputError(unknown("scale", name, SCALES))
     return SCALES[name]

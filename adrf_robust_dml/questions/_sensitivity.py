@@ -1,13 +1,14 @@
 """How strong a hidden confounder must be to undo the average slope."""
 
 import warnings
+from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
@@ -21,12 +22,13 @@ from adrf_robust_dml.questions._bias_bounds import (
 from adrf_robust_dml.questions._dose_variation import unexplained_doses
 from adrf_robust_dml.questions._effect import effect
 from adrf_robust_dml.questions._fits import (
-    axes_for,
+    covariate_named,
     finite_number,
     fitted_model,
     refit,
     student_multiple,
 )
+from adrf_robust_dml.questions._plots import axes_for
 from adrf_robust_dml.questions._slope import slope_change
 
 if TYPE_CHECKING:
@@ -50,8 +52,8 @@ def _representer(model: Fitted, slope: Change, shares: Floats) -> Floats:
     for batch in model.stages.rows.batches():
         weights[batch.rows] = slope.average.outcome_weights(batch)[0]
     by_outcome = weights / model.stages.outcome.slopes
-    counts = shares > 1e-9 * shares.max()
-    return np.where(counts, by_outcome / np.where(counts, shares, 1), 0)
+    is_inlier = shares > 1e-9 * shares.max()
+    return np.where(is_inlier, by_outcome / np.where(is_inlier, shares, 1), 0)
 
 
 def _bias_scale(model: Fitted, slope: Change) -> tuple[float, Floats]:
@@ -70,18 +72,17 @@ def _bias_scale(model: Fitted, slope: Change) -> tuple[float, Floats]:
 def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
     """What leaving the covariate out adds to the unexplained variance of outcome and dose."""
     model, covariates = fit._fitted, fit._sample.covariates
-    names = [column.name for column in covariates]
-    if name not in names:
-        raise InputError(f"benchmark: {unknown('covariate', name, names)}")
+    left_out = covariate_named(fit, "benchmark", name)
     # The same inliers in both fits, so that the two variances are of the same rows.
     is_kept = ~model.stages.outcome.verdicts.flagged & (model.stages.rows.weights > 0)
-    others = [column for column in covariates if column.name != name]
+    others = [column for column in covariates if column is not left_out]
     with warnings.catch_warnings(action="ignore"):
         without = refit(fit, np.flatnonzero(is_kept), others, robust=False)._fitted
     weights = model.stages.rows.weights[is_kept]
 
-    def gain(before: Floats, after: Floats) -> float:
-        ratio = weights @ before**2 / max(weights @ after[is_kept] ** 2, 1e-300)
+    def gain(left_without: Floats, left_with: Floats) -> float:
+        """The relative rise in an unexplained variance, held to a share."""
+        ratio = weights @ left_without**2 / max(weights @ left_with[is_kept] ** 2, 1e-300)
         return float(np.clip(ratio - 1, 0, 1))
 
     units = without.family.unit / model.family.unit
@@ -92,16 +93,22 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A confounder's strength is c_y and c_d: its shares of what the covariates leave unexplained
-    of the outcome and of the dose.
+    """What ``sensitivity`` returns.
+
+    A confounder's strength is c_y and c_d: its shares of what the covariates leave unexplained of
+    the outcome and of the dose.
 
     Attributes
     ----------
-    estimate : the average slope.
-    robustness_value : the c_y = c_d that could bring it to zero.
-    robustness_value_interval : that which could bring a limit of its interval to zero.
-    benchmark : a series, named after the covariate, with the c_y and c_d of a hidden confounder as
-        strong as it; or None. Each is at most 1.
+    estimate : float
+        The average slope.
+    robustness_value : float
+        The c_y = c_d that could bring it to zero.
+    robustness_value_interval : float
+        That which could bring the nearer limit of its interval to zero; 0 if that holds zero.
+    benchmark : Series or None
+        Named after the covariate: the c_y and c_d of a hidden confounder as strong as it. Each is
+        cut off at 1.
     """
 
     estimate: float
@@ -117,10 +124,19 @@ class Sensitivity:
     def bounds(self, c_y: float, c_d: float) -> pd.Series:
         """The average slopes that a hidden confounder of this strength leaves possible.
 
+        They are estimate ± kS (equation 22), which is the worst case: all of the confounder's
+        effect on the outcome lines up with its effect on the dose.
+
+        Parameters
+        ----------
+        c_y, c_d : float
+            Its shares of the unexplained variance of the outcome and of the dose, from 0 to 1.
+
         Returns
         -------
-        A series: lower and upper, then confidence_lower and confidence_upper, which allow for
-        sampling error too.
+        Series
+            lower and upper, then confidence_lower and confidence_upper, which allow for sampling
+            error too.
         """
         for name, value in (("c_y", c_y), ("c_d", c_d)):
             if not 0 <= finite_number(name, value) <= 1:
@@ -131,6 +147,8 @@ class Sensitivity:
         slope, signs = self._slope, np.array([-1, 1])
         k = signs * bias_factor(c_y, c_d)
         limits = self.estimate + k * self._scale
+
+        # Var(estimate + kS), from each cluster's influences on the slope and on S.
         unit = slope.average.family.unit
         (of_slope,) = unit * slope.average.cluster_influences(np.eye(1))
         of_scale = self._scale_influence
@@ -139,17 +157,29 @@ class Sensitivity:
         return pd.Series([*limits, *(limits + signs * margins)], names)
 
     def e_values(self, reference: float = 0) -> pd.DataFrame:
-        """For the ratio of each dose's mean outcome to that at ``reference``.
+        """E-values for the ratio of each dose's mean outcome to that at ``reference``.
+
+        E = RR + sqrt(RR (RR - 1)), with a ratio below 1 inverted (VanderWeele and Ding, 2017). It
+        is the risk ratio that a hidden confounder would need, with both the dose and the outcome,
+        to explain that ratio. The outcome must be binary, or have a true zero and no value below.
+
+        Parameters
+        ----------
+        reference : float, default 0
+            As for ``effect``.
 
         Returns
         -------
-        ``effect``'s frame of ratios, with e_value for the estimate and e_value_interval for the
-        limit nearer 1: the risk ratio that a hidden confounder would need with both the dose and
-        the outcome to explain it.
+        DataFrame
+            ``effect``'s frame of ratios, with e_value for the estimate and e_value_interval for
+            the limit nearer 1.
         """
-        if self._fit._sample.y[~self._fit._fitted.stages.outcome.verdicts.flagged].min() < 0:
+        fit = self._fit
+        inliers = fit._sample.y[~fit._fitted.stages.outcome.verdicts.flagged]
+        # The other families' ratios are of a chance or a positive mean, however y is coded.
+        if fit.family_ == "gaussian" and inliers.min() < 0:
             raise InputError("E-values need an outcome that cannot be negative")
-        table = effect(self._fit, reference, "ratio", level=self._level)
+        table = effect(fit, reference, "ratio", level=self._level)
         estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
         return table.assign(
             e_value=e_value(estimate), e_value_interval=e_value_of_limit(lower, upper)
@@ -159,7 +189,8 @@ class Sensitivity:
         """Draw the bound nearer zero for each strength. The heavy line is where it gets there."""
         axes = axes_for(ax)
         marked = [] if self.benchmark is None else list(self.benchmark)
-        shares = np.linspace(0, min(0.99, 1.6 * max(self.robustness_value, *marked, 0.02)), 120)
+        largest = min(0.99, 1.6 * max(self.robustness_value, *marked, 0.02))
+        shares = np.linspace(0, largest, 120)
         bias = self._scale * bias_factor(shares[:, None], shares)
         bound = self.estimate - np.copysign(bias, self.estimate)
         shown = np.linspace(-1, 0.75, 8) * self.estimate
@@ -179,11 +210,13 @@ class Sensitivity:
             self.robustness_value, self.robustness_value, "o", color="C3", label="robustness value"
         )
         if self.benchmark is not None:
-            point = np.minimum(self.benchmark[["c_d", "c_y"]], shares[-1])
+            point = np.minimum(self.benchmark[["c_d", "c_y"]], largest)
             label = for_figure(f"as strong as {self.benchmark.name}")
             axes.plot(*point, "D", color="black", label=label, clip_on=False)
         axes.set(xlabel="share of the dose explained", ylabel="share of the outcome explained")
-        axes.legend(loc="upper right", frameon=True)
+        # The marks reach the upper right only where the axes stop at the greatest share.
+        is_crowded = max([self.robustness_value, *marked]) > 0.7 * largest
+        axes.legend(loc="lower left" if is_crowded else "upper right", frameon=True)
         return axes
 
 
@@ -192,20 +225,42 @@ def sensitivity(
 ) -> Sensitivity:
     """Bound the average slope against a confounder that is not among the covariates.
 
-    The curve at one dose has no such bound, which is why this is about the average slope.
+    One that explains shares c_y and c_d of what is left of the outcome and the dose biases the
+    slope by at most S sqrt(c_y c_d / (1 - c_d)). Here S² = E(Y - m)² E α², over the inliers, and α
+    is each outcome's weight in the slope (equation 22). The curve at one dose has no such bound,
+    which is why this is about the average slope.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF.
-    benchmark : the name of a covariate, optional
-        Its strength is found by fitting again without it. A covariate with a near copy among the
-        others has a strength of about 0.
-    level : of the intervals.
+    fit : RobustADRF
+        Already fitted.
+    benchmark : str, optional
+        The name of a covariate, whose strength is found by fitting again without it. One with a
+        near copy among the others has a strength of about 0.
+    level : float, default 0.95
+        The confidence level of the interval.
 
     Returns
     -------
-    A Sensitivity, with ``robustness_value``, ``benchmark``, ``bounds(c_y, c_d)``,
-    ``e_values(reference)`` and ``plot()``.
+    Sensitivity
+        With ``robustness_value``, ``benchmark``, ``bounds(c_y, c_d)``, ``e_values(reference)``
+        and ``plot()``.
+
+    References
+    ----------
+    Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, "Long Story Short", for the bound and the
+    benchmark. Cinelli and Hazlett (2020) for the robustness value.
+
+    Examples
+    --------
+    A hidden confounder of known strength raises a slope of 1 to 1.5:
+
+    >>> from adrf_robust_dml import RobustADRF, questions, simulate
+    >>> data = simulate("hidden_confounder", n=4000)
+    >>> fit = RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment)
+    >>> bounds = questions.sensitivity(fit).bounds(c_y=1 / 3, c_d=1 / 2)
+    >>> bounds[["lower", "upper"]].round(1).tolist()
+    [1.0, 2.0]
     """
     model = fitted_model(fit, level)
     slope = slope_change(model)
@@ -216,7 +271,7 @@ def sensitivity(
         robustness_value=robustness_value(abs(slope.estimate) / scale),
         robustness_value_interval=robustness_value((abs(slope.estimate) - margin) / scale),
         benchmark=None if benchmark is None else _benchmark(fit, benchmark),
-        _fit=fit,
+        _fit=copy(fit),  # The user may fit theirs again.
         _level=level,
         _slope=slope,
         _scale=scale,

@@ -8,7 +8,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.questions._fits import fitted_model, supported_doses
 from adrf_robust_dml.questions._quadratic import (
-    Test,
+    Distance,
     distance_test,
     residual_maker,
     trapezoid_weights,
@@ -20,7 +20,7 @@ MOST_DOSES = 200  # A finer grid adds time, and nothing to the integral.
 
 def polynomial_test(
     doses: Floats, values: Floats, covariance: Floats, freedom: float, terms: int
-) -> Test:
+) -> Distance:
     """That ``values`` lie on a polynomial in the dose with so many ``terms``."""
     design = np.vander((doses - doses[0]) / np.ptp(doses), terms)
     residuals = residual_maker(design, trapezoid_weights(len(doses)))
@@ -30,19 +30,38 @@ def polynomial_test(
 def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> pd.Series:
     """Test that the curve is flat, or a straight line, over the supported doses of the grid.
 
+    The statistic is Q = |Rθ|², the mean squared distance of the unsmoothed curve θ from the
+    nearest curve of that shape (equation 19). Under the null it is a weighted sum of χ² variables,
+    whose weights are the eigenvalues of Rθ's covariance (equation 20).
+
     The line is in the outcome's and the dose's own units, whatever the family. A flat curve does
     not mean that no row responds: see ``average_slope`` and ``policy``.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF.
-    null : "flat" or "linear".
-    level : is accepted as for every question, and changes nothing here.
+    fit : RobustADRF
+        Already fitted, with two supported doses on its grid, or three for a line.
+    null : {"flat", "linear"}, default "flat"
+        The shape to test.
+    level : float, default 0.95
+        It is accepted as for every question, and changes nothing here.
 
     Returns
     -------
-    A series: the statistic, which is the curve's mean squared distance from the nearest curve of
-    that shape (equation 19), and its p_value.
+    Series
+        statistic, in the outcome's units squared, and p_value.
+
+    References
+    ----------
+    The projection test of Greifer's R package adrftools, with Box's (1954) degrees of freedom.
+
+    Examples
+    --------
+    >>> from adrf_robust_dml import RobustADRF, questions, simulate
+    >>> data = simulate("parabola", p=0.1)  # E[Y(t)] = (1 + t^2) / 2, for t from -2 to 2
+    >>> fit = RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment)
+    >>> bool(questions.shape_test(fit, null="linear")["p_value"] < 0.001)
+    True
     """
     model = fitted_model(fit, level)
     if not isinstance(null, str) or null not in _TERMS:

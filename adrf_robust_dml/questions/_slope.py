@@ -21,25 +21,44 @@ def slope_move(model: Fitted) -> Move:
 
 
 def slope_change(model: Fitted) -> Change:
+    """The average slope, with its standard error and the rows' influences on it."""
     return model.change(slope_move(model))
 
 
 def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
     """What one more unit of dose does to a row's mean outcome, averaged over the rows.
 
-    This is E[dm/dt (T, X)] (equation 16). Where effects vary with what drives the dose, it is not
-    the average slope of the curve. With few distinct doses, a row's slope is that between the
-    doses on either side of its own. Rows in a mass at the lowest dose are left out, as a jump has
-    no slope; ``effect`` gives the jump.
+    With m(t, x) = E[Y | t, x], this is E[dm/dt (T, X)] (equation 16). Where effects vary with
+    what drives the dose, it is not the average slope of the curve. With few distinct doses, a
+    row's slope is that between the doses on either side of its own. Rows in a mass at the lowest
+    dose are left out, as a jump has no slope; ``effect`` gives the jump.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF.
-    level : of the interval.
+    fit : RobustADRF
+        Already fitted.
+    level : float, default 0.95
+        The confidence level of the interval.
 
     Returns
     -------
-    A series: estimate, lower, upper, and the p_value against a slope of zero.
+    Series
+        estimate, lower, upper, and the two-sided p_value against a slope of zero.
+
+    References
+    ----------
+    This is the average derivative of Härdle and Stoker (1989). The estimator is our own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RobustADRF, questions
+    >>> rng = np.random.default_rng(0)
+    >>> x, noise = rng.normal(size=(2, 500))
+    >>> t = rng.uniform(3, 7, 500) + x / 4
+    >>> fit = RobustADRF(random_state=0).fit(x, 2 * t + x + noise / 2, treatment=t)
+    >>> questions.average_slope(fit)["estimate"].round(1).item()
+    2.0
     """
     change = slope_change(fitted_model(fit, level))
     return with_interval(change.estimate, change.error, change.freedom, level)

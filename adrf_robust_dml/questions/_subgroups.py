@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, unknown, warn
+from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.intake.arguments import read_labels
 from adrf_robust_dml.intake.frames import as_frame
-from adrf_robust_dml.questions._fits import axes_for, fitted_model, refit
+from adrf_robust_dml.questions._fits import covariate_named, fitted_model, refit
+from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 from adrf_robust_dml.questions._quadratic import (
-    Test,
+    Distance,
     distance_test,
     residual_maker,
     trapezoid_weights,
@@ -26,20 +27,27 @@ from adrf_robust_dml.questions._scales import Scale, scale_named
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Our choices. Each group costs a fit, and the tests' matrices have a row for each group and dose.
 MOST_GROUPS = 12
 _MOST_DOSES = 60
 
 
 @dataclass(frozen=True)
 class Subgroups:
-    """
+    """What ``subgroups`` returns.
+
     Attributes
     ----------
-    curves : a data frame with columns group, dose, estimate, lower and upper.
-    p_equal : for the null that the groups have one curve.
-    p_parallel : for the null that their curves differ only in level, so the effects are the same.
-    compared : the doses on which the tests rest: those that every group supports.
-    fits : each group's own RobustADRF, of which any question can be asked.
+    curves : DataFrame
+        Columns group, dose, estimate, lower and upper. The limits are pointwise.
+    p_equal : float
+        For the null that the groups have one curve.
+    p_parallel : float
+        For the null that their curves differ only in level, so that the effects are the same.
+    compared : ndarray
+        The doses on which the tests rest: those that every group supports.
+    fits : dict
+        Each group's own RobustADRF, of which any question can be asked.
     """
 
     curves: pd.DataFrame
@@ -51,37 +59,46 @@ class Subgroups:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each group's curve with its intervals."""
         axes, lines = axes_for(ax), []
-        for fit in self.fits.values():
-            first = len(axes.lines)
-            fit.plot(axes)
-            lines.append(axes.lines[first])
+        for k, fit in enumerate(self.fits.values()):
+            size = len(fit.grid_)  # The groups share the grid, and follow each other in ``curves``.
+            lines.append(draw_estimates(axes, fit, self.curves.iloc[k * size : (k + 1) * size]))
+        label_axes(axes, fit, f"mean {fit._sample.outcome_name}")
         axes.legend(lines, [for_figure(str(group)) for group in self.fits])
         return axes
 
 
-def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
-    """Each group's rows, among those that the fit used."""
+def _given_labels(fit: RobustADRF, by: Any) -> pd.DataFrame:
+    """One column with the label of each row that the fit used."""
     sample = fit._sample
     if isinstance(by, str):
-        covariates = {column.name: column for column in sample.covariates}
-        if by not in covariates:
-            raise InputError(f"by: {unknown('covariate', by, covariates)}")
-        given = covariates[by].series().to_frame()
-    else:
-        given = as_frame(by, "by")
-        if given.shape != (len(sample.used), 1):
-            raise InputError(
-                f"by should hold one label for each of the {len(sample.used):,} rows given to fit, "
-                f"not {given.shape[0]:,} by {given.shape[1]}"
-            )
-        given = given[sample.used]
+        return covariate_named(fit, "by", by).series().to_frame()
+    given = as_frame(by, "by")
+    if given.shape != (len(sample.used), 1):
+        raise InputError(
+            "by should be a covariate's name, or hold one label for each of the "
+            f"{len(sample.used):,} rows given to fit, not {given.shape[0]:,} by {given.shape[1]}"
+        )
+    return given[sample.used]
+
+
+def _in_order(members: dict[Any, Ints], given: pd.Series) -> dict[Any, Ints]:
+    """In the order of an ordered categorical, such as low to high; or else numbers, then text."""
+    if isinstance(given.dtype, pd.CategoricalDtype) and given.dtype.ordered:
+        codes = given.cat.codes.to_numpy()
+        return dict(sorted(members.items(), key=lambda item: codes[item[1][0]]))
+    return dict(sorted(members.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+
+
+def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
+    """Each group's rows, among those that the fit used."""
+    given = _given_labels(fit, by)
     column = read_labels(given, "by")
     for change in column.changes:
         warn(change, ReadingWarning)
     if not 2 <= len(column.labels) <= MOST_GROUPS:
         raise InputError(
-            f"subgroups takes 2 to {MOST_GROUPS} groups, and got {len(column.labels):,}. Cut a "
-            "number into bands first."
+            f"subgroups takes 2 to {MOST_GROUPS} groups, and got {len(column.labels):,}."
+            + " Cut a number into bands first." * (len(column.labels) > MOST_GROUPS)
         )
     if blanks := int(np.isnan(column.values).sum()):
         warn(f"Left out {blanks:,} rows whose group is blank.", BlanksWarning)
@@ -91,7 +108,7 @@ def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
         rows = np.flatnonzero(column.values == code)
         as_given = given.iloc[rows[0], 0]  # A number stays a number.
         members[label if isinstance(as_given, str) else as_given] = rows
-    return dict(sorted(members.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+    return _in_order(members, given.iloc[:, 0])
 
 
 def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
@@ -111,7 +128,7 @@ def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
 
 def compare_curves(
     values: Floats, covariance: Floats, freedom: float, sizes: Floats, terms: int
-) -> Test:
+) -> Distance:
     """That the curves, shaped (groups, doses), differ at most by a constant, or by nothing.
 
     Each is set against their mean. A group counts by its size, so that a small one's noise does
@@ -128,7 +145,9 @@ def _joint_estimate(
     fit: RobustADRF, fits: list[RobustADRF], members: list[Ints], doses: Floats, on: Scale
 ) -> tuple[Floats, Floats, float]:
     """The groups' curves for testing, their joint covariance, and its degrees of freedom."""
-    units, unit = fit._sample.units, fit._family.unit
+    clusters = fit._sample.units
+    unit = fit._family.unit
+    # Smoothing differs by group, and would pass for a difference. So all get one unsmoothed spline.
     bends = max(each._fitted.bends for each in fits)
     values, blocks, influences, freedoms = [], [], [], []
     for own, rows in zip(fits, members, strict=True):
@@ -141,9 +160,9 @@ def _joint_estimate(
         blocks.append(gradients @ curve.covariance @ gradients.T)
         freedoms.append(curve.curve.freedom)
         if fit._sample.is_clustered:
-            influence = np.zeros((len(doses), units.max() + 1))
+            influence = np.zeros((len(doses), clusters.max() + 1))
             functionals = gradients @ average.to_coefficients
-            influence[:, pd.unique(units[rows])] = average.cluster_influences(functionals)
+            influence[:, pd.unique(clusters[rows])] = average.cluster_influences(functionals)
             influences.append(influence)
 
     covariance = block_diag(*blocks)
@@ -156,22 +175,50 @@ def _joint_estimate(
 def subgroups(
     fit: RobustADRF, by: Any, *, scale: str = "difference", level: float = 0.95
 ) -> Subgroups:
-    """The curve E[Y(t) | G = g] of each group, which must be fixed before the dose is given.
+    """A curve for each group, and tests that the curves are equal or parallel.
+
+    The curve of group g is E[Y(t) | G = g]. The groups must be fixed before the dose is given:
+    those made from the outcome, or from anything else that the dose affects, mean nothing. The
+    tests apply equations 19 and 20 to each curve less their mean, at the doses that all support.
 
     Parameters
     ----------
-    fit : a fitted RobustADRF. Each group is fitted anew with its settings, family and grid.
-    by : a label for each row that ``fit`` was given, or the name of one of its covariates.
-    scale : "difference", "ratio" or "odds_ratio"
+    fit : RobustADRF
+        Already fitted. Each group is fitted anew with its settings, family and grid.
+    by : str or array-like
+        The name of one of its covariates, or a label for each row that it was given. Labels are
+        paired with rows by position, not by a pandas index. There may be 2 to 12 groups. Rows with
+        a blank label are left out, with a BlanksWarning.
+    scale : {"difference", "ratio", "odds_ratio"}, default "difference"
         The effects that parallel curves share. Curves with equal ratios have unequal differences.
-    level : of the intervals.
+    level : float, default 0.95
+        The confidence level of the interval.
 
     Returns
     -------
-    A Subgroups, with ``curves``, ``p_equal``, ``p_parallel`` and ``plot()``.
+    Subgroups
+        With ``curves``, ``p_equal``, ``p_parallel``, ``compared``, ``fits`` and ``plot()``.
+
+    References
+    ----------
+    Our own extension of ``shape_test`` to several curves.
+
+    Examples
+    --------
+    Two lines, of which one lies higher:
+
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RobustADRF, questions
+    >>> t, noise = np.random.default_rng(0).normal(size=(2, 400))
+    >>> is_older = np.arange(400) < 200
+    >>> fit = RobustADRF(random_state=0).fit(None, t + is_older + noise, treatment=t)
+    >>> found = questions.subgroups(fit, by=is_older)
+    >>> found.p_equal < 0.01, found.p_parallel < 0.01
+    (True, False)
     """
     fitted_model(fit, level)
-    on, members = scale_named(scale), _members(fit, by)
+    on = scale_named(scale)
+    members = _members(fit, by)
     fits = {group: _fit_group(fit, group, rows) for group, rows in members.items()}
     tables = {group: own.confint(level) for group, own in fits.items()}
     curves = pd.concat([table.assign(group=group) for group, table in tables.items()])

@@ -12,6 +12,7 @@ from scipy.special import expit
 from adrf_robust_dml import (
     SHIFT,
     BlanksWarning,
+    DataWarning,
     InputError,
     RobustADRF,
     SupportWarning,
@@ -151,6 +152,9 @@ def test_dose_levels_and_masses():
     assert questions.best_dose(fit, minimize=True).plausible.tolist() == [0]
     with pytest.raises(InputError, match="only the doses 0, 10, 20"):
         questions.policy(fit, shift=1)
+    for reference in (-1, 5, 21):
+        with pytest.raises(InputError, match="only the doses 0, 10, 20"):
+            questions.effect(fit, reference)
 
     t = np.where(rng.random(900) < 0.4, 0, rng.uniform(1, 5, 900))
     near(questions.average_slope(fitted(None, 9 * (t > 0) + t + rng.normal(size=900), t)), 1, 0.1)
@@ -251,9 +255,9 @@ def test_e_values_follow_the_ratios(power_law):
 
 def test_doses_that_the_data_lack_give_a_warning(line):
     with pytest.warns(SupportWarning, match="reference dose"):
-        questions.effect(line, reference=-4)
+        questions.effect(line, reference=line._sample.doses.min() - 0.2)
     with pytest.warns(SupportWarning, match="extrapolation"):
-        assert questions.policy(line, shift=4).share_outside > 0.3
+        assert questions.policy(line, shift=3).share_outside > 0.1
 
 
 @pytest.mark.parametrize(
@@ -273,6 +277,18 @@ def test_doses_that_the_data_lack_give_a_warning(line):
         (lambda fit: questions.sensitivity(fit, "z"), "unknown covariate"),
         (lambda fit: questions.sensitivity(fit).bounds(2, 0.1), "a share"),
         (lambda fit: questions.average_slope(SHIFT()), "not SHIFT"),
+        (lambda fit: questions.average_slope(RobustADRF()), "not fitted yet"),
+        (lambda fit: questions.average_slope(RobustADRF), "not the class"),
+        (lambda fit: questions.effect(fit, -4), "lies outside the doses"),
+        (lambda fit: questions.effect(fit, 10**400), "finite number"),
+        (lambda fit: questions.effect(fit, 5, uniform="no"), "True or False"),
+        (lambda fit: questions.effect(fit, 5, ax=True), "one matplotlib Axes"),
+        (lambda fit: questions.best_dose(fit, "max"), "True or False"),
+        (lambda fit: questions.elasticity(fit, log_dose="no"), "True or False"),
+        (lambda fit: questions.policy(fit, shift=100), "100% of the rows"),
+        (lambda fit: questions.policy(fit, cap=-1), "100% of the rows"),
+        (lambda fit: questions.subgroups(fit, [None] * 1500), "got 0.$"),
+        (lambda fit: questions.sensitivity(fit, np.ones(1500)), "one covariate's name"),
     ],
 )
 def test_a_question_that_cannot_be_answered_says_why(line, ask, words):
@@ -285,6 +301,88 @@ def test_a_ratio_to_a_mean_that_may_be_zero_is_refused():
     fit = fitted(None, 5 * t + np.random.default_rng(0).normal(size=200), t)
     with pytest.raises(InputError, match="may be 0 or less"):
         questions.effect(fit, 0.01, "ratio")
+
+
+@pytest.fixture(scope="module")
+def mass():
+    """Four in ten get no dose, and the rest get 1 to 5. The outcome jumps by 9 between them."""
+    rng = np.random.default_rng(0)
+    t = np.where(rng.random(400) < 0.4, 0, rng.uniform(1, 5, 400))
+    return fitted(None, 9 * (t > 0) + t + rng.normal(size=400), t)
+
+
+def test_a_small_move_off_a_mass_is_not_quietly_given_the_whole_jump(mass):
+    with pytest.warns(SupportWarning) as caught:
+        questions.policy(mass, shift=0.99)
+    assert "whole jump" in str(caught[-1].message)
+    with warnings.catch_warnings(action="error"):
+        assert questions.policy(mass, scale=1.01).estimate < 0.1
+
+
+def test_no_reference_lies_below_a_mass_or_at_zero_on_a_log_scale(mass):
+    t = np.geomspace(1e-3, 1e3, 200)
+    in_logs = fitted(None, np.log(t) + np.random.default_rng(0).normal(size=200), t)
+    for fit, reference in ((mass, -0.1), (in_logs, 0)):
+        with pytest.raises(InputError, match="lies outside the doses"):
+            questions.effect(fit, reference)
+    axes = Figure().subplots()
+    questions.effect(in_logs, 1, ax=axes)
+    assert axes.get_xscale() == "log"
+
+
+def test_an_elasticity_of_a_curve_that_comes_to_zero():
+    t = np.linspace(1, 2, 200)
+    y = 5 * (t - 1) + np.random.default_rng(0).normal(size=200)
+    settings = {"family": "gaussian"}
+    lowest = fitted(None, y, t, settings=settings).predict([1])[0]
+    with pytest.raises(InputError, match="an elasticity needs a curve above 0"):
+        questions.elasticity(fitted(None, y - lowest - 0.5, t, settings=settings))
+    with pytest.warns(DataWarning, match="may be 0"):
+        questions.elasticity(fitted(None, y - lowest + 0.05, t, settings=settings))
+
+
+def test_a_line_without_noise_is_a_line():
+    t = np.random.default_rng(0).normal(size=200)
+    fit = fitted(None, 2 * t + 1, t, settings={"family": "gaussian"})
+    assert questions.shape_test(fit, "linear").p_value == 1
+    assert questions.shape_test(fit, "flat").p_value < 1e-9
+
+
+def test_e_values_of_a_binary_outcome_do_not_depend_on_its_codes():
+    rng = np.random.default_rng(0)
+    t = rng.uniform(0, 2, 300)
+    y = 1.0 * (rng.random(300) < expit(t - 1))
+    usual, signed = (questions.sensitivity(fitted(None, each, t)) for each in (y, 2 * y - 1))
+    assert_allclose(signed.e_values(1), usual.e_values(1))
+
+
+def test_an_answer_outlives_a_second_fit_of_its_estimator():
+    t, noise = np.random.default_rng(0).normal(size=(2, 200))
+    fit = fitted(None, 20 + t + noise, t)
+    found = questions.sensitivity(fit)
+    before = found.e_values(0)
+    with warnings.catch_warnings(action="ignore"):
+        fit.fit(None, 20 - t + noise, treatment=t)
+    assert_allclose(found.e_values(0), before)
+
+
+def test_ordered_groups_keep_their_order_and_are_drawn_at_the_level_asked():
+    t, noise = np.random.default_rng(0).normal(size=(2, 400))
+    bands = pd.cut(np.arange(400), 2, labels=["low", "high"])
+    found = questions.subgroups(fitted(None, t + noise, t), bands, level=0.5)
+    assert list(found.fits) == ["low", "high"]
+    drawn = found.plot(Figure().subplots()).collections
+    for band, (_, table) in zip(drawn, found.curves.groupby("group", sort=False), strict=True):
+        assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(table.upper.max())
+
+
+def test_no_line_joins_a_mass_to_the_next_dose(mass):
+    axes = Figure().subplots()
+    questions.effect(mass, 0, ax=axes)
+    solid, dotted, dots, *_ = axes.lines
+    assert np.isnan(solid.get_ydata()[0])
+    assert dotted.get_xdata().min() >= 1
+    assert dots.get_xydata().tolist() == [[0, 0]]
 
 
 def test_the_plots_show_the_answers(line, hidden):
