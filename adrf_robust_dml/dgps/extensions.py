@@ -40,10 +40,12 @@ def overlap(*, seed: int, n: Count = 800, p: Share = 0, confounding: Finite = 1)
 
 
 def _plane_wave(t: Floats) -> Floats:
+    """The theta of ``multi_d2``."""
     return np.sin(np.pi * t[:, 0] / 2) + 0.5 * t[:, 1] + 0.3 * t[:, 0] * t[:, 1]
 
 
 def _surface(seed: int, n: int, p: float, treatments: int, theta: Curve) -> Dataset:
+    """The main sweep's design, with several independent uniform doses."""
     doses = uniform_doses(seed, (n, treatments))
     clean = additive_design(seed, n, theta=theta, slope=None, dose=lambda _: doses)
     return contaminate(clean, p, gaussian_jumps(), seed)

@@ -32,6 +32,7 @@ def sine(t: Floats) -> Floats:
 
 
 def sine_slope(t: Floats) -> Floats:
+    """The derivative of ``sine``."""
     return np.pi / 2 * np.cos(np.pi * t / 2) + 0.5
 
 
@@ -73,11 +74,14 @@ def additive_design(
 
 
 def uniform_doses(seed: int, shape: int | tuple[int, int]) -> Floats:
+    """Doses from U(-2, 2), independent of the covariates."""
     return stream(seed, "doses").uniform(-2, 2, shape)
 
 
 def parabola(*, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5) -> Dataset:
     """theta(t) = t^2 / 2, with jumps of +-|N(12, 3^2)|.
+
+    From the paper's section 5.1. The module's docstring has the rest of the equations.
 
     Parameters
     ----------
@@ -97,6 +101,8 @@ def sinusoidal(
     location: Literal["y", "t", "x", "joint"] = "y",
 ) -> Dataset:
     """theta(t) = sin(pi t / 2) + t / 2, with jumps of +-|N(12, 3^2)|.
+
+    From the paper's section 5.1. The module's docstring has the rest of the equations.
 
     Parameters
     ----------
@@ -130,6 +136,8 @@ def sinusoidal_region(
 ) -> Dataset:
     """As ``sinusoidal``, with the outliers among the doses in [0, 1].
 
+    From the paper's section 5.1. The module's docstring has the rest of the equations.
+
     Parameters
     ----------
     n_covariates : int, default 5
@@ -150,6 +158,8 @@ def sinusoidal_asymmetric(
 ) -> Dataset:
     """As ``sinusoidal``, with every jump upward.
 
+    From the paper's section 5.1. The module's docstring has the rest of the equations.
+
     Parameters
     ----------
     n_covariates : int, default 5
@@ -163,6 +173,8 @@ def sinusoidal_heavytail(
     *, seed: int, n: Count = 800, p: Share = 0, n_covariates: Covariates = 5, nu: Positive = 3
 ) -> Dataset:
     """As ``sinusoidal``, with jumps of 6 times a Student t.
+
+    From the paper's section 5.1. The module's docstring has the rest of the equations.
 
     Parameters
     ----------

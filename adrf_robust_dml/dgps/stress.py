@@ -25,6 +25,8 @@ def product_confounding(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """A product confounds the dose, though neither factor alone predicts its mean:
 
     T = 0.7 X1 X2 + V,  Y = sin(pi T / 2) + T / 2 + (1 + T / 4) X1 X2 + X3 + E / 2
+
+    Our own design.
     """
     X, shock = _draw(seed, n)
     product = X[:, 0] * X[:, 1]
@@ -36,6 +38,8 @@ def skewed_dose(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """The dose is lognormal, so high doses are sparse:
 
     T = exp(0.5 X1 - 0.3 X2 + 0.8 V),  Y = (1 + X1 / 2) 3 T / (1 + T) + sin(X2) + E / 2
+
+    Our own design.
     """
     X, shock = _draw(seed, n)
     t = np.exp(0.5 * X[:, 0] - 0.3 * X[:, 1] + 0.8 * shock)
@@ -52,6 +56,8 @@ def unequal_noise(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
 
     T = X1 / 2 + V,  Y = tanh(2 T) + X1 + |X2| - sqrt(2 / pi) + s E
     s = (0.25 + Phi(3 T - 1.5)) exp(X3 / 4)
+
+    Our own design.
     """
     X, shock = _draw(seed, n)
     t = X[:, 0] / 2 + shock
@@ -64,6 +70,8 @@ def thresholds(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """With A = [X1 > 0 and X2 > 0] - 1/4 and B = sign(X3), which no smooth model fits:
 
     T = A + 0.3 B + V,  Y = T^2 / 3 + 2 A + B (1 + T) / 2 + E / 2
+
+    Our own design.
     """
     X, shock = _draw(seed, n)
     corner = (X[:, :2].min(axis=1) > 0) - 0.25
@@ -77,6 +85,8 @@ def dose_spread(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
     """X1 sets the dose's spread and not its mean, and the curve has a kink:
 
     T = exp(0.35 X1) V + 0.3 X2,  Y = max(T, 0) + X1 (1 + cos(T) / 2) + X2 X3 / 2 + E / 2
+
+    Our own design.
     """
     X, shock = _draw(seed, n)
     t = np.exp(0.35 * X[:, 0]) * shock + 0.3 * X[:, 1]
@@ -88,6 +98,8 @@ def hidden_confounder(*, seed: int, n: Count = 500, p: Share = 0) -> Dataset:
     """T = U + X / 2 + V and Y = T + U + X + E, all standard normal, where U is not recorded.
 
     A fit finds a slope of 1.5. U explains a third of what is left of Y, and half of that of T.
+
+    Our own design.
     """
     hidden, x, noise = stream(seed, "covariates").standard_normal((3, n))
     t = hidden + x / 2 + noise

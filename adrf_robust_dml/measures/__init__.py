@@ -1,4 +1,12 @@
-"""From a fitted estimator and its data set to numbers."""
+"""From a fitted estimator and its data set to numbers.
+
+A measure is a function of a ``Trial``, and of keywords that a config may set. Its docstring's
+Parameters are those keywords, and its Returns are the keys of the dict that it returns. A number
+becomes a column of the main CSV, and a "detail", which has several rows, becomes a CSV of its own.
+
+"The paper" is Uehara, "SHIFT: Robust Double Machine Learning". Those of ``readings`` are named in
+a config as "module:function".
+"""
 
 from collections.abc import Callable
 

@@ -6,9 +6,18 @@ from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 @measure("warned", "warned_of_confounding")
 def warnings(trial: Trial) -> Measured:
-    """Whether ``fit`` raised any DataWarning, and whether it raised a ConfoundingWarning.
+    """Whether the fit gave a warning. Over seeds, the means are the shares of fits that did.
 
-    Over seeds, their means are the shares of fits with such a warning.
+    Returns
+    -------
+    warned : bool
+        Whether it gave any DataWarning.
+    warned_of_confounding : bool
+        Whether it gave a ConfoundingWarning.
+
+    References
+    ----------
+    Our own.
     """
     return {
         "warned": any(issubclass(each, DataWarning) for each in trial.warnings),

@@ -11,8 +11,17 @@ from adrf_robust_dml.measures.trial import Measured, Trial, measure
 def curve_error(trial: Trial) -> Measured:
     """Errors after both curves are centred on the grid, and the slope's scaled error.
 
-    MASE divides the mean absolute error of the fitted slopes by the mean change of the true slope
-    from one grid point to the next. It is blank for a surface and for a straight line.
+    Returns
+    -------
+    rmse, mae, sup_error : float
+        The root mean square, the mean and the largest of the absolute errors.
+    mase : float
+        The mean absolute error of the fitted slopes, over the mean change of the true slope from
+        one grid point to the next. It is blank for a surface and for a straight line.
+
+    References
+    ----------
+    The paper's section 5.3.
     """
     error = trial.curve - trial.true_curve
     error = np.abs(error - error.mean())
@@ -29,13 +38,38 @@ def curve_error(trial: Trial) -> Measured:
 
 @measure("level_rmse")
 def level_error(trial: Trial) -> Measured:
-    """The RMSE against E[Y(t)] itself, with no centring."""
+    """The error against E[Y(t)] itself, with no centring.
+
+    Returns
+    -------
+    level_rmse : float
+        Its root mean square over the grid.
+
+    References
+    ----------
+    Our own.
+    """
     return {"level_rmse": np.sqrt(np.mean((trial.curve - trial.true_curve) ** 2))}
 
 
 @measure("error_at", "squared_error_at")
 def error_at(trial: Trial, at: Finite = 0) -> Measured:
-    """The estimate minus E[Y(t)] at one dose, with no centring."""
+    """The estimate minus E[Y(t)] at one dose, with no centring.
+
+    Parameters
+    ----------
+    at : float, default 0
+        The dose. The method needs ``predict``.
+
+    Returns
+    -------
+    error_at, squared_error_at : float
+        Over seeds, their means are the bias and the mean squared error.
+
+    References
+    ----------
+    Our own.
+    """
     doses = np.array([at])
     (error,) = trial.estimator.predict(doses) - trial.truth("curve")(doses)
     return {"error_at": error, "squared_error_at": error**2}
@@ -43,8 +77,21 @@ def error_at(trial: Trial, at: Finite = 0) -> Measured:
 
 @measure("oracle_rmse")
 def oracle_error(trial: Trial) -> Measured:
-    """The centred RMSE of RobustADRF's smoother when told the outliers and the covariate term."""
-    data, clean = trial.data, ~trial.truth("outliers")
+    """The error of RobustADRF's smoother when it is told the outliers and the covariate term.
+
+    It shows how much of a method's error is due to noise and smoothing alone.
+
+    Returns
+    -------
+    oracle_rmse : float
+        Centred, as in ``curve_error``.
+
+    References
+    ----------
+    Our own.
+    """
+    data = trial.data
+    clean = ~trial.truth("outliers")
     y = data.y - trial.truth("covariate_term")
     oracle = RobustADRF(family="gaussian", robust=False, grid=trial.grid, random_state=trial.seed)
     oracle.fit(None, y[clean], treatment=data.treatment[clean])
@@ -53,7 +100,19 @@ def oracle_error(trial: Trial) -> Measured:
 
 @measure("curve_min", "curve_max")
 def curve(trial: Trial) -> Measured:
-    """The range of the curve less ``offset_``, as in the paper, and the detail ``curves``."""
+    """The fitted curve itself.
+
+    Returns
+    -------
+    curve_min, curve_max : float
+        The range of the curve less any ``offset_``, which is the level at which the paper gives it.
+    curves : detail
+        Columns point, dose, estimate and, where it is known, truth.
+
+    References
+    ----------
+    The range is that of the paper's appendix J.2.
+    """
     fitted = trial.curve
     detail = {"point": np.arange(len(fitted)), "dose": trial.grid, "estimate": fitted}
     if trial.data.curve is not None:
@@ -64,5 +123,15 @@ def curve(trial: Trial) -> Measured:
 
 @measure("rmse")
 def effect_error(trial: Trial) -> Measured:
-    """The RMSE of the conditional effects of a binary treatment, over the sample's rows."""
+    """The error of the conditional effects of a binary treatment.
+
+    Returns
+    -------
+    rmse : float
+        Its root mean square over the sample's rows.
+
+    References
+    ----------
+    The paper's appendix C.11.
+    """
     return {"rmse": np.sqrt(np.mean((trial.estimator.effect_ - trial.truth("effect")) ** 2))}

@@ -41,6 +41,7 @@ def _between_points(trial: Trial, values: Floats, dose: float) -> Floats:
 
 
 def _fitted(trial: Trial, dose: float) -> Floats:
+    """The estimate at one dose, by ``predict`` if the method has it."""
     if hasattr(trial.estimator, "predict"):
         return np.asarray(trial.estimator.predict(np.array([dose])), dtype=float)
     return _between_points(trial, trial.curve, dose)
@@ -54,6 +55,26 @@ def estimate(
 
     A dose's limits lie as far from its estimate as those of ``confint`` at the neighbouring grid
     points. A contrast's are those of the method's ``contrast``, and blank if it has none.
+
+    Parameters
+    ----------
+    at : float, default 0
+        The dose.
+    reference : float, optional
+        The dose to compare with.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    estimate, lower, upper, truth : float
+        The fit's answer, its limits, and the true value.
+    se : float
+        The standard error of a normal interval of the same width.
+
+    References
+    ----------
+    These feed the performance measures of Morris, White and Crowther (2019).
     """
     if trial.grid.ndim != 1:
         raise InputError("the measure estimate needs one treatment; use curve_estimates")
@@ -79,7 +100,24 @@ def estimate(
 
 @measure("mean_error")
 def curve_estimates(trial: Trial, level: Probability = 0.95) -> Measured:
-    """The same at every point of the grid, as the detail ``estimates``."""
+    """As ``estimate``, at every point of the grid.
+
+    Parameters
+    ----------
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    mean_error : float
+        The estimate minus the truth, averaged over the grid.
+    estimates : detail
+        Columns point, dose (with one treatment), estimate, se, lower, upper and truth.
+
+    References
+    ----------
+    These feed the performance measures of Morris, White and Crowther (2019).
+    """
     truth = trial.true_curve
     detail = {"point": np.arange(len(trial.grid), dtype=float)}
     if trial.grid.ndim == 1:

@@ -14,13 +14,33 @@ from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
 def _scored(lower: Floats, upper: Floats, truth: Floats) -> Measured:
+    """The share of the intervals that hold their truth, and their mean width."""
     covered = (lower <= truth) & (truth <= upper)
     return {"coverage": covered.mean(), "width": np.mean(upper - lower)}
 
 
 @measure("coverage", "width", "uniform_coverage", "slope_coverage")
 def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
-    """How ``confint`` holds E[Y(t)], uncentred: point by point, and all at once with its band."""
+    """How ``confint`` holds E[Y(t)], with no centring.
+
+    Parameters
+    ----------
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    coverage, width : float
+        The share of grid points at which the interval holds the truth, and its mean width.
+    uniform_coverage : bool
+        Whether the band holds it at all points at once.
+    slope_coverage : float
+        As coverage, for the slope; blank unless the method and the DGP both give one.
+
+    References
+    ----------
+    Our own.
+    """
 
     def scored(truth: Floats, **options: bool) -> Measured:
         table = trial.estimator.confint(level, **options)
@@ -42,15 +62,34 @@ def bootstrap_coverage(
     level: Probability = 0.95,
     nuisance: Literal["fixed", "refitted", "refitted_by_row"] = "fixed",
 ) -> Measured:
-    """The share of grid points at which a bootstrap interval holds the truth.
+    """How a bootstrap interval of one of the paper's kernel methods holds the truth.
 
-    ``outcome`` holds the interval against E[Y(t)]. ``centred`` centres both on the grid.
-    ``residual`` holds the curve of the residuals against the centred truth, so that their levels
-    differ by ``level_gap``.
+    Parameters
+    ----------
+    ci : str, default "percentile"
+        The kind of interval, as ``method`` of the estimator's ``confint``.
+    n_boot : int, default 50
+        The number of draws, at least 10.
+    scale : {"outcome", "centred", "residual"}, default "outcome"
+        "outcome" holds the interval against E[Y(t)]. "centred" centres both on the grid.
+        "residual" holds the curve of the residuals against the centred truth.
+    level : float, default 0.95
+        The confidence level.
+    nuisance : {"fixed", "refitted", "refitted_by_row"}, default "fixed"
+        "fixed" resamples the rows with their nuisance predictions. "refitted" fits the whole
+        estimator to each draw, so that copies of a row fall in different folds. "refitted_by_row"
+        keeps the copies in one fold.
 
-    ``fixed`` resamples the rows with their nuisance predictions. ``refitted`` fits the whole
-    estimator to each draw, so that copies of a row fall in different folds. ``refitted_by_row``
-    keeps the copies in one fold.
+    Returns
+    -------
+    coverage, width : float
+        The share of grid points at which the interval holds the truth, and its mean width.
+    level_gap : float
+        The distance between the levels of the estimate and the truth, on that scale.
+
+    References
+    ----------
+    The paper's appendices C.9, E.3 and I.4. The choices of scale and nuisance are our readings.
     """
     if nuisance == "fixed":
         table = trial.estimator.confint(level, method=ci, n_boot=n_boot, scale=scale)
@@ -65,7 +104,17 @@ def bootstrap_coverage(
 
 @measure("coverage", "width")
 def bounds(trial: Trial) -> Measured:
-    """The same scores for ``bounds_``; blank for an estimator that has none."""
+    """How an estimator's own ``bounds_`` hold E[Y(t)]. Blank for one that has none.
+
+    Returns
+    -------
+    coverage, width : float
+        The share of grid points at which the interval holds the truth, and its mean width.
+
+    References
+    ----------
+    Our own.
+    """
     if not hasattr(trial.estimator, "bounds_"):
         return {}
     lower, upper = trial.estimator.bounds_.T

@@ -8,15 +8,16 @@ import numpy as np
 from adrf_robust_dml import tails
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Probability
+from adrf_robust_dml.measures.detection import NEAR_ZERO_WEIGHT
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 # The paper's window holds the rows whose Gaussian kernel weight exceeds this.
 _KERNEL_FLOOR = 1e-4
-_NEAR_ZERO_WEIGHT = 0.1
-_FAR_TAIL_SHARE = 0.05
+_FAR_TAIL_SHARE = 0.05  # As in ``tail_shape``.
 
 
 def _mean_step(values: Floats) -> float:
+    """The mean absolute change from one value to the next."""
     return float(np.abs(np.diff(values)).mean())
 
 
@@ -24,9 +25,18 @@ def _mean_step(values: Floats) -> float:
 def mase_readings(trial: Trial) -> Measured:
     """The slope's mean absolute error, under four readings of the paper's MASE.
 
-    ``as_printed`` divides the sum of the G errors by G - 1, and then by the true slope's mean step
-    between grid points. ``differenced`` takes the slopes from differences of the fitted curve. The
-    other two divide by the mean step of the true curve, and of the grid.
+    Returns
+    -------
+    as_printed : float
+        The sum of the G errors over G - 1, and then over the true slope's mean step on the grid.
+    differenced : float
+        As ``curve_error``'s, with slopes from differences of the fitted curve.
+    by_curve_step, by_grid_step : float
+        The mean error over the mean step of the true curve, and of the grid.
+
+    References
+    ----------
+    Our readings of the paper's section 5.3.
     """
     grid = trial.grid
     if grid.ndim > 1 or len(grid) < 2:
@@ -46,7 +56,17 @@ def mase_readings(trial: Trial) -> Measured:
 
 @measure("inner_rmse")
 def inner_error(trial: Trial) -> Measured:
-    """The centred RMSE on a grid of the same size from the 10th to the 90th percentile."""
+    """The error on a grid of the same size from the 10th to the 90th percentile of each dose.
+
+    Returns
+    -------
+    inner_rmse : float
+        Centred, as in ``curve_error``.
+
+    References
+    ----------
+    Our reading of the paper's section 6.8.
+    """
     doses = trial.data.treatment.reshape(len(trial.data.y), -1)
     per_axis = round(len(trial.grid) ** (1 / doses.shape[1]))
     lowest, highest = np.quantile(doses, [0.1, 0.9], axis=0)
@@ -62,10 +82,29 @@ def score_tail(
     unreached: Literal["kept", "zero"] = "kept",
     tail_share: Probability = 0.3,
 ) -> Measured:
-    """The rows with a weight below 0.1, and the tail of a score of residual r and weight w.
+    """The tail of a score made of each row's residual r and weight w.
 
-    ``residual`` is |r|, ``discounted`` is (1 - w) |r|, and ``signed`` is (1 - w) r. A row that lies
-    in no grid point's window keeps its weight, or gets zero. ``hill_alpha_far`` is for the top 5%.
+    Parameters
+    ----------
+    score : {"residual", "discounted", "signed"}, default "residual"
+        |r|, (1 - w) |r| or (1 - w) r.
+    unreached : {"kept", "zero"}, default "kept"
+        Whether a row that lies in no grid point's window keeps its weight, or gets zero.
+    tail_share : float, default 0.3
+        The share of the scores that make the tail.
+
+    Returns
+    -------
+    n_flagged : int
+        How many rows have a weight below 0.1.
+    gpd_xi_mle, gpd_xi_pwm, hill_alpha : float
+        As in ``tail_shape``.
+    hill_alpha_far : float
+        Hill's index of the top 5%.
+
+    References
+    ----------
+    Our readings of the paper's appendix J.2.
     """
     estimator = trial.estimator
     if not hasattr(estimator, "residuals_") or trial.grid.ndim > 1:
@@ -85,7 +124,7 @@ def score_tail(
     }[score]
     found = tails.diagnose(scores, tail_share=tail_share)
     return {
-        "n_flagged": (weights < _NEAR_ZERO_WEIGHT).sum(),
+        "n_flagged": (weights < NEAR_ZERO_WEIGHT).sum(),
         "gpd_xi_mle": found.gpd.shape,
         "gpd_xi_pwm": found.pwm_shape,
         "hill_alpha": found.hill_alpha,

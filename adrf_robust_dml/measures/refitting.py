@@ -24,7 +24,22 @@ def _nuisance_fits(seed: int, outcome: bytes) -> dict[str, Floats]:
 def refitted_interval(
     trial: Trial, ci: Interval, n_boot: int, scale: Scale, level: float, *, by_row: bool
 ) -> pd.DataFrame:
-    """Columns estimate, lower and upper. ``by_row`` keeps the copies of a row in one fold."""
+    """A bootstrap interval on the grid, in which each draw has its own nuisance fit.
+
+    Parameters
+    ----------
+    trial : Trial
+        Of one of the paper's kernel methods, on data without groups or weights.
+    ci, n_boot, scale, level
+        As for ``bootstrap_coverage``.
+    by_row : bool
+        Whether the copies of a row stay in one fold.
+
+    Returns
+    -------
+    DataFrame
+        Columns estimate, lower and upper.
+    """
     data = trial.data
     if not isinstance(trial.estimator, LocalEstimator):
         raise InputError("a refitted nuisance needs one of the paper's kernel methods")
@@ -36,6 +51,7 @@ def refitted_interval(
     everyone = np.arange(len(data.y))
 
     def curve_from(counts: Ints) -> Floats:
+        """The curve, on ``scale``, of a draw that has each row so many times."""
         rows = np.repeat(everyone, counts)
         X = data.X.iloc[rows] if isinstance(data.X, pd.DataFrame) else data.X[rows]
         groups = rows if by_row else None

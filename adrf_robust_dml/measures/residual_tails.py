@@ -8,7 +8,8 @@ from adrf_robust_dml.measures.trial import COLUMNS, Measured, Trial, measure
 
 
 def _diagnose(trial: Trial, tail_share: float) -> tails.Diagnosis:
-    residuals, doses = trial.estimator.residuals_, trial.data.treatment
+    residuals = trial.estimator.residuals_
+    doses = trial.data.treatment
     return tails.diagnose(residuals, doses=doses, tail_share=tail_share, absolute=True)
 
 
@@ -34,7 +35,30 @@ def _shapes(found: tails.Diagnosis) -> Measured:
     "advice",
 )
 def tail_shape(trial: Trial, tail_share: Probability = 0.05) -> Measured:
-    """Shape estimates from the top ``tail_share`` of the absolute residuals."""
+    """``tails.diagnose`` of the estimator's absolute residuals.
+
+    Parameters
+    ----------
+    tail_share : float, default 0.05
+        The share of the absolute residuals that make the tail.
+
+    Returns
+    -------
+    hill_alpha : float
+        Hill's index.
+    gpd_xi_mle, gpd_xi_pwm, gev_xi : float
+        The GPD's shape, by likelihood and by weighted moments, and the GEV's.
+    n_exceedances : int
+        The number of rows in the tail.
+    causal_tail_coef : float
+        From the dose to the residuals, on the top n^0.4 doses.
+    advice : str
+        The method that the decision rule picks.
+
+    References
+    ----------
+    The paper's section 5.4. It does not state the tail's size, so the default is our reading.
+    """
     return _shapes(_diagnose(trial, tail_share))
 
 
@@ -48,14 +72,34 @@ def tail_shape(trial: Trial, tail_share: Probability = 0.05) -> Measured:
     "causal_tail_coef_tenth",
 )
 def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
-    """``tail_shape``, how firm that shape is, and the detail ``tail_panels`` for the figure.
+    """All that ``tail_shape`` gives, and how firm that shape is.
 
-    The plateau spans thresholds from the 85th to the 95th percentile. The widening is the return
-    level at 10,000 rows over that at 100. Declustering goes by row order.
-    ``causal_tail_coef_tenth`` uses the top tenth of the doses, as the paper does, and
-    ``causal_tail_coef`` the top n^0.4.
+    Parameters
+    ----------
+    tail_share : float, default 0.05
+        The share of the absolute residuals that make the tail.
+
+    Returns
+    -------
+    xi_plateau_min, xi_plateau_max : float
+        The range of the GPD's shape, over five thresholds from the 85th to the 95th percentile.
+    return_level_widening : float
+        The return level at 10,000 rows over that at 100.
+    declustering_xi_diff : float
+        How far the shape moves when only each cluster's peak is kept. Clusters go by row order.
+    xi_ci_half_width : float
+        Of the shape's 95% bootstrap interval, from 100 draws.
+    causal_tail_coef_tenth : float
+        On the top tenth of the doses, as in the paper.
+    tail_panels : detail
+        ``Diagnosis.panels``, for the figure.
+
+    References
+    ----------
+    The paper's sections 5.4 and 6.5, as we read them.
     """
-    found, sizes = _diagnose(trial, tail_share), np.abs(trial.estimator.residuals_)
+    found = _diagnose(trial, tail_share)
+    sizes = np.abs(trial.estimator.residuals_)
     gpd = found.gpd
     plateau = tails.parameter_stability(sizes, np.quantile(sizes, np.linspace(0.85, 0.95, 5)))
     declustered = tails.fit_gpd(tails.decluster(sizes, gpd.threshold), gpd.threshold)
@@ -75,5 +119,15 @@ def tail_stability(trial: Trial, tail_share: Probability = 0.05) -> Measured:
 
 @measure()
 def tail_scores(trial: Trial) -> Measured:
-    """The detail ``tail_scores``: the absolute residuals, whose top ``tail_shape`` fits."""
+    """The values whose top ``tail_shape`` fits.
+
+    Returns
+    -------
+    tail_scores : detail
+        The column tail_score: each row's absolute residual.
+
+    References
+    ----------
+    Our reading of the figure in the paper's appendix J.2.
+    """
     return {"tail_scores": {"tail_score": np.abs(trial.estimator.residuals_)}}

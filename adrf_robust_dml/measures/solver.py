@@ -12,12 +12,22 @@ from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 @measure("a5_failure_rate", "marked_rate")
 def majority_windows(trial: Trial) -> Measured:
-    """The share of windows where outliers carry most kernel weight, and that SHIFT marks so."""
-    t, outliers, bandwidth = (
-        trial.data.treatment,
-        trial.truth("outliers"),
-        trial.estimator.bandwidth_,
-    )
+    """How often outliers are a kernel window's majority, which no robust fit can survive.
+
+    Returns
+    -------
+    a5_failure_rate : float
+        The share of grid points at which they carry over half of the Gaussian kernel's weight.
+    marked_rate : float
+        The share that the estimator's ``majority_outlier_`` marks; blank if it has none.
+
+    References
+    ----------
+    The paper's assumption A5, and its appendix I.3. The marks are our own.
+    """
+    t = trial.data.treatment
+    outliers = trial.truth("outliers")
+    bandwidth = trial.estimator.bandwidth_
     shares = [
         np.average(outliers, weights=np.exp(-(((t - centre) / bandwidth) ** 2) / 2))
         for centre in trial.grid
@@ -30,8 +40,22 @@ def majority_windows(trial: Trial) -> Measured:
 
 @measure()
 def contraction(trial: Trial) -> Measured:
-    """The ratio of each solver step to the one before, by annealing stage and by window."""
-    steps, schedule = trial.estimator.annealing_steps(), np.array(trial.estimator.schedule, float)
+    """The ratio of each of SHIFT's solver steps to the one before. Below 1, the solver contracts.
+
+    Returns
+    -------
+    stages : detail
+        For each annealing stage: mu, contraction_ratio_median, contraction_ratio_mean, and the
+        median number of iterations.
+    windows : detail
+        For each window and stage: mu, and the median contraction_ratio.
+
+    References
+    ----------
+    The paper's appendix G.1.
+    """
+    steps = trial.estimator.annealing_steps()  # (windows, stages, iterations)
+    schedule = np.array(trial.estimator.schedule, float)
     ratios = steps[..., 1:] / steps[..., :-1]
     by_window = np.nanmedian(ratios, axis=2)
     return {
@@ -60,6 +84,7 @@ def _refit_residuals(estimator: SHIFT) -> Iterator[tuple[Ints, Floats, Floats, F
 
 
 def _share(chosen: Bools, weights: Floats) -> float:
+    """The ``chosen`` rows' share of the weight; NaN if there is none."""
     return float(weights[chosen].sum() / weights.sum()) if weights.any() else np.nan
 
 
@@ -67,10 +92,19 @@ def _share(chosen: Bools, weights: Floats) -> float:
 def refit_cutoffs(trial: Trial) -> Measured:
     """The cutoff of SHIFT's or GNC-Fixed's refit, and what it lets through.
 
-    The detail ``cutoffs`` has, for each window, the cutoff and the outliers' share of the kernel
-    weight among all rows and among those kept. The detail ``window`` has the rows of the window
-    where the first share is largest, a choice that no result of the fit can sway. Where the
-    cutoff differs among a window's rows, as with a rolling anchor, ``cutoffs`` has its median.
+    Returns
+    -------
+    cutoffs : detail
+        For each window: dose, refit_cutoff, and the outliers' share of the kernel weight among all
+        rows (outlier_share) and among those kept (outlier_share_kept). Where the cutoff differs
+        among a window's rows, as with a rolling anchor, it is their median.
+    window : detail
+        The rows of the window with the largest outlier_share, a choice that no result of the fit
+        can sway: centre, refit_cutoff, dose, residual, kernel and outlier.
+
+    References
+    ----------
+    Our own, to test the account in the paper's section 6.4.
     """
     if not isinstance(trial.estimator, SHIFT) or trial.grid.ndim != 1:
         raise InputError("refit_cutoffs needs SHIFT or a variant of it, and one treatment")

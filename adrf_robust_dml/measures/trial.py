@@ -18,7 +18,18 @@ COLUMNS: dict[Callable[..., Measured], tuple[str, ...]] = {}
 
 
 def measure(*columns: str) -> Callable[[M], M]:
-    """Name a measure's columns, so that a config's tables can be checked before any fit."""
+    """Name a measure's columns, so that a config's tables can be checked before any fit.
+
+    Parameters
+    ----------
+    *columns : str
+        The keys that become columns of the main CSV. Details are not named.
+
+    Returns
+    -------
+    callable
+        A decorator, which records them and leaves the function as it is.
+    """
 
     def declare(function: M) -> M:
         COLUMNS[function] = columns
@@ -29,7 +40,19 @@ def measure(*columns: str) -> Callable[[M], M]:
 
 @dataclass(frozen=True)
 class Trial:
-    """A fitted estimator, its data set, their seed, and the class of each warning from the fit."""
+    """One fit, as a measure sees it.
+
+    Attributes
+    ----------
+    estimator : object
+        Already fitted to ``data``.
+    data : Dataset
+        With its truth.
+    seed : int
+        That of the data and the fit, for any draws that a measure makes.
+    warnings : tuple of type
+        The class of each warning from the fit.
+    """
 
     estimator: Any
     data: Dataset
@@ -38,10 +61,12 @@ class Trial:
 
     @property
     def grid(self) -> Floats:
+        """The estimator's ``grid_``."""
         return np.asarray(self.estimator.grid_, dtype=float)
 
     @property
     def curve(self) -> Floats:
+        """The estimator's ``curve_``, which must be finite."""
         curve = np.asarray(self.estimator.curve_, dtype=float)
         if curve.shape != (len(self.grid),) or not np.isfinite(curve).all():
             raise InputError("curve_ should hold one finite number for each point of grid_")
@@ -49,14 +74,16 @@ class Trial:
 
     @property
     def true_curve(self) -> Floats:
+        """E[Y(t)] on the grid."""
         return self.truth("curve")(self.grid)
 
     @property
     def row_weights(self) -> Floats:
-        """Equal, for an estimator that gives none."""
+        """The estimator's ``inlier_weights_``; equal, for one that gives none."""
         return np.asarray(getattr(self.estimator, "inlier_weights_", np.ones(len(self.data.y))))
 
     def truth(self, field: str) -> Any:
+        """That field of the Dataset, or an InputError if the DGP does not give it."""
         if (value := getattr(self.data, field)) is None:
             raise InputError(f"this measure needs Dataset.{field}, which the DGP does not give")
         return value

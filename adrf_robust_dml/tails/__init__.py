@@ -1,4 +1,7 @@
-"""Extreme-value diagnostics of an upper tail. A positive shape means a heavy tail."""
+"""Extreme-value diagnostics of an upper tail. A positive shape means a heavy tail.
+
+"Coles" is Coles (2001), "An Introduction to Statistical Modeling of Extreme Values".
+"""
 
 from adrf_robust_dml.tails.advice import Advice, recommend
 from adrf_robust_dml.tails.dependence import causal_tail_coefficient

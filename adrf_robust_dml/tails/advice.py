@@ -5,7 +5,7 @@ from math import isnan, nan
 
 from adrf_robust_dml.core.errors import InputError
 
-_DOSE_DEPENDENT = 0.6
+_DOSE_DEPENDENT = 0.6  # The paper's limit for the causal tail coefficient.
 _RULES = {
     "infinite_mean": (
         "quantile_dml",
@@ -27,7 +27,19 @@ _RULES = {
 
 @dataclass(frozen=True)
 class Advice:
-    """``tail`` is infinite_mean, heavy, borderline or bounded; ``method`` is one of the paper's."""
+    """What ``recommend`` returns.
+
+    Attributes
+    ----------
+    tail : {"infinite_mean", "heavy", "borderline", "bounded"}
+        The kind of tail.
+    method : str
+        The paper's method that suits it, named as in a config.
+    dose_dependent : bool
+        Whether the largest values come with the highest doses.
+    text : str
+        The advice in a few sentences.
+    """
 
     tail: str
     method: str
@@ -36,7 +48,34 @@ class Advice:
 
 
 def recommend(shape: float, hill_alpha: float = nan, tail_coefficient: float = nan) -> Advice:
-    """Advice from the GPD shape and, where known, Hill's index and the causal tail coefficient."""
+    """Advice from the GPD shape and, where known, Hill's index and the causal tail coefficient.
+
+    Parameters
+    ----------
+    shape : float
+        The generalised Pareto shape, as from ``fit_gpd``.
+    hill_alpha : float, optional
+        Hill's index, as from ``hill``.
+    tail_coefficient : float, optional
+        The ``causal_tail_coefficient`` from the dose to the values.
+
+    Returns
+    -------
+    Advice
+
+    References
+    ----------
+    The limits are those of Uehara, "SHIFT: Robust Double Machine Learning", appendix G.5. Its
+    rows overlap and leave holes. Their order here, and the shapes of 0.8 and 0 from which Hill's
+    index counts, are our choices.
+
+    Examples
+    --------
+    >>> from adrf_robust_dml import tails
+    >>> advice = tails.recommend(shape=0.3)
+    >>> advice.tail, advice.method
+    ('heavy', 'quantile_dml')
+    """
     if isnan(shape):
         raise InputError("shape should be a number, not NaN")
     # A gap or a shift drags Hill's index down, so it counts only where the shape comes near it.

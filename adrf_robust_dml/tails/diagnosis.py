@@ -20,7 +20,23 @@ from adrf_robust_dml.tails.thresholds import hill, mean_excess, parameter_stabil
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """A statistic that the sample cannot give, such as Hill's on negative values, is NaN."""
+    """What ``diagnose`` returns. A statistic that the sample cannot give is NaN.
+
+    Attributes
+    ----------
+    gpd : GPDFit
+        The fit above the threshold, by maximum likelihood.
+    pwm_shape : float
+        Its shape by probability-weighted moments.
+    gev_shape : float
+        The shape from the maxima of 20 blocks of rows.
+    hill_alpha : float
+        Hill's index, which needs a positive threshold.
+    tail_coefficient : float
+        The causal tail coefficient from the doses, where they were given.
+    advice : Advice
+        What the decision rule makes of these.
+    """
 
     gpd: GPDFit
     pwm_shape: float
@@ -32,8 +48,21 @@ class Diagnosis:
     _sizes: Floats = field(repr=False, compare=False)
 
     def panels(self, random_state: Any = 0) -> pd.DataFrame:
-        """The numbers behind the four-panel figure: columns panel, x, y, lower and upper."""
+        """The numbers behind the four-panel figure.
+
+        Parameters
+        ----------
+        random_state : int, default 0
+            Fixes the bootstrap of the return levels.
+
+        Returns
+        -------
+        DataFrame
+            Columns panel, x, y, lower and upper. The panels are histogram, with its cutoffs and
+            threshold; mean_excess; stability; and return_levels, with those observed.
+        """
         counts, edges = np.histogram(self._signed, 50)
+        # Three robust standard deviations, as in SHIFT's refit.
         cutoffs = np.median(self._signed) + np.array([-3, 3]) * robust_scale(self._signed)
         periods = np.geomspace(2 / self.gpd.rate, max(1e4, 10 * len(self._sizes)), 20)
         top = np.sort(self._sizes)[::-1]
@@ -45,6 +74,7 @@ class Diagnosis:
             "mean_excess": mean_excess(self._sizes, self._thresholds(0.5, 0.005, 30)),
             "stability": parameter_stability(self._sizes, self._thresholds(0.3, 0.025, 15)),
             "return_levels": self.gpd.return_levels(periods, random_state=random_state),
+            # The k-th largest of n values has the return period (n + 1) / k.
             "observed": pd.DataFrame({"x": (len(top) + 1) / ranks, "y": top[ranks - 1]}),
         }
         names = {"threshold": "x", "period": "x", "estimate": "y", "shape": "y"}
@@ -52,6 +82,7 @@ class Diagnosis:
         return stacked[["panel", "x", "y", "lower", "upper"]].reset_index(drop=True)
 
     def _thresholds(self, most: float, least: float, count: int) -> Floats:
+        """Those that leave from ``most`` to ``least`` of the values above, and the fit's own."""
         shares = np.geomspace(most, min(least, self.gpd.rate / 2), count)
         return np.append(np.quantile(self._sizes, 1 - shares), self.gpd.threshold)
 
@@ -66,14 +97,42 @@ def diagnose(
 ) -> Diagnosis:
     """Fit every tail model, and apply the decision rule.
 
-    The tail lies above ``threshold`` or, without one, is the top ``tail_share``. Use ``absolute``
-    for residuals, whose two tails both matter. With ``doses``, the advice allows for a tail that
-    depends on the dose. The GEV fit takes the maxima of 20 blocks of rows.
+    Parameters
+    ----------
+    values : array-like
+        One column of numbers. Blanks are skipped.
+    doses : array-like, optional
+        One for each value. With them, the advice allows for a tail that depends on the dose.
+    threshold : float, optional
+        The tail lies above it.
+    tail_share : float, default 0.1
+        Without a threshold, the tail is this share of the values.
+    absolute : bool, default False
+        Whether to take absolute values, as for residuals, whose two tails both matter.
+
+    Returns
+    -------
+    Diagnosis
+
+    References
+    ----------
+    The set of diagnostics is that of Uehara, "SHIFT: Robust Double Machine Learning", section 5.4.
+    See ``fit_gpd``, ``fit_gev``, ``hill``, ``causal_tail_coefficient`` and ``recommend``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import tails
+    >>> x = np.linspace(0, 1, 5001)[1:] ** -0.5  # Pareto quantiles, with shape 1/2 and index 2
+    >>> found = tails.diagnose(x)
+    >>> round(found.gpd.shape, 1), found.advice.tail
+    (0.5, 'heavy')
     """
     column = np.abs(as_column(values)) if absolute else as_column(values)
     sizes = known_values(column)
     threshold = upper_threshold(sizes, tail_share) if threshold is None else threshold
-    gpd, gev_shape = fit_gpd(sizes, threshold), np.nan
+    gpd = fit_gpd(sizes, threshold)
+    gev_shape = np.nan
     with suppress(InputError):
         gev_shape = fit_gev(block_maxima(sizes)).shape
     alpha = hill(sizes, threshold) if threshold > 0 else np.nan

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 from scipy.special import boxcox
 
 from adrf_robust_dml.core.errors import InputError
@@ -13,7 +12,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.tails.samples import check_enough, known_values
 from adrf_robust_dml.tails.uncertainty import bootstrap_table, standard_errors
 
-_LARGEST_SHAPE = 10
+_LARGEST_SHAPE = 10  # Our choice: a search that gets this far is running off to infinity.
 
 
 def _loss(parameters: Floats, maxima: Floats) -> float:
@@ -24,13 +23,22 @@ def _loss(parameters: Floats, maxima: Floats) -> float:
     z = (maxima - location) / scale
     if (shape * z).min() <= -1:
         return np.inf
+    # On this scale the maxima are standard Gumbel.
     gumbel = np.log1p(shape * z) / shape if shape else z
     return float(len(z) * np.log(scale) + np.sum((1 + shape) * gumbel + np.exp(-gumbel)))
 
 
 @dataclass(frozen=True)
 class GEVFit:
-    """The shape has the usual sign, which is the opposite of ``scipy.stats.genextreme``'s."""
+    """What ``fit_gev`` returns: G(x) = exp(-(1 + shape (x - location) / scale)^(-1 / shape)).
+
+    Attributes
+    ----------
+    location, scale : float
+        In the units of the maxima.
+    shape : float
+        It has the usual sign, which is the opposite of ``scipy.stats.genextreme``'s.
+    """
 
     location: float
     scale: float
@@ -43,20 +51,33 @@ class GEVFit:
 
     @property
     def log_likelihood(self) -> float:
+        """At the fitted parameters."""
         return -_loss(self._parameters, self._maxima)
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        """NaN for a shape of -1/2 or less."""
+        """Of the location, scale and shape. NaN for a shape of -1/2 or less."""
         units = np.array([self.scale, self.scale, 1])
         errors = standard_errors(lambda at: _loss(at, self._maxima), self._parameters, units)
         return dict(zip(("location", "scale", "shape"), errors.tolist(), strict=True))
 
     def _quantile(self, probability: Floats) -> Any:
+        """The inverse of G. Box and Cox's (x^shape - 1) / shape is log x at a shape of 0."""
         return self.location + self.scale * boxcox(-1 / np.log(probability), self.shape)
 
     def return_level(self, period: Any) -> Any:
-        """The value that one block's maximum in ``period`` exceeds, on average."""
+        """The value that one block's maximum in ``period`` exceeds, on average.
+
+        Parameters
+        ----------
+        period : float or array-like
+            In blocks, more than 1.
+
+        Returns
+        -------
+        float or ndarray
+            The quantile of G at 1 - 1 / period.
+        """
         period = np.asarray(period, dtype=float)
         if not np.all(period > 1):
             raise InputError("period should be more than 1 block")
@@ -65,7 +86,25 @@ class GEVFit:
     def return_levels(
         self, periods: Any, level: float = 0.95, *, n_boot: int = 200, random_state: Any = 0
     ) -> pd.DataFrame:
-        """Parametric bootstrap intervals: columns period, estimate, lower, upper and failed."""
+        """Return levels, with percentile intervals from a parametric bootstrap.
+
+        Parameters
+        ----------
+        periods : float or array-like
+            As for ``return_level``.
+        level : float, default 0.95
+            The confidence level.
+        n_boot : int, default 200
+            The number of samples drawn from the fit, at least 10.
+        random_state : int, default 0
+            Fixes those draws.
+
+        Returns
+        -------
+        DataFrame
+            Columns period, estimate, lower, upper, and failed: how many refits gave no answer.
+            The limits are NaN if over half did.
+        """
         periods = np.atleast_1d(periods)
 
         def replicate(rng: np.random.Generator) -> Floats:
@@ -75,23 +114,60 @@ class GEVFit:
         return pd.DataFrame({"period": periods}).join(table)
 
 
-def fit_gev(maxima: Any) -> GEVFit:
-    """Fit by maximum likelihood, with the shape held to -1 or more. Blanks are skipped."""
-    maxima = known_values(maxima)
-    check_enough(maxima, "maxima")
-    low, centre, high = np.quantile(maxima, [0.25, 0.5, 0.75])
-    spread = high - low or maxima.std()
-    z = (maxima - centre) / spread  # So that the search does not depend on the units.
+def _by_likelihood(z: Floats) -> tuple[float, float, float]:
+    """Location, scale and shape, for maxima with median 0 and interquartile range 1."""
+    from scipy.optimize import minimize
+
+    # Start from a Gumbel distribution, widened so that a very low value has some density.
     start = np.array([-0.2, 0.7 + max(0, -z.min() / 5), 0])
     simplex = np.vstack([start, start + 0.1 * np.eye(3)])
     options = {"xatol": 1e-7, "fatol": 1e-8, "maxiter": 2000, "initial_simplex": simplex}
     with np.errstate(over="ignore"):
         found = minimize(_loss, start, args=(z,), method="Nelder-Mead", options=options)
     location, scale, shape = found.x
-    # At the edge the simplex creeps along the constraint, and the answer is explicit.
+
+    # At the edge, a shape of -1, the simplex creeps along the constraint. But there the answer is
+    # explicit: the distances below the largest value are exponential.
     reach = np.mean(z.max() - z)
-    if shape < -0.99 or len(z) * (np.log(reach) + 1) < found.fun:
-        location, scale, shape = z.max() - reach, reach * (1 + 1e-12), -1.0
-    elif not found.success or shape > _LARGEST_SHAPE:
+    loss_at_edge = len(z) * (np.log(reach) + 1)
+    if shape < -0.99 or loss_at_edge < found.fun:
+        return z.max() - reach, reach * (1 + 1e-12), -1.0
+    if not found.success or shape > _LARGEST_SHAPE:
         raise InputError(f"the likelihood of these {len(z)} maxima has no maximum; are many tied?")
+    return location, scale, shape
+
+
+def fit_gev(maxima: Any) -> GEVFit:
+    """Fit the generalised extreme-value distribution by maximum likelihood.
+
+    The shape is held to -1 or more, since below that the likelihood has no maximum.
+
+    Parameters
+    ----------
+    maxima : array-like
+        At least 10, as from ``block_maxima``. Blanks are skipped.
+
+    Returns
+    -------
+    GEVFit
+
+    References
+    ----------
+    Coles (2001), chapter 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import tails
+    >>> gumbel = 10 - 2 * np.log(-np.log(np.arange(1, 500) / 500))
+    >>> fit = tails.fit_gev(gumbel)
+    >>> round(fit.location, 1), round(fit.scale, 1)
+    (10.0, 2.0)
+    """
+    maxima = known_values(maxima)
+    check_enough(maxima, "maxima")
+    # Standardised, so that the search does not depend on the units.
+    low, centre, high = np.quantile(maxima, [0.25, 0.5, 0.75])
+    spread = high - low or maxima.std()
+    location, scale, shape = _by_likelihood((maxima - centre) / spread)
     return GEVFit(float(centre + spread * location), float(spread * scale), float(shape), maxima)

@@ -11,6 +11,7 @@ from adrf_robust_dml.core.seeds import as_seed, stream
 from adrf_robust_dml.core.types import Floats
 
 _REGULAR_SHAPE = -0.5
+_STEP = 1e-4  # Near the fourth root of machine precision, as suits a second difference.
 
 
 def standard_errors(loss: Callable[[Floats], float], optimum: Floats, units: Floats) -> Floats:
@@ -18,16 +19,14 @@ def standard_errors(loss: Callable[[Floats], float], optimum: Floats, units: Flo
 
     They are NaN for a shape of -1/2 or less, where that theory fails (Smith 1985).
     """
-    steps = np.diag(1e-4 * units)
-    curvature = np.array(
-        [
-            [
-                sum(i * j * loss(optimum + i * a + j * b) for i in (1, -1) for j in (1, -1)) / 4e-8
-                for b in steps
-            ]
-            for a in steps
-        ]
-    )
+    steps = np.diag(_STEP * units)
+
+    def second_derivative(a: Floats, b: Floats) -> float:
+        """By central differences along two steps, in the parameters' ``units``."""
+        corners = (i * j * loss(optimum + i * a + j * b) for i in (1, -1) for j in (1, -1))
+        return sum(corners) / (4 * _STEP**2)
+
+    curvature = np.array([[second_derivative(a, b) for b in steps] for a in steps])
     is_regular = optimum[-1] > _REGULAR_SHAPE and np.isfinite(curvature).all()
     if not is_regular or np.linalg.eigvalsh(curvature).min() <= 0:
         return np.full(len(optimum), np.nan)
@@ -44,7 +43,8 @@ def bootstrap_table(
     """Percentile intervals, and in ``failed`` how many of the refits gave no answer."""
     if not 0 < level < 1 or n_boot < 10:
         raise InputError("level should lie between 0 and 1, and n_boot should be at least 10")
-    rng, draws = stream(as_seed(random_state), "tail bootstrap"), []
+    rng = stream(as_seed(random_state), "tail bootstrap")
+    draws = []
     for _ in range(n_boot):
         try:
             draws.append(replicate(rng))

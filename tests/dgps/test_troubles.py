@@ -111,6 +111,10 @@ def test_blanks_follow_the_outcome():
     assert data.X["grade"].isna().mean() == pytest.approx(0.1, abs=0.03)
 
 
-def test_the_experiment_runs_every_design():
-    plan = Plan(parse_experiment(read_yaml(bundled.find("robust-troubles").path)))
-    assert {choice.name for choice in plan.data} == set(TROUBLES)
+def test_the_experiments_run_every_design():
+    def designs(experiment):
+        plan = Plan(parse_experiment(read_yaml(bundled.find(experiment).path)))
+        return {choice.name for choice in plan.data}
+
+    assert designs("robust-troubles") == set(TROUBLES) - {"varying_effects"}
+    assert "varying_effects" in designs("questions")

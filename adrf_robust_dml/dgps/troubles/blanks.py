@@ -20,6 +20,8 @@ def informative_blanks(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
 
     The blanks are at random given the outcome, so the curve is identified, but the complete rows
     alone give a biased one. Errors are jumps of +-N(12, 3^2), which come after the blanks.
+
+    Our own design.
     """
     x = draw_covariates(seed, n)
     grade = stream(seed, "grades").integers(5, size=n)

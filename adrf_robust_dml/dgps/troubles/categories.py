@@ -37,7 +37,7 @@ def small_units(*, seed: int, n: Count = 1200, p: Share = 0) -> Dataset:
 
     T = 0.8 A + 0.4 U + 0.7 V,  Y = T - T^2 / 4 - A + (A^2 - 1) / 3 + 0.6 U + 0.4 B - 0.16 + E / 2
 
-    Errors are jumps of +-N(12, 3^2).
+    Errors are jumps of +-N(12, 3^2). Our own design.
     """
     x = draw_covariates(seed, n)
     unit, trait = _members(seed, n, mean_size=3, unevenness=0.7)
@@ -61,7 +61,7 @@ def crossed_categories(*, seed: int, n: Count = 1800, p: Share = 0) -> Dataset:
 
     T = 0.7 S - 0.6 P + 0.3 Z + 0.8 V,  Y = 1.5 tanh(T) + S + P^3 / 2 + Z / 2 + 0.6 E
 
-    Errors are jumps of +-N(12, 3^2).
+    Errors are jumps of +-N(12, 3^2). Our own design.
     """
 
     def category(name: str, levels: int) -> tuple[Ints, Floats]:
@@ -88,7 +88,7 @@ def site_counts(*, seed: int, n: Count = 1500, p: Share = 0) -> Dataset:
 
     T = 0.7 A + 0.5 U + 0.7 V,  Y ~ Poisson(exp(1.2 - 0.4 T - 0.08 T^2 + 0.5 A + 0.4 U))
 
-    Errors are the code 9999.
+    Errors are the code 9999. Our own design.
     """
     x = draw_covariates(seed, n)
     site, trait = _members(seed, n, mean_size=15, unevenness=0.4)
@@ -114,7 +114,7 @@ def site_events(*, seed: int, n: Count = 2400, p: Share = 0) -> Dataset:
 
     T = 0.6 A + 0.4 U + 0.8 V,  P(Y = 1) = expit(-0.7 + 0.6 T - 0.9 A + 0.7 U)
 
-    Each site is a covariate and a cluster. Errors are the code 9.
+    Each site is a covariate and a cluster. Errors are the code 9. Our own design.
     """
     x = draw_covariates(seed, n)
     site, trait = _members(seed, n, mean_size=8, unevenness=0.3)
@@ -137,7 +137,7 @@ def hidden_clusters(*, seed: int, n: Count = 1200, p: Share = 0) -> Dataset:
 
     T = A + 0.3 Z + 0.8 V,  Y = log(1 + exp(2 T)) / 2 + 1.5 tanh(A) + Z / 2 + 0.7 E
 
-    Errors are jumps of +N(12, 3^2).
+    Errors are jumps of +N(12, 3^2). Our own design.
     """
     x = draw_covariates(seed, n)
     cluster, trait = _members(seed, n, mean_size=12, unevenness=0.5)

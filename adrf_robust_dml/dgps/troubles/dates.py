@@ -20,7 +20,7 @@ def irregular_dates(*, seed: int, n: Count = 1200, p: Share = 0) -> Dataset:
     P = exp(2 cos(2 pi (s - 0.3)) - 2),  D = 1 - exp(-s / 3)
     T = 2 P - 1.5 D + 0.3 Z + 0.7 V,  Y = T / 2 + cos(T) + 3 P + 2 D + 0.4 Z + 0.7 E
 
-    The curve averages over all the days. Errors are jumps of +-N(12, 3^2).
+    The curve averages over all the days. Errors are jumps of +-N(12, 3^2). Our own design.
     """
     years = np.arange(_DAYS) / 365.25
     peak = np.exp(2 * np.cos(2 * np.pi * (years - 0.3)) - 2)

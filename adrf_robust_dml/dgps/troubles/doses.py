@@ -16,7 +16,7 @@ def three_doses(*, seed: int, n: Count = 900, p: Share = 0) -> Dataset:
     Their chances are as 1 : exp(0.8 Z) : exp(1.2 U - 0.3)
     Y = m(T) (1 + U / 2) + Z + 0.8 U + E,  where m is 1, 2.5 and 1.8
 
-    Errors are jumps of +-N(12, 3^2).
+    Errors are jumps of +-N(12, 3^2). Our own design.
     """
     levels = np.array([10.0, 25, 100])
     x = draw_covariates(seed, n)
@@ -37,7 +37,7 @@ def whole_doses(*, seed: int, n: Count = 1200, p: Share = 0) -> Dataset:
 
     T ~ Binomial(12, expit(0.4 Z + 0.4 U + 0.4 V)),  Y = T / 6 + [T >= 6] / 2 + Z + U^3 + 0.8 E
 
-    The grid is 2 to 10. Errors are the code -99.
+    The grid is 2 to 10. Errors are the code -99. Our own design.
     """
     x = draw_covariates(seed, n)
     keenness = expit(0.4 * x.z + 0.4 * x.u + 0.4 * normal(seed, "keenness", n))
@@ -57,7 +57,7 @@ def jump_at_zero(*, seed: int, n: Count = 1500, p: Share = 0) -> Dataset:
     P(T = 0) = expit(-1.4 + 1.2 U + B); otherwise T is gamma, with shape 3 and mean 6 exp(0.3 Z)
     Y = [T > 0] (2 T / (T + 8) - 1.2) + U + 0.7 Z + B - 0.4 + 0.6 E
 
-    The grid is 0, and 2 to 12. Errors are jumps of +N(12, 3^2).
+    The grid is 0, and 2 to 12. Errors are jumps of +N(12, 3^2). Our own design.
     """
     x = draw_covariates(seed, n)
     exposed = stream(seed, "exposure").random(n) >= expit(-1.4 + 1.2 * x.u + x.b)
@@ -78,7 +78,7 @@ def serial_dilution(*, seed: int, n: Count = 700, p: Share = 0) -> Dataset:
     T is the level numbered K from 0, in rising order, where K = floor(14 expit(0.6 Z + 1.5 V))
     Y = 30 + 70 / (1 + (T / 2)^1.3) + 4 Z + 3 U + 4 E
 
-    Errors are slips of the decimal point, so ten times too large.
+    Errors are slips of the decimal point, so ten times too large. Our own design.
     """
     levels = np.r_[0, 1000 / 3.0 ** np.arange(12, -1, -1)]
     x = draw_covariates(seed, n)

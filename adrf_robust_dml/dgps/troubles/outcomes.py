@@ -22,6 +22,8 @@ def sparse_counts(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
     T = 0.8 U + 0.6 B + 0.8 V,  m = exp(-1 + 0.15 T^2 / (1 + T^2 / 9) - 0.3 T + 0.7 U + 0.6 B)
 
     Y is negative binomial, with mean m and variance m + m^2 / 0.8. Errors are the code 99.
+
+    Our own design.
     """
     x = draw_covariates(seed, n)
     doses = 0.8 * x.u + 0.6 * x.b + 0.8 * normal(seed, "doses", n)
@@ -41,7 +43,7 @@ def gamma_costs(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
     T = 6 expit(0.5 Z - 0.6 U + 0.8 V),  P(Y > 0) = expit(2 - 0.3 T + 0.8 U)
 
     A cost is gamma, with shape 3 and mean 80 sqrt(1 + T) exp(0.4 Z + 0.3 B). Errors are costs in
-    cents, so 100 times too large.
+    cents, so 100 times too large. Our own design.
     """
     x = draw_covariates(seed, n)
     doses = 6 * expit(0.5 * x.z - 0.6 * x.u + 0.8 * normal(seed, "doses", n))
@@ -66,7 +68,7 @@ def common_event(*, seed: int, n: Count = 1500, p: Share = 0) -> Dataset:
 
     T = 0.5 Z + 0.7 B + V,  P(Y = 1) = expit(0.9 T - 1.3 T B + 0.8 Z + U^2 - 0.3)
 
-    Errors are the code -9.
+    Errors are the code -9. Our own design.
     """
     x = draw_covariates(seed, n)
     doses = 0.5 * x.z + 0.7 * x.b + normal(seed, "doses", n)

@@ -34,10 +34,12 @@ class Covariates:
         return pd.DataFrame({"u": self.u, "z": self.z, "b": answers, "w": self.w} | others)
 
     def take(self, rows: Ints) -> "Covariates":
+        """Those of some rows."""
         return Covariates(self.u[rows], self.z[rows], self.b[rows], self.w[rows])
 
 
 def draw_covariates(seed: int, n: int) -> Covariates:
+    """``n`` independent rows."""
     rng = stream(seed, "covariates")
     return Covariates(
         u=rng.uniform(-1, 1, n),
@@ -48,6 +50,7 @@ def draw_covariates(seed: int, n: int) -> Covariates:
 
 
 def normal(seed: int, name: str, n: int) -> Floats:
+    """``n`` standard normal draws from the stream ``name``."""
     return stream(seed, name).standard_normal(n)
 
 

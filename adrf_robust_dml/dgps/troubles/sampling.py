@@ -32,7 +32,7 @@ def case_control(*, seed: int, n: Count = 1500, p: Share = 0) -> Dataset:
 
     T = 0.5 Z + 0.5 U + 0.9 V,  P(Y = 1) = expit(-3.2 + log(1 + exp(T)) + 0.6 Z - 0.5 B)
 
-    Errors are the code 8.
+    Errors are the code 8. Our own design.
     """
     count = _candidates(n)
     everyone = draw_covariates(seed, count)
@@ -62,7 +62,7 @@ def uneven_weights(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
 
     T = 0.6 Z + 0.5 B + V,  Y = 2 expit(2 T) + 0.4 T S + S / 2 + 0.8 Z + B - 0.4 + 0.6 E
 
-    Errors are jumps of +N(12, 3^2), which may land on a row of any weight.
+    Errors are jumps of +N(12, 3^2), which may land on a row of any weight. Our own design.
     """
     traits = stream(seed, "traits").uniform(-1, 1, _candidates(n))
     chance = 10 ** (traits - 1)

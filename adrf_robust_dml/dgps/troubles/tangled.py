@@ -19,7 +19,7 @@ def radial_bump(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
     R = exp(-|(X1, X2, X3) - (0.5, -0.5, 0.3)|^2 / 2)
     T = 3 R + V,  Y = arctan(T - 1) + 4 R + X4 / 2 + E / 2
 
-    Errors are jumps of +-N(12, 3^2).
+    Errors are jumps of +-N(12, 3^2). Our own design.
     """
     X = stream(seed, "covariates").standard_normal((n, 5))
     bump = np.exp(-np.sum((X[:, :3] - _CENTRE) ** 2, axis=1) / 2)
@@ -45,7 +45,7 @@ def triple_product(*, seed: int, n: Count = 2000, p: Share = 0) -> Dataset:
 
     T = 0.6 C + 0.3 X4 + V,  Y = T / 2 + exp(-T^2) + C + X4 / 2 + E / 2
 
-    Errors are jumps of +-N(12, 3^2).
+    Errors are jumps of +-N(12, 3^2). Our own design.
     """
     X = np.sqrt(3) * stream(seed, "covariates").uniform(-1, 1, (n, 5))
     product = X[:, :3].prod(axis=1)

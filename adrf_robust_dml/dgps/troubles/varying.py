@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, ndtr
 
-from adrf_robust_dml.core.types import Count, Floats, Share
+from adrf_robust_dml.core.types import Count, Floats, Ints, Share
 from adrf_robust_dml.dgps.contamination import contaminate, gaussian_jumps, in_wrong_unit, miscode
 from adrf_robust_dml.dgps.dataset import Dataset, Population
 from adrf_robust_dml.dgps.troubles.population import (
@@ -43,7 +43,7 @@ _OUTCOMES = {
 }
 
 
-def _with_cluster_share(seed: int, name: str, clusters: np.ndarray) -> Floats:
+def _with_cluster_share(seed: int, name: str, clusters: Ints) -> Floats:
     """Standard normal draws, a quarter of whose variance is shared within a cluster."""
     shared = normal(seed, f"{name} by cluster", clusters.max() + 1)[clusters]
     own = normal(seed, name, len(clusters))
@@ -51,6 +51,7 @@ def _with_cluster_share(seed: int, name: str, clusters: np.ndarray) -> Floats:
 
 
 def _dose(x: Covariates, noise: Floats) -> Floats:
+    """T, from the covariates and V."""
     return 6 + 0.6 * x.u + 0.4 * x.z + 0.85 * noise
 
 
@@ -83,11 +84,14 @@ def varying_effects(
 
     V and E are correlated within clusters of 8 rows. No family's link is right for m.
 
+    Our own design.
+
     Parameters
     ----------
     family : {"gaussian", "positive", "binary"}, default "gaussian"
         Y is m + E; or m exp(0.4 E - 0.08), whose mean is m; or 1 with chance m. Errors are upward
-        jumps, a factor of 100, or the code 99. ``_OUTCOMES`` has each family's level and size.
+        jumps, a factor of 100, or the code 99. The levels are 5, 5 and 0.42, and the sizes
+        0.035, 0.07 and 0.2.
     shape : {"flat", "line", "hill"}, default "hill"
         flat: f = g = 0.
         line: f = 0.7 s, for |s| up to 3.5, and g = 1.5 b. The groups' curves are parallel lines.
