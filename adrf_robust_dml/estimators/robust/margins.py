@@ -8,38 +8,84 @@ from scipy.special import chdtri, stdtrit
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Floats
 
-DRAWS = 4_000  # The simulated multiple is then within about 1% of the exact one.
-_MOST_POINTS = 500
+# Our choices, both between accuracy and time.
+DRAWS = 4_000  # The simulated critical value is then within about 1% of the exact one.
+_MOST_POINTS = 500  # A finer grid is thinned for the simulation, as its neighbours move together.
+_TINY = 1e-300  # Stands for a divisor of zero.
 
 
 def square_root(covariance: Floats) -> Floats:
-    """The symmetric one, which exists for a singular covariance too."""
+    """The symmetric square root, which exists for a singular covariance too."""
     variances, axes = np.linalg.eigh(covariance)
     return axes * np.sqrt(variances.clip(0)) @ axes.T
 
 
 @lru_cache(maxsize=2)  # The bands of one fit share them.
 def student_draws(size: int, freedom: float) -> tuple[Floats, Floats]:
-    """Standard normal draws, shaped (draws, size), and for each the divisor that makes it t."""
+    """Draw the two parts of a multivariate t. The seed is fixed, so a band is always the same.
+
+    Parameters
+    ----------
+    size : int
+        The dimension.
+    freedom : float
+        The degrees of freedom.
+
+    Returns
+    -------
+    normal : array of shape (draws, size)
+        Standard normal. Like ``divisors`` it is shared between callers, who must not change it.
+    divisors : array of shape (draws,)
+        The root of a chi-squared variable over its degrees of freedom.
+    """
     rng = stream(0, "band")
     normal = rng.standard_normal((DRAWS, size))
-    return normal, np.sqrt(chdtri(freedom, rng.random(DRAWS)) / freedom)
+    chi_squared = chdtri(freedom, rng.random(DRAWS))  # By inversion, so it is smooth in `freedom`.
+    return normal, np.sqrt(chi_squared / freedom)
+
+
+def _sup_t_quantile(loadings: Floats, errors: Floats, freedom: float, level: float) -> float:
+    """The simulated quantile of the largest |t| among functions with these standard ``errors``."""
+    thinned = slice(None, None, len(errors) // _MOST_POINTS + 1)
+    normal, divisors = student_draws(loadings.shape[1], freedom)
+    z = normal @ loadings[thinned].T / errors[thinned].clip(_TINY)  # (draws, functions)
+    return float(np.quantile(np.abs(z).max(axis=1) / divisors, level))
 
 
 def margins(
     functionals: Floats, covariance: Floats, freedom: float, level: float, uniform: bool = False
 ) -> Floats:
-    """Half-widths for linear functions of some estimates, one in each row of ``functionals``.
+    """Give the half-widths of intervals for linear functions of some estimates (equation 15).
 
-    With ``uniform`` they hold all at once, by the quantile of the largest standardised deviation.
+    Parameters
+    ----------
+    functionals : array of shape (functions, estimates)
+        Each row holds the coefficients of one function.
+    covariance : array of shape (estimates, estimates)
+    freedom : float
+        The degrees of freedom for Student's t.
+    level : float
+        The coverage, such as 0.95.
+    uniform : bool
+        Whether the intervals should hold all at once: a sup-t band. It is never narrower than the
+        pointwise intervals.
+
+    Returns
+    -------
+    array of shape (functions,)
+
+    Examples
+    --------
+    Two independent estimates with standard errors of 3 and 4, and their difference:
+
+    >>> margins(np.array([[1.0, -1.0]]), np.diag([9.0, 16.0]), freedom=1e6, level=0.95).round(2)
+    array([9.8])
     """
-    sizes = np.abs(functionals).max(axis=1).clip(1e-300)  # Their squares might overflow.
-    loadings = functionals / sizes[:, None] @ square_root(covariance)
-    errors = np.linalg.norm(loadings, axis=1)
-    multiple = stdtrit(freedom, (1 + level) / 2)
+    # Each function is worked in units of its largest coefficient, whose square might overflow.
+    units = np.abs(functionals).max(axis=1).clip(_TINY)
+    loadings = functionals / units[:, None] @ square_root(covariance)  # On independent normals.
+    standard_errors = np.linalg.norm(loadings, axis=1)
+    critical = stdtrit(freedom, (1 + level) / 2)
     if uniform:
-        some = slice(None, None, len(errors) // _MOST_POINTS + 1)
-        draws, divisors = student_draws(len(covariance), freedom)
-        largest = np.abs(draws @ loadings[some].T / errors[some].clip(1e-300)).max(axis=1)
-        multiple = max(multiple, np.quantile(largest / divisors, level))
-    return multiple * errors * sizes
+        critical = max(critical, _sup_t_quantile(loadings, standard_errors, freedom, level))
+    return critical * standard_errors * units

@@ -4,8 +4,9 @@ It minimises the objective of scikit-learn's ``LogisticRegression(C=1)``,
 
     -sum_i w_i log p(class_i | x_i) + |slopes|^2 / 2,
 
-against which it is tested. scikit-learn builds the Hessian for one pair of classes at a time, which
-for twenty classes is slower than the single product here.
+against which it is tested. The dose model uses it for the probabilities in equation 4.
+scikit-learn builds the Hessian for one pair of classes at a time, which for twenty classes is
+slower than the single product here.
 """
 
 import numpy as np
@@ -17,20 +18,23 @@ from adrf_robust_dml.core.types import Floats, Ints
 # Newton's method converges quadratically, and needs about seven steps. These are only backstops.
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
-_TOLERANCE = 1e-10  # Of the fall in the objective that a step promises, for each unit of weight.
+# It stops when the squared Newton decrement is below this, for each unit of weight. That
+# last step is still taken, which about doubles the number of correct digits.
+_TOLERANCE = 1e-10
 
 
 def _with_constant(predictors: Floats) -> Floats:
+    """The transposed design, shaped (1 + predictors, rows)."""
     return np.vstack([np.ones(len(predictors)), predictors.T])
 
 
 def class_probabilities(coefficients: Floats, predictors: Floats) -> Floats:
-    """Shaped (classes, rows)."""
+    """Each class's probability, shaped (classes, rows), from the result of ``fit_multinomial``."""
     return softmax(coefficients @ _with_constant(predictors), axis=0)
 
 
 def _information(design: Floats, probabilities: Floats, weights: Floats) -> Floats:
-    """sum_i w_i (diag(p_i) - p_i p_i') (x) x_i x_i', where (x) is Kronecker's product."""
+    """Fisher's information, sum_i w_i (diag(p_i) - p_i p_i') (x) x_i x_i', with Kronecker's (x)."""
     scaled = design * np.sqrt(weights)
     by_class = probabilities[:, None] * scaled  # (classes, predictors, rows)
     stacked = by_class.reshape(-1, len(weights))
@@ -38,7 +42,7 @@ def _information(design: Floats, probabilities: Floats, weights: Floats) -> Floa
 
 
 def fit_multinomial(predictors: Floats, classes: Ints, weights: Floats) -> Floats:
-    """Fit the model.
+    """Fit a multinomial logistic regression with a ridge penalty on the slopes.
 
     Parameters
     ----------
@@ -55,17 +59,20 @@ def fit_multinomial(predictors: Floats, classes: Ints, weights: Floats) -> Float
         Each class's intercept and slopes.
     """
     design = _with_constant(predictors)
-    observed = classes == np.arange(classes.max() + 1)[:, None]
+    observed = classes == np.arange(classes.max() + 1)[:, None]  # (classes, rows)
     coefficients = np.zeros((len(observed), len(design)))
     penalties = np.ones_like(coefficients)
     penalties[:, 0] = 0
-    if len(observed) == 2:  # Two classes have one set of slopes, the difference of these two.
+    # For two classes scikit-learn has one set of slopes, b. Here they are -b / 2 and b / 2, whose
+    # squares sum to half of b's.
+    if len(observed) == 2:
         penalties *= 2
     # Adding a constant to every intercept changes nothing. This term rules out steps that way.
     is_intercept = (penalties == 0).ravel()
     ridge = np.diag(penalties.ravel()) + np.outer(is_intercept, is_intercept)
 
     def objective(at: Floats) -> tuple[float, Floats]:
+        """The penalised loss at these coefficients, and the classes' probabilities."""
         logs = log_softmax(at @ design, axis=0)
         loss = -weights @ logs[classes, np.arange(len(classes))]
         return loss + np.sum(penalties * at**2) / 2, np.exp(logs)
@@ -75,7 +82,8 @@ def fit_multinomial(predictors: Floats, classes: Ints, weights: Floats) -> Float
         gradient = (probabilities - observed) * weights @ design.T + penalties * coefficients
         hessian = _information(design, probabilities, weights) + ridge
         step = -np.linalg.solve(hessian, gradient.ravel()).reshape(gradient.shape)
-        if -np.sum(gradient * step) < _TOLERANCE * weights.sum():
+        newton_decrement = -np.sum(gradient * step)  # Squared: twice the promised fall.
+        if newton_decrement < _TOLERANCE * weights.sum():
             return coefficients + step
         last_value = value
         for _ in range(_MOST_HALVINGS):  # Far from the optimum, a whole step can overshoot.

@@ -1,7 +1,11 @@
-"""A penalised spline, averaged over how smooth it might be.
+"""A penalised spline, averaged over how smooth it might be: the matrix M of equation 9.
 
 Each amount and kind of smoothness is a Gaussian prior, weighted by its restricted likelihood
 (REML). Averaging is steadier than picking the best, and its spread belongs in the intervals.
+
+A shape is a vector of coefficients for the columns A of equation 9: the dose's basis, then the
+fixed terms. Matrices of shapes have one in each column. Throughout, ``gram`` is A'WA, shaped
+(coefficients, coefficients), and ``moment`` is A'Wy, where W holds inverse variances.
 """
 
 from dataclasses import dataclass
@@ -11,17 +15,30 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.additive.ridge import JITTER
 from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED
 from adrf_robust_dml.estimators.robust.dose_basis import DoseBasis
 
-# The prior variance of the leading curved shape, over the variance with which the data fix it.
+# The amounts of smoothness, equally likely beforehand. Each is the prior variance of the leading
+# curved shape, over the variance with which the data fix it. Our choice: they run from nearly a
+# straight line to nearly no penalty. A lower start would favour the line, and so narrow the
+# intervals where the truth is straight and bias the curve where it bends a little.
 SIGNAL_RATIOS = np.geomspace(0.3, 1e10, 50)
-_JITTER = 1e-11
+# Information below this share of the trace of A'WA is rounding error.
+_LEAST_INFORMATION = 1e-12
 
 
 @dataclass(frozen=True)
 class Smoother:
-    """The coefficients are ``inverse @ moment``; ``bias`` is their smoothing bias's covariance."""
+    """A linear smoother. Both arrays are shaped (coefficients, coefficients).
+
+    Attributes
+    ----------
+    inverse : array
+        M of equation 9. The coefficients are ``inverse @ moment``.
+    bias : array
+        The covariance of their smoothing bias: C_smooth of equation 14.
+    """
 
     inverse: Floats
     bias: Floats
@@ -29,9 +46,16 @@ class Smoother:
 
 @dataclass(frozen=True)
 class Shapes:
-    """The coefficients of a dose basis, followed by those of some ``fixed`` terms.
+    """The space of coefficients, split into shapes that are free and shapes that are smoothed.
 
-    Where levels are absorbed they carry the constant, and ``has_constant`` is False.
+    Attributes
+    ----------
+    basis : DoseBasis
+        Its coefficients come first.
+    fixed : int
+        The number of fixed terms, whose coefficients follow.
+    has_constant : bool
+        False where levels are absorbed, since they then carry the constant.
     """
 
     basis: DoseBasis
@@ -40,60 +64,124 @@ class Shapes:
 
     @property
     def free(self) -> Floats:
-        """The shapes that are not smoothed."""
-        own = np.column_stack([np.ones(self.basis.size), self.basis.line, self.basis.jumps])
-        return block_diag(own[:, int(not self.has_constant) :], np.eye(self.fixed))
+        """The shapes that are not smoothed: the constant, the line, jumps and fixed terms."""
+        constant = [np.ones(self.basis.size)] if self.has_constant else []
+        of_dose = np.column_stack([*constant, self.basis.line, self.basis.jumps])
+        return block_diag(of_dose, np.eye(self.fixed))
 
     def free_smoother(self, gram: Floats) -> Smoother:
-        """The fit of the free shapes. Their prior is so wide that it shows only without data."""
+        """The fit of the free shapes. Their prior is so wide that it shows only without data.
+
+        With N the free shapes, P their prior precision and C = (N'A'WAN + P)^-1, the inverse is
+        NCN' and the bias's covariance is NCPCN'.
+        """
         free = self.free
         information = free.T @ gram @ free
-        penalty = 1 / UNPENALISED + _JITTER * np.diag(information)
-        spread = free @ np.linalg.inv(information + np.diag(penalty))
-        return Smoother(spread @ free.T, spread * penalty @ spread.T)
+        penalty = 1 / UNPENALISED + JITTER * np.diag(information)
+        loadings = free @ np.linalg.inv(information + np.diag(penalty))  # NC
+        return Smoother(inverse=loadings @ free.T, bias=loadings * penalty @ loadings.T)
 
     def curved(self, shapes: Floats, projection: Floats) -> Floats:
-        """The basis's curved ``shapes``, less their ``projection`` on the free ones."""
+        """The basis's curved ``shapes``, less their ``projection`` on the free ones.
+
+        The two sets are then orthogonal under W, so their fits can be made apart and added.
+        """
         shapes = np.pad(shapes, [(0, self.fixed), (0, 0)])
         return shapes - projection @ shapes
 
 
+def _demmler_reinsch(shapes: Floats, gram: Floats) -> tuple[Floats, Floats]:
+    """Rotate the shapes so that their estimates are independent, as in Demmler and Reinsch's basis.
+
+    Return them, and the information on each, in rising order. The more the data say of a shape,
+    the smoother it is. A rotation leaves a prior of independent, equal normals as it was.
+    """
+    information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
+    return shapes @ rotation, np.maximum(information, 0)
+
+
+class _ShrunkFits:
+    """The fits of one kind of smoothness, in each of the amounts of ``SIGNAL_RATIOS``.
+
+    A shape with the score s, the information I and the prior variance v has a multiplier with the
+    posterior variance c = v / (1 + v I) and the mean c s.
+    """
+
+    def __init__(self, shapes: Floats, information: Floats, moment: Floats) -> None:
+        self.shapes = shapes  # (coefficients, shapes)
+        scores = shapes.T @ moment  # (shapes,)
+        prior = SIGNAL_RATIOS[:, None] / information[-1]  # (amounts, 1)
+        self.variances = prior / (1 + prior * information)  # (amounts, shapes)
+        # Shrinkage takes the share c / v of a multiplier, whose variance is v.
+        self.bias_variances = self.variances**2 / prior  # (amounts, shapes)
+        self.coefficients = self.variances * scores @ shapes.T  # (amounts, coefficients)
+        # The restricted log likelihood of each amount, less that of the free shapes alone.
+        by_shape = self.variances * scores**2 - np.log1p(prior * information)
+        self.log_likelihoods = np.sum(by_shape, axis=1) / 2  # (amounts,)
+
+
 def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
-    """``gram`` is B'WB and ``moment`` is B'Wy, where W holds inverse variances (equation 9)."""
+    """Average the penalised fits over every kind and amount of smoothness (equation 9).
+
+    Parameters
+    ----------
+    space : Shapes
+    gram : array of shape (coefficients, coefficients)
+        A'WA.
+    moment : array of shape (coefficients,)
+        A'Wy.
+
+    Returns
+    -------
+    Smoother
+        Its bias holds that of each fit, and the spread between the fits.
+    """
     free = space.free_smoother(gram)
     projection = free.inverse @ gram
-    families, evidence = [], []
-    for kind in space.basis.priors():
-        shapes = space.curved(kind, projection)
-        information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
-        shapes, information = shapes @ rotation, np.maximum(information, 0)
-        if information.max(initial=0) <= 1e-12 * np.trace(gram):  # Nothing tells of curvature.
-            return free
-        prior = SIGNAL_RATIOS[:, None] / information[-1]
-        posterior, scores = prior / (1 + prior * information), shapes.T @ moment
-        evidence.append(np.sum(posterior * scores**2 - np.log1p(prior * information), axis=1) / 2)
-        families.append((shapes, scores, prior, posterior))
+    kinds = []
+    for prior_shapes in space.basis.priors():
+        shapes, information = _demmler_reinsch(space.curved(prior_shapes, projection), gram)
+        if information.max(initial=0) <= _LEAST_INFORMATION * np.trace(gram):
+            return free  # Nothing tells of curvature.
+        kinds.append(_ShrunkFits(shapes, information, moment))
 
-    curved, bias = np.zeros((2, *gram.shape))
-    chances, curves = softmax(np.array(evidence)), []
-    for chance, (shapes, scores, prior, posterior) in zip(chances, families, strict=True):
-        curved += shapes * (chance @ posterior) @ shapes.T
-        bias += shapes * (chance @ (posterior**2 / prior)) @ shapes.T
-        curves.append(posterior * scores @ shapes.T)
-    departures = np.vstack(curves) - curved @ moment
-    bias += departures.T * chances.ravel() @ departures
-    return Smoother(free.inverse + curved, free.bias + bias)
+    # The probabilities pi of equation 9, shaped (kinds, amounts), and the means under them.
+    probabilities = softmax(np.array([kind.log_likelihoods for kind in kinds]))
+    inverse = np.zeros(gram.shape)
+    bias = np.zeros(gram.shape)
+    for of_amounts, kind in zip(probabilities, kinds, strict=True):
+        inverse += kind.shapes * (of_amounts @ kind.variances) @ kind.shapes.T
+        bias += kind.shapes * (of_amounts @ kind.bias_variances) @ kind.shapes.T
+
+    # The smoothness is not known, so the covariance of the fits about their mean is added.
+    departures = np.vstack([kind.coefficients for kind in kinds]) - inverse @ moment
+    bias += departures.T * probabilities.ravel() @ departures
+    return Smoother(free.inverse + inverse, free.bias + bias)
 
 
 def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
-    """Least squares on the free shapes and the ``bends`` smoothest curved ones, with no shrinkage.
+    """Least squares on the free shapes and the smoothest curved ones, with no shrinkage.
 
-    The data choose nothing here, so the sampling variance is all that a test must allow for.
+    No smoothness is learnt here, so the sampling variance is all that a test must allow for.
+
+    Parameters
+    ----------
+    space : Shapes
+    gram : array of shape (coefficients, coefficients)
+        A'WA.
+    bends : int
+        How many curved shapes to fit, if the data tell of so many.
+
+    Returns
+    -------
+    Smoother
     """
     free = space.free_smoother(gram)
-    shapes = space.curved(space.basis.curved_shapes(1.0, 0.0), free.inverse @ gram)
-    # Demmler and Reinsch's basis: the more the data say of a shape, the smoother it is.
-    information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
-    kept = np.flatnonzero(information > 1e-12 * np.trace(gram))[::-1][:bends]
-    shapes = shapes @ rotation[:, kept]
-    return Smoother(free.inverse + shapes / information[kept] @ shapes.T, free.bias)
+    # The prior only puts the shapes in order here. This one is that of a plain smoothing spline,
+    # but for bending more where the doses crowd.
+    prior_shapes = space.basis.curved_shapes(adaptation=1.0, persistence=0.0)
+    shapes, information = _demmler_reinsch(space.curved(prior_shapes, free.inverse @ gram), gram)
+    smoothest_first = np.flatnonzero(information > _LEAST_INFORMATION * np.trace(gram))[::-1]
+    kept = smoothest_first[:bends]
+    inverse = shapes[:, kept] / information[kept] @ shapes[:, kept].T
+    return Smoother(free.inverse + inverse, free.bias)

@@ -1,49 +1,115 @@
-"""Terms that adjust for season and trend."""
+"""Terms that adjust for season and trend: part of F in equation 5.
+
+These terms are never shrunk, so each one removes confounding at a cost in variance.
+"""
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from adrf_robust_dml.core.types import Floats
 
+# In seconds.
+_HOUR = 3_600
 DAY = 86_400.0
+_WEEK = 7 * DAY
 YEAR = 365.25 * DAY
+
+_DEGREE = 3  # Cubic splines.
 _KNOTS_A_YEAR = 7  # The usual choice in studies of weather, pollution and daily deaths.
-_LEAST_INTERVALS, _MOST_INTERVALS = 6, 200
-_ROWS_A_TERM = 20
+_WEEKLY_HARMONICS = 3  # Their six terms and the constant give each weekday its own effect.
+
+# The rest are our choices.
+# A short series still gets the least number of intervals between knots, if its rows allow. The
+# greatest bounds the time of a fit.
+_LEAST_INTERVALS = 6
+_MOST_INTERVALS = 200
+# Each interval needs so many rows and distinct times, or the splines would absorb the dose too.
+_ROWS_AN_INTERVAL = 20
+_TIMES_AN_INTERVAL = 3
+# Harmonics of the year and of the day. More would follow a sharper peak, at two terms each.
 _HARMONICS = 4
-_FAR = 3  # Times the central range: a date so far out is a slip or a code.
+# With fewer rows, the only cycle is the year's first harmonic.
+_LEAST_ROWS_FOR_CYCLES = 200
+# The week and the day get cycles if the times span more than so many of them.
+_LEAST_REPEATS = 4
+# A cycle can be told from the trend only if it is sampled often enough. For the year and the week,
+# the median step between times must be under these. For the day, there must be so many hours.
+_LONGEST_YEARLY_STEP = YEAR / 3
+_LONGEST_WEEKLY_STEP = 4 * DAY
+_LEAST_HOURS = 3
+# A time this many central ranges beyond that range is a slip or a code, and takes no knots. The
+# range lies between these quantiles. A lower limit would pass over more real, isolated dates.
+_FAR_RANGES = 3
+_CENTRAL_QUANTILES = (0.01, 0.99)
+
+
+def _plausible_times(seconds: Floats) -> Floats:
+    """The distinct times, in order, without those that lie far out."""
+    low, high = np.quantile(seconds, _CENTRAL_QUANTILES)
+    reach = _FAR_RANGES * (high - low) or np.inf
+    return np.unique(seconds[(seconds >= low - reach) & (seconds <= high + reach)])
+
+
+def _wanted_intervals(times: Floats, is_date: bool) -> float:
+    """Enough for dates to follow the seasons. A duration has none, so its count decides."""
+    if is_date:
+        return _KNOTS_A_YEAR * np.ptp(times) / YEAR
+    return np.sqrt(len(times)) / 2  # Our choice: 5 for a hundred times, and 50 for ten thousand.
+
+
+def _periods(times: Floats, n_rows: int, splines_follow_season: bool) -> list[float]:
+    """The period, in seconds, of each harmonic that these distinct dates can bear."""
+    span = np.ptp(times)
+    step = np.median(np.diff(times))
+    has_rows = n_rows >= _LEAST_ROWS_FOR_CYCLES
+
+    def harmonics(period: float, count: int) -> list[float]:
+        return [period / k for k in range(1, count + 1)]
+
+    periods = []
+    if span > YEAR and step < _LONGEST_YEARLY_STEP and not splines_follow_season:
+        periods += harmonics(YEAR, _HARMONICS if has_rows else 1)
+    if has_rows and span > _LEAST_REPEATS * _WEEK and step < _LONGEST_WEEKLY_STEP:
+        periods += harmonics(_WEEK, _WEEKLY_HARMONICS)
+    n_hours = len(np.unique(times % DAY // _HOUR))
+    if has_rows and span > _LEAST_REPEATS * DAY and n_hours >= _LEAST_HOURS:
+        periods += harmonics(DAY, _HARMONICS)
+    return periods
 
 
 class TimeBasis:
     """Cubic splines of time, and for dates the cycles of the year, the week and the day.
 
     Where the rows can bear seven knots a year, the splines follow each year's own season.
-    Harmonics carry the usual season where they cannot. Times are in seconds, with no blanks.
+    Harmonics carry the usual season where they cannot.
+
+    Parameters
+    ----------
+    seconds : array of shape (rows,)
+        Each row's time, with no blanks.
+    is_date : bool
+        False for a duration, which gets only a smooth trend.
     """
 
     def __init__(self, seconds: Floats, is_date: bool) -> None:
-        low, high = np.quantile(seconds, [0.01, 0.99])
-        reach = _FAR * (high - low) or np.inf
-        times = np.unique(seconds[(seconds >= low - reach) & (seconds <= high + reach)])
-        span = times[-1] - times[0]
-        wanted = _KNOTS_A_YEAR * span / YEAR if is_date else np.sqrt(len(times)) / 2
-        affordable = min(len(seconds) / _ROWS_A_TERM, len(times) / 3, _MOST_INTERVALS)
+        times = _plausible_times(seconds)
+        wanted = _wanted_intervals(times, is_date)
+        affordable = min(
+            len(seconds) / _ROWS_AN_INTERVAL, len(times) / _TIMES_AN_INTERVAL, _MOST_INTERVALS
+        )
         intervals = max(int(min(max(wanted, _LEAST_INTERVALS), affordable)), 1)
-        self._knots = np.pad(np.quantile(times, np.linspace(0, 1, intervals + 1)), 3, mode="edge")
+        breaks = np.quantile(times, np.linspace(0, 1, intervals + 1))
+        self._knots = np.pad(breaks, _DEGREE, mode="edge")
 
-        step = np.median(np.diff(times))
-        has_rows = is_date and len(seconds) >= 10 * _ROWS_A_TERM
-        self._cycles: list[float] = []
-        if is_date and span > YEAR and step < YEAR / 3 and intervals < int(wanted):
-            self._cycles += [YEAR / k for k in range(1, (_HARMONICS if has_rows else 1) + 1)]
-        if has_rows and span > 28 * DAY and step < 4 * DAY:
-            self._cycles += [7 * DAY / k for k in (1, 2, 3)]  # Six terms: one for each weekday.
-        if has_rows and span > 4 * DAY and len(np.unique(times % DAY // 3_600)) > 2:
-            self._cycles += [DAY / k for k in range(1, _HARMONICS + 1)]
+        splines_follow_season = intervals >= int(wanted)
+        self._cycles = _periods(times, len(seconds), splines_follow_season) if is_date else []
 
     def __call__(self, seconds: Floats) -> Floats:
-        """Shaped (terms, rows). The first spline is left out, as the model has a constant."""
+        """The splines, cosines and sines at these times, shaped (terms, rows).
+
+        The first spline is left out, as the model has a constant.
+        """
         inside = np.clip(seconds, self._knots[0], self._knots[-1])
-        splines = BSpline.design_matrix(inside, self._knots, 3).toarray().T[1:]
+        splines = BSpline.design_matrix(inside, self._knots, _DEGREE).toarray().T[1:]
         angles = 2 * np.pi * seconds / np.array(self._cycles)[:, None]
         return np.vstack([splines, np.cos(angles), np.sin(angles)])

@@ -8,9 +8,11 @@ from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 
 @settings
 class TwoDoseADRF(RobustADRF):
-    """``grid`` holds the two values. The density ratios become inverse propensity weights.
+    """``RobustADRF`` for a treatment of two values, with the same parameters and attributes.
 
-    It gives ``adrf fit`` an average effect with an interval, which the X-learner lacks.
+    The grid holds the two values, and ``contrast`` between them is the average effect. The density
+    ratios of equation 4 become stabilised inverse propensity weights. It gives ``adrf fit`` an
+    average effect with an interval, which the X-learner lacks.
     """
 
     _least_doses: ClassVar[int] = 2

@@ -251,7 +251,7 @@ class AdditiveModel:
         self._tried = {(term.kind, term.owners) for term in self.terms}
 
     def solve(self, gram: Floats, moment: Floats, noise: float) -> Ints:
-        """Learn the prior variances, drop weak terms by backward elimination, and set the posterior.
+        """Learn the prior variances, drop weak terms one by one, and set the posterior.
 
         Parameters
         ----------

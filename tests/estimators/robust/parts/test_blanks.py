@@ -20,13 +20,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
-from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust import (
     blanks,
 )
 from adrf_robust_dml.estimators.robust.covariates import Covariates
 from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.intake.columns import Column
 
 
 @pytest.mark.parametrize(("known", "is_measured"), [(51, False), (52, True)])
@@ -37,7 +37,7 @@ def test_the_bias_is_measured_on_fifty_rows_and_one_for_each_covariate(known, is
 
 @pytest.mark.parametrize(("most", "step"), [(99, 1), (25, 3)])
 def test_a_category_confounds_through_its_levels_mean_doses(monkeypatch, most, step):
-    monkeypatch.setattr(blanks, "_MOST_ROWS", most)
+    monkeypatch.setattr(blanks, "_MOST_BIAS_ROWS", most)
     monkeypatch.setattr(blanks, "_LEAST_ROWS", 5)
     t, y, some = T + SITES, NOISE + SITES**2, ROW[6::step]
     column = Column("site", "category", np.where(ROW < 6, np.nan, SITES))
@@ -52,9 +52,9 @@ def test_a_column_is_left_out_with_its_levels_and_its_mark():
     assert blanks._without(table, [Column("a", "number", T)]).tolist() == [[3, 4]]
 
 
-@pytest.mark.parametrize(("most", "step"), [(7, 1), (5, 2)])
+@pytest.mark.parametrize(("most", "step"), [(70, 1), (50, 2)])
 def test_the_chance_is_a_weighted_logistic_regression(monkeypatch, most, step):
-    monkeypatch.setattr(blanks, "_MOST_ROWS", most)
+    monkeypatch.setattr(blanks, "_MOST_CHANCE_ROWS", most)
     complete = X[:, 0] + NOISE > 0
     fit = LogisticRegression(tol=1e-9).fit(X[::step], complete[::step], WEIGHTS[::step])
     assert_allclose(
