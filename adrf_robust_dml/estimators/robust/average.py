@@ -1,4 +1,8 @@
-"""The curve: every row's fitted mean at each dose, averaged."""
+"""The curve: every row's fitted mean at each dose, averaged.
+
+This is standardisation, or the g-formula: equation 10 of docs/robust-adrf.md. It is computed at
+the basis's nodes, which are as many doses as the basis has functions, and interpolated between.
+"""
 
 from dataclasses import dataclass
 
@@ -17,8 +21,12 @@ from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 class Curve:
     """The linked curve, g(theta(t)), as coefficients of the dose's basis.
 
-    ``sampling`` and ``bias`` are the two parts of their covariance (equation 14). ``freedom`` is
-    the degrees of freedom for Student's t.
+    Attributes
+    ----------
+    coefficients : (basis,)
+    sampling, bias : (basis, basis) the two parts of their covariance: the first two terms of
+        equation 14, and the last two.
+    freedom : the degrees of freedom for Student's t.
     """
 
     coefficients: Floats
@@ -32,25 +40,32 @@ class Average(RowAverage):
 
     def __init__(self, rows: Rows, family: Family, outcome: OutcomeFit, main: MainEffect) -> None:
         assert rows.basis is not None
-        self.nodes = rows.basis.at_nodes
-        # A covariate term is its covariate factor times one of the first dose features.
+        self.nodes = rows.basis.at_nodes  # (nodes, basis)
+
+        # Each column of Z is a covariate factor times one of the first few dose features. So the
+        # factors are built once for a batch, and serve at every node.
         model = outcome.model
-        dose_rows = np.minimum(model.dose_rows, FIRST_CURVE - 1)
-        self._dose_features = self.nodes @ rows.dose_shapes[:, :FIRST_CURVE]
-        self._has_feature = (dose_rows == np.arange(FIRST_CURVE)[:, None]) & model.has_covariates
-        self._dose_factors = self._dose_features @ self._has_feature
+        self._dose_features = self.nodes @ rows.dose_shapes[:, :FIRST_CURVE]  # (nodes, features)
+        # (features, columns): which feature each column has; none, for a column outside Z.
+        is_own_feature = model.dose_rows == np.arange(FIRST_CURVE)[:, None]
+        self._has_feature = is_own_feature & model.has_covariates
+        self._dose_factors = self._dose_features @ self._has_feature  # (nodes, columns)
         super().__init__(rows, family, outcome, main)
 
     def _covariate_factors(self, batch: Batch) -> Floats:
+        """The model's columns with every dose feature set to one, shaped (columns, rows)."""
         return self.outcome.model.design(batch.inputs, np.ones_like(batch.inputs.doses))
 
     def _own_means(self, batch: Batch, factors: Floats) -> Floats:
-        """Each row's fitted mean at each node, shaped (nodes, rows)."""
-        curve, fixed = np.split(self.main.coefficients, [len(self.nodes)])
+        """Each row's fitted mean at each node (equation 5), shaped (nodes, rows)."""
+        of_basis, of_fixed = np.split(self.main.coefficients, [len(self.nodes)])
+        # Z(t, x)' gamma, from each row's multiplier for each dose feature.
         multipliers = self._has_feature * self.outcome.model.posterior.mean @ factors
         linear = self._dose_features @ multipliers
-        linear += (self.nodes @ curve)[:, None]
-        fixed_part = fixed @ batch.inputs.covariates[self.rows.features.count :]
+        # B(t)' b, which is the same for every row.
+        linear += (self.nodes @ of_basis)[:, None]
+        # F' phi + D' α, which is the same at every node.
+        fixed_part = of_fixed @ batch.inputs.covariates[self.rows.features.count :]
         linear += fixed_part + self.rows.levels.of(self.main.effects, batch.rows)
         return self.family.mean(linear)
 
@@ -59,24 +74,29 @@ class Average(RowAverage):
 
     def _partials(self, batch: Batch) -> Partials:
         factors = self._covariate_factors(batch)
-        own = self._own_means(batch, factors)
-        slopes = self.family.variance(own) * self.shares[batch.rows]
-        by_curve = slopes.sum(axis=1, keepdims=True) * self.nodes
+        means = self._own_means(batch, factors)
+        # The derivative by a coefficient is the sum of share * the mean's slope * its column.
+        slopes = self.family.variance(means) * self.shares[batch.rows]
+        by_basis = slopes.sum(axis=1, keepdims=True) * self.nodes
         by_fixed = slopes @ batch.inputs.covariates[self.rows.features.count :].T
         by_model = slopes @ factors.T * self._dose_factors
-        return Partials(own, np.hstack([by_curve, by_fixed]), by_model, slopes)
+        return Partials(means, np.hstack([by_basis, by_fixed]), by_model, slopes)
 
     @property
     def to_coefficients(self) -> Floats:
-        """The delta method to the scale of the link, then from the nodes to coefficients."""
+        """The derivative of the curve's coefficients by ``means``, shaped (basis, nodes).
+
+        The link's derivative is 1 / V(mean), and the inverse of ``nodes`` interpolates.
+        """
         return np.linalg.inv(self.nodes) / self.family.variance(self.means)
 
     def curve(self) -> Curve:
+        """The curve through the linked ``means``, with its covariance by the delta method."""
         sampling, freedom = self.sampling()
-        change = self.to_coefficients
+        jacobian = self.to_coefficients
         return Curve(
             coefficients=np.linalg.inv(self.nodes) @ self.family.link(self.means),
-            sampling=change @ sampling @ change.T,
-            bias=change @ self.bias() @ change.T,
+            sampling=jacobian @ sampling @ jacobian.T,
+            bias=jacobian @ self.bias() @ jacobian.T,
             freedom=freedom,
         )

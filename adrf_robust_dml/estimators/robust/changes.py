@@ -14,8 +14,14 @@ from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 
 @dataclass(frozen=True)
 class Move:
-    """Each row goes from the dose ``before`` to that ``after``, and its change is multiplied by
-    ``factors``. With close doses and the inverse of their distance, that is a slope."""
+    """A change in every row's dose.
+
+    Attributes
+    ----------
+    before, after : (n,) the doses that each row goes from and to.
+    factors : (n,) what multiplies the change in each row's mean. With close doses, and the
+        inverse of their distance here, the change is a slope.
+    """
 
     before: Floats
     after: Floats
@@ -23,7 +29,10 @@ class Move:
 
 
 class AverageChange(RowAverage):
-    """The mean over the rows of factor * (m(after, X) - m(before, X)) (equation 16)."""
+    """The mean over the rows of factor * (m(after, X) - m(before, X)).
+
+    That is equation 16, in docs/questions.md. There is one average, so ``means`` is shaped (1,).
+    """
 
     def __init__(
         self, move: Move, rows: Rows, family: Family, outcome: OutcomeFit, main: MainEffect
@@ -32,16 +41,20 @@ class AverageChange(RowAverage):
         super().__init__(rows, family, outcome, main)
 
     def _at(self, batch: Batch, doses: Floats, factors: Floats) -> Partials:
-        """Of factor * m(dose, X), for a dose of each row's own."""
+        """Of factor * m(dose, X), for a dose of each row's own. Both arrays are (rows,)."""
         rows, model = self.rows, self.outcome.model
         assert rows.basis is not None
+        # A and Z at these doses, each shaped (columns, rows).
         splines = rows.basis(doses).T
         main_columns = np.vstack([splines, batch.inputs.covariates[rows.features.count :]])
         model_columns = model.design(batch.inputs, rows.dose_shapes.T @ splines)
         model_columns = model_columns * model.has_covariates[:, None]
 
+        # The fitted means, by equation 5 of docs/robust-adrf.md.
         linear = self.main.coefficients @ main_columns + model.posterior.mean @ model_columns
         means = self.family.mean(linear + rows.levels.of(self.main.effects, batch.rows))
+
+        # The derivative by a coefficient is the sum of these slopes times its column.
         slopes = (factors * self.family.variance(means) * self.shares[batch.rows])[None]
         values = (factors * means)[None]
         return Partials(values, slopes @ main_columns.T, slopes @ model_columns.T, slopes)

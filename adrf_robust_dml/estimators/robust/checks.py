@@ -17,17 +17,45 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.dose import normal_scores
+from adrf_robust_dml.estimators.robust.rows import Rows
 from adrf_robust_dml.estimators.robust.stages import Stages
 
-_MOSTLY_EXPLAINED = 0.9
-_ALL_BUT_FIXED = 0.98
-_POOR_OVERLAP = 0.5
-_LEAST_SHARE = 0.02  # Of the dose's variance, within clusters and between them.
-_LEAST_EVENTS = 10
+# These are our own choices. Each trades missed troubles against false alarms, and none moves an
+# estimate. The dose's variance is that of its normal scores, which is one.
+
+# Poor overlap.
+_MOSTLY_EXPLAINED = 0.9  # The share of the dose's variance that the covariates explain.
+_ALL_BUT_FIXED = 0.98  # The share for categories and time. A sound panel often has a high one.
+_POOR_OVERLAP = 0.5  # The share of rows for which a typical dose is plausible.
+_RANK_TOLERANCE = 1e-6  # The levels may absorb a fixed term, and leave only rounding error of it.
+
+# Mundlak's test.
 _CLUSTER_P_VALUE = 0.01
+_LEAST_WITHIN_VARIANCE = 0.02  # Of the dose. With less there is no curve within clusters.
+_LEAST_BETWEEN_VARIANCE = 0.002  # Of the clusters' mean doses, beyond what the model holds.
+
+# An outcome that hardly varies. These count the rows that are off its commonest value.
+_LEAST_EVENTS = 10
+_LEAST_ROWS_TO_WEIGH = 30  # Among fewer, one row may well outweigh the rest by chance.
+_ROWS_PER_EXTREME = 100  # The most extreme hundredth is weighed against the rest.
+
+
+def _explained_by_levels_and_time(rows: Rows) -> float:
+    """The R² of the dose's normal scores on the absorbed levels and fixed terms; 0 with none."""
+    inputs = rows.pilot_batch.inputs
+    fixed = inputs.covariates[rows.features.count :]
+    if not (len(fixed) or inputs.levels.count):
+        return 0.0
+    scores = normal_scores(rows.doses[rows.pilot])
+    ones = np.ones(len(rows.pilot))
+    within = inputs.levels.within(np.vstack([scores, ones, fixed]), ones)
+    target, design = within[0], within[1:]
+    residuals = target - np.linalg.lstsq(design.T, target, rcond=_RANK_TOLERANCE)[0] @ design
+    return float(1 - np.mean(residuals**2))
 
 
 def _check_overlap(stages: Stages) -> None:
+    """Warn if the covariates, or the levels and time, leave little variation in the dose."""
     dose, rows = stages.dose, stages.rows
     overlap = np.median(dose.overlap)
     if dose.explained > _MOSTLY_EXPLAINED or overlap < _POOR_OVERLAP:
@@ -37,14 +65,7 @@ def _check_overlap(stages: Stages) -> None:
             "curve rests on the outcome model's extrapolation.",
             OverlapWarning,
         )
-    inputs = rows.pilot_batch.inputs
-    fixed = inputs.covariates[rows.features.count :]
-    if not (len(fixed) or inputs.levels.count):
-        return
-    scores, ones = normal_scores(rows.doses[rows.pilot]), np.ones(len(rows.pilot))
-    within = inputs.levels.within(np.vstack([scores, ones, fixed]), ones)
-    left = within[0] - np.linalg.lstsq(within[1:].T, within[0], rcond=1e-6)[0] @ within[1:]
-    if (explained := 1 - np.mean(left**2)) > _ALL_BUT_FIXED:
+    if (explained := _explained_by_levels_and_time(rows)) > _ALL_BUT_FIXED:
         warn(
             f"Poor overlap: categories and time explain {explained:.0%} of the dose's variation. "
             "The curve is pieced together from the little that is left.",
@@ -53,30 +74,43 @@ def _check_overlap(stages: Stages) -> None:
 
 
 def _between_cluster_p_value(stages: Stages) -> float:
-    """Mundlak's test: given a row's own dose, does its cluster's mean dose predict its outcome?"""
+    """Given a row's own dose, does its cluster's mean dose predict its outcome?
+
+    This is Mundlak's (1978) test, on the pilot rows: the mean dose is one more regressor, and its
+    coefficient gets a cluster-robust t test. The p-value is 1 where there is nothing to compare.
+    """
     rows, outcome = stages.rows, stages.outcome
-    inputs, model = rows.pilot_batch.inputs, outcome.model
+    inputs = rows.pilot_batch.inputs
+    model = outcome.model
     scores = normal_scores(rows.doses)
     means = Levels([rows.units]).fitted(scores, np.ones(len(scores)))
-    if np.var(scores - means) < _LEAST_SHARE:
+    if np.var(scores - means) < _LEAST_WITHIN_VARIANCE:
         return 1.0
-    precision, errors = outcome.precision[rows.pilot], outcome.errors[rows.pilot]
+
+    # Take out of the mean doses what the levels and the model's columns explain.
+    precision = outcome.precision[rows.pilot]
     design = inputs.levels.within(model.design(inputs), precision)
     means = inputs.levels.within(means[rows.pilot], precision)
-    explained = model.posterior.covariance @ model.weighted(inputs, design, precision) @ means
-    left = means - explained * (outcome.precision.sum() / precision.sum()) @ design
-    if np.average(left**2, weights=precision) < _LEAST_SHARE / 10:
+    coefficients = model.posterior.covariance @ model.weighted(inputs, design, precision) @ means
+    # That covariance is from all the rows, and the moment is from the pilot's share of them.
+    coefficients = coefficients * (outcome.precision.sum() / precision.sum())
+    regressor = means - coefficients @ design
+    if np.average(regressor**2, weights=precision) < _LEAST_BETWEEN_VARIANCE:
         return 1.0
-    (weighted,) = model.weighted(inputs, left[None], precision)
-    slope = weighted @ errors / (weighted @ left)
-    by_cluster = cluster_sums(weighted * (errors - slope * left), inputs.clusters)
-    freedom = len(by_cluster) - 2
-    error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / freedom)
-    return float(2 * stdtr(freedom, -abs(weighted @ errors) / max(error, 1e-300)))
+
+    # Regress the model's errors on what is left, and sum the scores within the clusters.
+    errors = outcome.errors[rows.pilot]
+    (weighted,) = model.weighted(inputs, regressor[None], precision)
+    score = weighted @ errors
+    slope = score / (weighted @ regressor)
+    by_cluster = cluster_sums(weighted * (errors - slope * regressor), inputs.clusters)
+    freedom = len(by_cluster) - 2  # The clusters' means have a constant and a slope.
+    standard_error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / freedom)
+    return float(2 * stdtr(freedom, -abs(score) / max(standard_error, 1e-300)))
 
 
 def _check_outcome_varies(y: Floats) -> None:
-    """``y`` holds the inliers' outcomes."""
+    """Warn if a few of the inliers' outcomes ``y`` hold all of their variation, or most of it."""
     others = len(y) - np.unique(y, return_counts=True)[1].max()
     if others < _LEAST_EVENTS:
         warn(
@@ -86,8 +120,9 @@ def _check_outcome_varies(y: Floats) -> None:
         )
         return
     sizes = np.sort(np.abs(y - np.median(y)))
-    sizes, few = sizes / sizes[-1], max(others // 100, 1)
-    if others >= 3 * _LEAST_EVENTS and sizes[-few:].sum() > sizes.sum() / 2:
+    sizes = sizes / sizes[-1]  # Or their sum could overflow.
+    few = max(others // _ROWS_PER_EXTREME, 1)
+    if others >= _LEAST_ROWS_TO_WEIGH and sizes[-few:].sum() > sizes.sum() / 2:
         warn(
             f"Of the rows that were kept, the {few:,} with the most extreme outcomes outweigh all "
             "the rest. The curve depends on them, so check that their values are real."
@@ -95,6 +130,7 @@ def _check_outcome_varies(y: Floats) -> None:
 
 
 def check(stages: Stages, y: Floats) -> None:
+    """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     verdicts = stages.outcome.verdicts
     if not stages.outcome.converged:
         message = "The outcome model did not settle, so borderline rows may be misjudged."

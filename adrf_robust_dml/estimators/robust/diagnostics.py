@@ -9,16 +9,37 @@ from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.rows import Rows
 from adrf_robust_dml.estimators.robust.stages import Stages
 
-_LEAST_OVERLAP = 0.2
-_LEAST_ROWS = 2.5
-_MOSTLY = 0.85
+# Where the curve counts as supported. These are our own choices. Stricter ones would mark more of
+# the doses at which the curve is unreliable, and more at which it is sound. They move no estimate.
+_LEAST_OVERLAP = 0.2  # The share of rows for which the dose is plausible.
+_LEAST_ROWS = 2.5  # The effective number nearby.
+_MOST_FLAGGED_SHARE = 0.85  # Among the rows at the dose and its neighbours on either side.
+_LEAST_NEIGHBOURS = 5  # On each side,
+_ROWS_PER_NEIGHBOUR = 200  # or one for so many rows, if that is more.
 
 
 def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
-    """Of the rows within about one knot interval of each dose, weighted as in the curve."""
+    """Describe the rows within about one knot interval of each dose.
+
+    Parameters
+    ----------
+    stages : Stages
+        A finished fit.
+    grid : ndarray of shape (points,)
+        The doses.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``dose``. ``effective_n`` is Kish's number of the rows nearby, under their
+        sampling weights, density ratios and inlier weights. ``flagged_share`` is the share of
+        them that are outliers. ``overlap`` is the share of all rows for which it is plausible.
+    """
     rows, outcome, dose = stages.rows, stages.outcome, stages.dose
     assert rows.basis is not None
     weights = rows.weights * dose.ratios * outcome.verdicts.weights
+
+    # Four sums under each spline, which serves as a kernel.
     values = np.array([weights, weights**2, outcome.verdicts.flagged, np.ones(len(weights))])
     sums = np.zeros((len(values), rows.basis.size))
     for batch in rows.batches():
@@ -27,6 +48,8 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
             own = batch.splines * weights[batch.rows]
             pairs = np.sum(cluster_sums(own, batch.inputs.clusters) ** 2, axis=1)
             sums[1] += share * (pairs - np.sum(own**2, axis=1))
+
+    # The splines carry those sums to the grid. The floors keep 0 / 0 at zero.
     nearby = sums @ rows.basis(np.clip(grid, rows.doses.min(), rows.doses.max())).T
     total, squares, outliers, count = np.maximum(nearby, 0)
     return pd.DataFrame(
@@ -39,19 +62,33 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
     )
 
 
+def _among_outliers(points: Floats, doses: Floats, flagged: Bools) -> Bools:
+    """For each point, whether nearly all the rows at it and on either side of it are flagged."""
+    order = np.argsort(doses, kind="stable")
+    ordered = doses[order]
+    reach = max(_LEAST_NEIGHBOURS, len(doses) // _ROWS_PER_NEIGHBOUR)
+    start = np.maximum(np.searchsorted(ordered, points, "left") - reach, 0)
+    stop = np.minimum(np.searchsorted(ordered, points, "right") + reach, len(doses))
+    flagged_before = np.append(0, np.cumsum(flagged[order]))
+    return flagged_before[stop] - flagged_before[start] > _MOST_FLAGGED_SHARE * (stop - start)
+
+
 def supported(diagnostics: pd.DataFrame, doses: Floats, flagged: Bools) -> Bools:
-    """Where some rows lie nearby, not nearly all of them outliers, with some overlap."""
-    order, reach = np.argsort(doses, kind="stable"), max(5, len(doses) // 200)
-    sides = [np.searchsorted(doses[order], diagnostics["dose"], side) for side in ("left", "right")]
-    start, stop = np.maximum(sides[0] - reach, 0), np.minimum(sides[1] + reach, len(doses))
-    running = np.append(0, np.cumsum(flagged[order]))
-    among_outliers = running[stop] - running[start] > _MOSTLY * (stop - start)
-    has_rows = (diagnostics["effective_n"] >= _LEAST_ROWS).to_numpy()
-    return has_rows & (diagnostics["overlap"] >= _LEAST_OVERLAP).to_numpy() & ~among_outliers
+    """Where some rows lie nearby, not nearly all of them outliers, with some overlap.
+
+    ``diagnostics`` is from ``dose_diagnostics``, and the result has a value for each of its rows.
+    ``doses`` and ``flagged`` are (n,).
+    """
+    has_rows = diagnostics["effective_n"].to_numpy() >= _LEAST_ROWS
+    has_overlap = diagnostics["overlap"].to_numpy() >= _LEAST_OVERLAP
+    return has_rows & has_overlap & ~_among_outliers(diagnostics["dose"].to_numpy(), doses, flagged)
 
 
 def balance(rows: Rows, ratios: Floats) -> pd.DataFrame:
-    """Each covariate's correlation with the dose's normal scores, before and after weighting."""
+    """Each covariate's correlation with the dose's normal scores, before and after weighting.
+
+    The weights are the density ``ratios`` of equation 4, in full. Both use the sampling weights.
+    """
     X, weights = rows.covariates.X, rows.weights
     scores = normal_scores(rows.doses)
 
@@ -59,7 +96,9 @@ def balance(rows: Rows, ratios: Floats) -> pd.DataFrame:
         shares = shares / shares.sum()
         centred = scores - shares @ scores
         variances = np.einsum("i,ij,ij->j", shares, X, X) - (shares @ X) ** 2
-        return (shares * centred) @ X / np.sqrt(variances.clip(1e-12) * (shares @ centred**2))
+        covariances = (shares * centred) @ X
+        return covariances / np.sqrt(variances.clip(1e-12) * (shares @ centred**2))
 
-    before, after = correlations(weights), correlations(weights * ratios)
+    before = correlations(weights)
+    after = correlations(weights * ratios)
     return pd.DataFrame({"covariate": rows.covariates.names, "before": before, "after": after})

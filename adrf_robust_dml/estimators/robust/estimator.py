@@ -11,7 +11,7 @@ from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, setting
 from adrf_robust_dml.estimators.grids import check_doses
 from adrf_robust_dml.estimators.robust import checks, diagnostics, tangles
 from adrf_robust_dml.estimators.robust.blanks import completeness_weights
-from adrf_robust_dml.estimators.robust.covariates import sort_covariates
+from adrf_robust_dml.estimators.robust.covariates import Covariates, sort_covariates
 from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.dose_basis import basis_for
 from adrf_robust_dml.estimators.robust.families import FAMILIES
@@ -19,7 +19,7 @@ from adrf_robust_dml.estimators.robust.family_choice import choose_family
 from adrf_robust_dml.estimators.robust.fitted import Fitted, one_thread
 from adrf_robust_dml.estimators.robust.learners import UserLearners
 from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows
-from adrf_robust_dml.estimators.robust.stages import fit_stages
+from adrf_robust_dml.estimators.robust.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import FoldCount
 from adrf_robust_dml.nuisance.learners import Learner
@@ -32,37 +32,118 @@ if TYPE_CHECKING:
 class RobustADRF(CurveEstimator):
     """A doubly robust dose-response curve that resists outliers, with intervals that cover.
 
-    It estimates E[Y(t)] for outcomes as they would be without contamination.
+    It estimates E[Y(t)]: the population's mean outcome had everyone received the dose t, for
+    outcomes as they would be without contamination. That needs covariates that hold all the
+    confounding, overlap, and outliers that are a minority apart from the outcome's own tail.
 
     Parameters
     ----------
-    family : "auto", "gaussian", "positive" or "binary"
+    family : {"auto", "gaussian", "positive", "binary"}, default "auto"
         Whether effects add, multiply, or multiply the odds; and so what counts as an outlier.
-    robust : bool
+        "auto" chooses from the outcome's values.
+    robust : bool, default True
         If False, no row is discounted, and the curve is that of the mean outcome as recorded.
-    outcome_model : scikit-learn regressor or the name of one, optional
-        Cross-fitted on the dose and covariates to what the built-in additive model leaves.
-    treatment_model : likewise
-        Cross-fitted to the dose's normal scores. Its prediction joins the built-in dose model.
-    n_folds : int
-        For those two learners.
+        Use that if the flagged values are real.
+    outcome_model : scikit-learn regressor or str, optional
+        A regressor, or the name of one such as "histgbm". It is cross-fitted on the dose and
+        covariates to what the built-in additive model leaves.
+    treatment_model : scikit-learn regressor or str, optional
+        It is cross-fitted to the dose's normal scores, and its prediction joins the built-in dose
+        model.
+    n_folds : int, default 5
+        The number of folds for those two learners, at least 2.
+    grid : int or array-like of doses, optional
+        Where ``curve_`` is given. A count spans the 5th to the 95th percentile of the dose. The
+        default is 40 points, or the doses themselves if they have three or four values. A mass at
+        the lowest dose gets a point, and a dose that spans magnitudes gets a logarithmic grid.
+    random_state : int, numpy Generator or RandomState, optional
+        Seeds the pilot sample that is drawn beyond 10,000 rows, the search for tangled
+        confounding, the folds, and any learner that has no seed of its own.
 
     Attributes
     ----------
-    family_, family_reason_ : the family that was used, and why.
-    adjustments_ : for each covariate, how it was adjusted for, in words.
-    diagnostics_ : data frame with a row for each point of ``grid_``
-        ``effective_n`` and ``flagged_share`` are of the rows nearby. ``overlap`` is the share of
-        all rows for which that dose is plausible, given their covariates.
-    balance_ : data frame
-        Each covariate's correlation with the dose, ``before`` and ``after`` weighting.
-    residuals_ : (n,) the outcome less its fitted value; NaN for a row that was left out.
-        In the gaussian family it is the leave-one-out residual, shrunk by its predictive variance.
-    noise_scale_ : (n,) the fitted standard deviation of each row's noise.
-    skewed_ : whether the flagged rows look like the tail of a skewed outcome.
-    converged_ : whether the outcome model settled.
+    grid_ : ndarray of shape (points,)
+        The doses at which the curve is given.
+    curve_ : ndarray of shape (points,)
+        The estimate of E[Y(t)], in the outcome's own units.
+    slope_ : ndarray of shape (points,)
+        Its derivative by the dose.
+    supported_ : ndarray of bool, shape (points,)
+        False beyond the doses, in a gap, among outliers, or where overlap is poor.
+    family_, family_reason_ : str
+        The family that was used, and why.
+    adjustments_ : dict of str
+        For each covariate, how it was adjusted for, in words.
+    diagnostics_ : DataFrame
+        A row for each ``dose`` of the grid. ``effective_n`` and ``flagged_share`` are of the rows
+        nearby. ``overlap`` is the share of all rows for which that dose is plausible, given their
+        covariates.
+    balance_ : DataFrame
+        For each ``covariate``, its correlation with the dose's normal scores, ``before`` and
+        ``after`` weighting.
+    inlier_weights_ : ndarray of shape (n,)
+        Each input row's chance of being an inlier; 0 for a row that was left out.
+    outliers_ : ndarray of bool, shape (n,)
+        The rows that took part and whose inlier weight is below one half.
+    residuals_ : ndarray of shape (n,)
+        The outcome less its fitted value; NaN for a row that was left out. In the gaussian family
+        it is the leave-one-out residual, shrunk by its predictive variance.
+    noise_scale_ : ndarray of shape (n,)
+        The fitted standard deviation of each row's noise; NaN for a row that was left out.
+    rows_used_ : ndarray of bool, shape (n,)
+        Which input rows took part. One with a blank outcome or dose, or no weight, does not.
+    n_dropped_ : int
+        How many did not.
+    skewed_ : bool
+        Whether the flagged rows look like the tail of a skewed outcome, and so may be real.
+    converged_ : bool
+        Whether the outcome model settled.
 
-    See ``CurveEstimator`` for the rest.
+    Notes
+    -----
+    The method is our own. docs/robust-adrf.md has these equations, and says where it fails.
+
+    1. A model of the dose gives each row a density ratio, p(T) / p(T | X) (equation 4).
+    2. A sparse additive model of the outcome is fitted, and each row is weighted by its chance of
+       being an inlier, given its leave-one-out residual (equations 5 to 7).
+    3. The dose's main effect is refitted as a penalised spline, with weights that move towards the
+       density ratios as the sample grows (equations 8 and 9). So double robustness is reached in
+       the limit, and traded for variance before that.
+    4. The curve is the mean of every row's fitted outcome at each dose (equation 10).
+    5. Its covariance is a sandwich of the rows' influences, summed within clusters, plus the
+       posterior variance of the bias from smoothing and shrinkage (equations 11 to 14).
+
+    Kennedy et al. (2017) give a doubly robust curve from the same two models, by a pseudo-outcome
+    where this uses a weighted regression. The sandwich draws on Huber (1981) and on MacKinnon and
+    White (1985).
+
+    References
+    ----------
+    Huber, P. J. (1981). *Robust Statistics*. Wiley.
+
+    Kennedy, E. H., Ma, Z., McHugh, M. D. and Small, D. S. (2017). Non-parametric methods for
+    doubly robust estimation of continuous treatment effects. *Journal of the Royal Statistical
+    Society B*, 79, 1229-1245.
+
+    MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix
+    estimators with improved finite sample properties. *Journal of Econometrics*, 29, 305-325.
+
+    Examples
+    --------
+    The true curve is 2t. The first covariate confounds it, and 20 outcomes are wrong.
+
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RobustADRF
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 2))
+    >>> t = 0.5 * X[:, 0] + rng.normal(size=400)
+    >>> y = 2 * t + X[:, 0] + rng.normal(scale=0.5, size=400)
+    >>> y[:20] += 30
+    >>> fit = RobustADRF(grid=[-1, 0, 1], random_state=0).fit(X, y, treatment=t)
+    >>> fit.curve_.round(1)
+    array([-2. , -0.1,  1.9])
+    >>> fit.family_, int(fit.outliers_.sum())
+    ('gaussian', 20)
     """
 
     family: Literal["auto", "gaussian", "positive", "binary"] = "auto"
@@ -71,7 +152,7 @@ class RobustADRF(CurveEstimator):
     treatment_model: Learner | None = None
     n_folds: FoldCount = 5
 
-    _least_doses: ClassVar[int] = 3
+    _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
 
     def _fit(self, sample: Sample) -> None:
         with one_thread():
@@ -88,17 +169,20 @@ class RobustADRF(CurveEstimator):
     def _in_a_gap(self, points: Floats) -> Bools:
         return self._basis.in_a_gap(points[:, 0])
 
+    def _choose_family(self, sample: Sample, covariates: Covariates) -> tuple[str, str]:
+        """The family's name, and the reason for it."""
+        if self.family != "auto":
+            return str(self.family), "it was asked for"
+        return choose_family(sample.y, sample.doses[:, 0], covariates.X, self.robust)
+
     def _prepare(self, sample: Sample) -> Rows:
         """Settle the family, how each covariate enters, and the rows' weights."""
-        doses, columns = sample.doses[:, 0], sample.covariates
-        covariates = sort_covariates(columns, doses, sample.y)
-        self.family_, self.family_reason_ = str(self.family), "it was asked for"
-        if self.family == "auto":
-            self.family_, self.family_reason_ = choose_family(
-                sample.y, doses, covariates.X, self.robust
-            )
+        doses = sample.doses[:, 0]
+        covariates = sort_covariates(sample.covariates, doses, sample.y)
+        self.family_, self.family_reason_ = self._choose_family(sample, covariates)
         self._family = family = FAMILIES[self.family_](sample.y, self.robust)
 
+        # A category with too few events for an effect in each level enters by its levels' means.
         categories = covariates.categories
         if too_fine := [k for k in categories if not family.can_absorb(categories[k].max() + 1)]:
             covariates = covariates.with_means_for_levels(too_fine, normal_scores(doses))
@@ -111,15 +195,17 @@ class RobustADRF(CurveEstimator):
                 weights=weights / weights.mean(),
                 units=sample.units,
                 pilot=pilot_rows(covariates, weights, self._seed),
+                # Unequal weights cost information, by Kish's design effect.
                 information=family.information * weights.mean() ** 2 / np.mean(weights**2),
                 basis=self._basis,
             )
 
-        completeness = completeness_weights(columns, weighted(sample.weights), family)
+        # Equation 3: the complete rows may have to stand for those with a blank confounder.
+        completeness = completeness_weights(sample.covariates, weighted(sample.weights), family)
         return weighted(sample.weights * completeness)
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
-        rows, grid = self._prepare(sample), points[:, 0]
+        rows = self._prepare(sample)
         learners = UserLearners(
             self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
         )
@@ -128,22 +214,28 @@ class RobustADRF(CurveEstimator):
             stages = tangles.untangle(stages, rows, self._family, learners)
         checks.check(stages, sample.y)
 
-        outcome, unit = stages.outcome, self._family.unit
-        flagged = outcome.verdicts.flagged
+        grid = points[:, 0]
         self._fitted = Fitted(self._family, self._basis, stages)
+        self._describe_fit(sample, rows, stages, grid)
+        verdicts = stages.outcome.verdicts
+        return FittedCurve(
+            curve=self._predict(points),
+            slopes=self._fitted.curve.slopes(grid)[:, None],
+            supported=diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged),
+            inlier_weights=verdicts.weights,
+            outliers=verdicts.flagged,
+        )
+
+    def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages, grid: Floats) -> None:
+        """Set the attributes by which a user can judge the fit, in the outcome's own units."""
+        outcome = stages.outcome
+        unit = self._family.unit
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
         self.noise_scale_ = sample.to_input_rows(unit * outcome.scales * outcome.slopes, np.nan)
         self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
         self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
         self.converged_ = outcome.converged
         self.skewed_ = outcome.verdicts.is_tail
-        return FittedCurve(
-            self._predict(points),
-            self._fitted.curve.slopes(grid)[:, None],
-            diagnostics.supported(self.diagnostics_, rows.doses, flagged),
-            outcome.verdicts.weights,
-            flagged,
-        )
 
     def _predict(self, points: Floats) -> Floats:
         return self._fitted.curve.values(points[:, 0])
@@ -151,14 +243,40 @@ class RobustADRF(CurveEstimator):
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
     ) -> pd.DataFrame:
-        """Intervals on ``grid_``: columns dose, estimate, lower and upper.
+        """Confidence intervals for the curve, or for its slope, on ``grid_``.
 
-        They allow for the noise, the average over covariates and the bias of smoothing.
+        They allow for the noise, the average over covariates, any clusters, and the bias of
+        smoothing: equations 14 and 15 of docs/robust-adrf.md. The curve's limits are set on the
+        scale of the link, so they stay in the outcome's range. The slope's use the delta method.
 
         Parameters
         ----------
-        uniform : a band that holds the whole curve at once.
-        slope : for ``slope_`` in place of ``curve_``.
+        level : float, default 0.95
+            The coverage, between 0 and 1.
+        uniform : bool, default False
+            Give a band that holds at every point of the grid at once. Its quantile is simulated
+            with a fixed seed, so it is the same at each call.
+        slope : bool, default False
+            Give intervals for ``slope_`` in place of ``curve_``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point of ``grid_``, with ``dose``, ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adrf_robust_dml import RobustADRF
+        >>> rng = np.random.default_rng(0)
+        >>> t = rng.uniform(0, 4, size=200)
+        >>> y = 2 * t + rng.normal(size=200)
+        >>> fit = RobustADRF(grid=[1, 2, 3]).fit(None, y, treatment=t)
+        >>> fit.confint().round(1)
+           dose  estimate  lower  upper
+        0   1.0       2.0    1.8    2.2
+        1   2.0       4.0    3.8    4.2
+        2   3.0       5.9    5.7    6.1
         """
         self._check_interval(level)
         curve = self._fitted.curve
@@ -166,13 +284,45 @@ class RobustADRF(CurveEstimator):
             margins = curve.margins(curve.slope_gradients(self.grid_), level, uniform)
             return self._interval_table(self.slope_, self.slope_ - margins, self.slope_ + margins)
         # Limits on the scale of the link stay within the outcome's range.
-        linked, to_outcome = curve.linked(self.grid_), self._family.to_outcome
+        linked = curve.linked(self.grid_)
         margins = curve.margins(self._basis(self.grid_), level, uniform)
-        lower, upper = to_outcome(linked - margins), to_outcome(linked + margins)
+        lower = self._family.to_outcome(linked - margins)
+        upper = self._family.to_outcome(linked + margins)
         return self._interval_table(self.curve_, lower, upper)
 
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
-        """The curve at dose ``end`` minus that at ``start``: estimate, lower and upper."""
+        """The curve at dose ``end`` minus that at ``start``, with a confidence interval.
+
+        The interval is the delta method's. It also counts what smoothing took from the curve as
+        a bias (equation 17 of docs/questions.md), since a contrast between a peak and a trough
+        takes both of their errors.
+
+        Parameters
+        ----------
+        start, end : float
+            One dose each. They need not be on the grid. One beyond the data gives a
+            ``SupportWarning``.
+        level : float, default 0.95
+            The coverage, between 0 and 1.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``, in the outcome's own units.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adrf_robust_dml import RobustADRF
+        >>> rng = np.random.default_rng(0)
+        >>> t = rng.uniform(0, 4, size=200)
+        >>> y = 2 * t + rng.normal(size=200)
+        >>> RobustADRF().fit(None, y, treatment=t).contrast(1, 3).round(1)
+        estimate    3.9
+        lower       3.5
+        upper       4.3
+        dtype: float64
+        """
         self._check_interval(level)
         if np.ndim(start) or np.ndim(end):
             raise InputError("start and end should be one dose each")
@@ -180,6 +330,7 @@ class RobustADRF(CurveEstimator):
         doses = np.array([start, end], dtype=float)
         curve = self._fitted.for_contrasts
         (margin,) = curve.margins(np.diff(curve.gradients(doses), axis=0), level)
+        # No difference can exceed the outcome's range, which is finite for a risk.
         most = self._family.unit * np.ptp(self._family.bounds)
         lower, upper = np.clip([change - margin, change + margin], -most, most)
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})

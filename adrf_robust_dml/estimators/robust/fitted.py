@@ -1,4 +1,7 @@
-"""A finished RobustADRF fit, as its intervals and the questions see it."""
+"""A finished RobustADRF fit, as its intervals and the questions see it.
+
+Equations 1 to 15 are in docs/robust-adrf.md, and 16 and 17 in docs/questions.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -17,27 +20,38 @@ from adrf_robust_dml.estimators.robust.margins import margins
 from adrf_robust_dml.estimators.robust.stages import Stages
 from adrf_robust_dml.estimators.robust.tangles import SHARE_LEFT
 
+# The least number of curved shapes in the unsmoothed curve. Our choice: with more, a test can see
+# finer wiggles, and has less power against a simple curve.
 _FEWEST_BENDS = 3
 _thread_pools = cache(ThreadpoolController)
 
 
 def one_thread() -> Any:
-    """The matrices are small, so threads cost more than they give, and would change rounding."""
+    """A context in which the numerical libraries use one thread.
+
+    The matrices are small, so threads cost more than they give, and would change rounding.
+    """
     return _thread_pools().limit(limits=1)
 
 
 @dataclass(frozen=True)
 class LinkedCurve:
-    """A curve in the outcome's units, through its link and its basis."""
+    """A curve in the outcome's units: level + unit * mean(B(t)' coefficients).
+
+    The methods take doses shaped (doses,). Values and slopes have that shape too, and gradients
+    are shaped (doses, basis).
+    """
 
     family: Family
     basis: DoseBasis
     curve: Curve
 
     def linked(self, doses: Floats) -> Floats:
+        """The standardised curve on the scale of the link."""
         return self.basis(doses) @ self.curve.coefficients
 
     def values(self, doses: Floats) -> Floats:
+        """The curve in the outcome's units."""
         return self.family.to_outcome(self.linked(doses))
 
     def _rates(self, doses: Floats) -> Floats:
@@ -50,14 +64,17 @@ class LinkedCurve:
         return self._rates(doses) * self.basis(doses)
 
     def slopes(self, doses: Floats) -> Floats:
+        """The derivative of ``values`` by the dose."""
         return self._rates(doses) * self.basis.slopes(doses) @ self.curve.coefficients
 
     def slope_gradients(self, doses: Floats) -> Floats:
         """The derivative of ``slopes`` by the coefficients, by the product rule."""
-        family, slopes = self.family, self.basis.slopes(doses)
-        bends = family.variance_slope(family.mean(self.linked(doses)))
-        bends = bends * (slopes @ self.curve.coefficients)
-        return self._rates(doses) * (slopes + bends[:, None] * self.basis(doses))
+        basis_slopes = self.basis.slopes(doses)
+        linked_slopes = basis_slopes @ self.curve.coefficients
+        # The rate is unit * V(mean), so its derivative by the linked curve is rate * V'(mean).
+        variance_slopes = self.family.variance_slope(self.family.mean(self.linked(doses)))
+        through_rate = (variance_slopes * linked_slopes)[:, None] * self.basis(doses)
+        return self._rates(doses) * (basis_slopes + through_rate)
 
     def with_bias(self, bias: Floats) -> "LinkedCurve":
         """The same curve, whose coefficients may also be off by this much, in either direction."""
@@ -65,6 +82,7 @@ class LinkedCurve:
 
     @property
     def covariance(self) -> Floats:
+        """That of the coefficients (equation 14), shaped (basis, basis)."""
         return self.curve.sampling + self.curve.bias
 
     def margins(self, functionals: Floats, level: float, uniform: bool = False) -> Floats:
@@ -74,7 +92,14 @@ class LinkedCurve:
 
 @dataclass(frozen=True)
 class Change:
-    """An ``AverageChange`` in the outcome's units, with its standard error."""
+    """An ``AverageChange`` in the outcome's units.
+
+    Attributes
+    ----------
+    estimate, error : the change, and its standard error, which allows for bias.
+    freedom : the degrees of freedom for Student's t.
+    average : the change in standardised units, with each row's influence on it.
+    """
 
     estimate: float
     error: float
@@ -89,16 +114,19 @@ def _unbalanced_main_effect(stages: Stages) -> MainEffect:
 
 @dataclass(frozen=True)
 class Fitted:
+    """The stages of a fit, and the curves and averages that are derived from them on demand."""
+
     family: Family
     basis: DoseBasis
     stages: Stages
 
     @property
     def curve(self) -> LinkedCurve:
+        """The fit's own, smoothed curve."""
         return LinkedCurve(self.family, self.basis, self.stages.curve)
 
     def average(self, bends: int | None = None) -> Average:
-        """The fit's own; or with ``bends``, that of a regression spline with so many."""
+        """Equation 10 for the fit; or for a regression spline with ``bends`` curved shapes."""
         stages = self.stages
         with one_thread():
             main = stages.main
@@ -108,11 +136,11 @@ class Fitted:
 
     @property
     def bends(self) -> int:
-        """For a regression spline that follows the curve at least as well as its own smoothing."""
+        """How many curved shapes a regression spline needs to follow the smoothed curve."""
         return max(_FEWEST_BENDS, int(np.ceil(self.stages.main.used_freedom)) - 1)
 
     def regression_spline(self, average: Average) -> LinkedCurve:
-        """The curve of ``average(bends)``."""
+        """The curve of ``average(bends)``, with the bias that tangled confounding may leave."""
         with one_thread():
             curve = LinkedCurve(self.family, self.basis, average.curve())
         if (first := self.stages.tangled) is None:
@@ -136,10 +164,12 @@ class Fitted:
 
     @cached_property
     def _unbalanced(self) -> list[tuple[Stages, MainEffect]]:
+        """The fit, and any from before untangling, each with its unbalanced main effect."""
         both = filter(None, [self.stages, self.stages.tangled])
         return [(stages, _unbalanced_main_effect(stages)) for stages in both]
 
     def change(self, move: Move) -> Change:
+        """The change in the mean outcome if every row made this ``move`` (equation 16)."""
         with one_thread():
             average, *tangled = (
                 AverageChange(move, stages.rows, self.family, stages.outcome, main)

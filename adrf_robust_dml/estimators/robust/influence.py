@@ -1,4 +1,10 @@
-"""Averages of the fitted model over the rows: how each row moves one, and so its variance."""
+"""Averages of the fitted model over the rows: how each row moves one, and so its variance.
+
+These are equations 11 to 14 of docs/robust-adrf.md, and the letters are theirs. An average
+depends on three sets of coefficients: beta of the main effect, gamma of the outcome model, and α
+of the absorbed levels. With the weights held, each is linear in the working response, so the
+chain rule gives each row's influence, and their cross-product is a sandwich variance.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,26 +16,33 @@ from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.curve import (
     MainEffect,
     cluster_leverage,
-    refitted_columns,
     hc2_errors,
+    refitted_columns,
 )
 from adrf_robust_dml.estimators.robust.families import Family
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 
-_LEAST_FREEDOM = 4
+# These are our own choices, made on simulated designs. The first three trade the intervals' width
+# against their coverage where a few rows or clusters decide the curve.
+_LEAST_FREEDOM = 4  # Satterthwaite's count is raised to this, where Student's 97.5% point is 2.8.
+_MOST_INFLATION = 3  # The cap on N / ν, for few clusters and a curve of many degrees of freedom.
 _LEAST_SHARE = 0.75  # Of the noise model's variance, below which a sandwich is raised.
+_CALIBRATION_QUANTILE = 0.9  # Weights are capped here, or a few rows would calibrate the noise.
+_RANK_TOLERANCE = 1e-10  # Of the largest eigenvalue. A smaller one counts as rounding error.
 
 
 @dataclass(frozen=True)
 class Partials:
-    """One batch's part in some averages, and in their derivatives J. Each has a row for each.
+    """One batch's part in some averages, and in their partial derivatives J.
 
     Attributes
     ----------
     values : (averages, rows) what each row contributes, before weighting.
-    by_main, by_model : the derivatives by the coefficients of the main effect and outcome model.
+    by_main : (averages, A's columns) its part of J_beta.
+    by_model : (averages, Z's columns) its part of J_gamma.
     by_own_level : (averages, rows) the derivative by a shift in each row's linear predictor.
+        Its totals within the levels are J_α.
     """
 
     values: Floats
@@ -40,12 +53,13 @@ class Partials:
 
 @dataclass(frozen=True)
 class Gradient:
-    """How the averages follow the data (equation 11). Each array has a row for each average.
+    """How the averages follow the data: the total derivatives of equation 11.
 
     Attributes
     ----------
-    by_main : their derivative by the main effect's coefficients.
-    by_model_score, by_level_score : by the outcome model's score, and by a level's.
+    by_main : (averages, A's columns) G_beta, by the main effect's coefficients.
+    by_model_score : (averages, Z's columns) G_gamma Σ, by the outcome model's score.
+    by_level_score : (averages, levels) U, by a level's weighted total of the response.
     """
 
     by_main: Floats
@@ -54,7 +68,21 @@ class Gradient:
 
 
 class RowAverage(ABC):
-    """``means`` are weighted averages over the rows of something that the fitted model gives."""
+    """Weighted averages over the rows of something that the fitted model gives.
+
+    A subclass says what each row contributes, and this class gives the variance.
+
+    Parameters
+    ----------
+    rows, family, outcome, main
+        The rows, the outcome's family, and the fits of equations 5 and 9.
+
+    Attributes
+    ----------
+    shares : (n,) the sampling weights, scaled to a sum of one.
+    means : (averages,) in the standardised outcome's units.
+    gradient : their total derivatives.
+    """
 
     def __init__(self, rows: Rows, family: Family, outcome: OutcomeFit, main: MainEffect) -> None:
         self.rows = rows
@@ -62,17 +90,20 @@ class RowAverage(ABC):
         self.outcome = outcome
         self.main = main
         self.shares = rows.weights / rows.weights.sum()
-        self.means, self.gradient = self._means_and_gradient()
+        self.means, *partials = self._means_and_partials()
+        self.gradient = self._total_derivatives(*partials)
 
     @abstractmethod
     def _own_values(self, batch: Batch) -> Floats:
         """What each row contributes to each average, shaped (averages, rows)."""
 
     @abstractmethod
-    def _partials(self, batch: Batch) -> Partials: ...
+    def _partials(self, batch: Batch) -> Partials:
+        """The same, with the batch's part in the derivatives."""
 
-    def _means_and_gradient(self) -> tuple[Floats, Gradient]:
-        main, levels = self.main, self.rows.levels
+    def _means_and_partials(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The averages, and then J_beta, J_gamma and J_α, in one pass over the rows."""
+        levels = self.rows.levels
         means = by_main = by_model = by_levels = np.zeros(())
         for batch in self.rows.batches():
             part = self._partials(batch)
@@ -80,23 +111,33 @@ class RowAverage(ABC):
             by_main = by_main + part.by_main
             by_model = by_model + part.by_model
             by_levels = by_levels + levels.totals(part.by_own_level, batch.rows)
+        return means, by_main, by_model, by_levels
 
-        # The level effects answer a change in any coefficient, and the main effect answers one
-        # in the outcome model.
-        by_level_score = levels.transposed_effects(by_levels, main.weights)
-        by_main -= by_level_score @ main.main_totals.T
-        by_model -= by_level_score @ main.model_totals.T
-        by_model -= by_main @ main.smoother.inverse @ main.cross
+    def _total_derivatives(self, by_main: Floats, by_model: Floats, by_levels: Floats) -> Gradient:
+        """Equation 11, from the partial derivatives J_beta, J_gamma and J_α."""
+        main = self.main
+        by_level_score = self.rows.levels.transposed_effects(by_levels, main.weights)  # U
+        # The level effects answer a change in any coefficient: less U D'WA, and less U D'WZ.
+        by_main = by_main - by_level_score @ main.main_totals.T
+        by_model = by_model - by_level_score @ main.model_totals.T
+        # The main effect answers a change in the outcome model: less G_beta M Ã'WZ.
+        by_model = by_model - by_main @ main.smoother.inverse @ main.cross
         by_model_score = by_model @ self.outcome.model.posterior.covariance
-        return means, Gradient(by_main, by_model_score, by_level_score)
+        return Gradient(by_main, by_model_score, by_level_score)
 
     def outcome_weights(self, batch: Batch) -> Floats:
-        """The derivative of each mean by each row's working response (equation 12)."""
-        levels, main, model = self.rows.levels, self.main, self.outcome.model
+        """L of equation 12, shaped (averages, rows): the derivative by each working response."""
+        levels = self.rows.levels
+        main = self.main
+        model = self.outcome.model
+
+        # Through the main effect and the level effects: (G_beta M Ã + U D) W.
         within = levels.swept(refitted_columns(self.rows, batch), main.sweep, batch.rows)
         through_main = self.gradient.by_main @ main.smoother.inverse @ within
         through_main += levels.of(self.gradient.by_level_score, batch.rows)
         through_main *= main.weights[batch.rows]
+
+        # Through the outcome model: G_gamma Σ Z'Ω, with the levels swept out of Z.
         design = levels.swept(model.design(batch.inputs), self.outcome.sweep, batch.rows)
         through_model = model.weighted(
             batch.inputs, self.gradient.by_model_score @ design, self.outcome.precision[batch.rows]
@@ -104,12 +145,14 @@ class RowAverage(ABC):
         return through_main + through_model
 
     def _cluster_errors(self) -> Floats:
+        """The errors of equation 13, shaped (n,), as they enter a cluster's sum."""
         return hc2_errors(self.outcome, cluster_leverage(self.rows, self.outcome))
 
     def _influence(self, batch: Batch, weights: Floats, errors: Floats) -> Floats:
-        """Equation 13: through each row's error, and through its place in the average."""
-        departures = self._own_values(batch) - self.means[:, None]
-        return weights * errors[batch.rows] + departures * self.shares[batch.rows]
+        """Psi of equation 13, shaped (averages, rows), as is ``weights``, which is L."""
+        through_error = weights * errors[batch.rows]
+        through_average = (self._own_values(batch) - self.means[:, None]) * self.shares[batch.rows]
+        return through_error + through_average
 
     def cluster_influences(self, functionals: Floats) -> Floats:
         """Each cluster's influence on ``functionals @ means``, shaped (functionals, clusters).
@@ -125,8 +168,17 @@ class RowAverage(ABC):
         return found * np.sqrt(count / freedom)
 
     def sandwiches(self) -> tuple[Floats, Floats, Floats]:
-        """The influences' cross-product by cluster (equation 13); then the noise's part of it by
-        row, as the errors give it and as the noise model does."""
+        """Three estimates of variance, each shaped (averages, averages).
+
+        Returns
+        -------
+        clustered : ndarray
+            S of equation 13: the cross-product of the clusters' influences.
+        observed : ndarray
+            The noise's part of it, were the rows independent.
+        expected : ndarray
+            That part again, with the noise model's scales in place of the errors.
+        """
         outcome = self.outcome
         row_errors = hc2_errors(outcome, outcome.fit.leverage)
         cluster_errors = self._cluster_errors()
@@ -141,55 +193,68 @@ class RowAverage(ABC):
         return clustered, observed, expected
 
     def _count_and_freedom(self) -> tuple[float, float]:
-        """N and ν of equation 14."""
+        """N and ν of equation 14. Without clusters, each row is one, and ν is N - 1."""
         rows = self.rows
-        units = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
-        used = self.main.used_freedom if rows.is_clustered else 1
-        return units, max(units - max(used, 1), units / 3, 1)
+        count = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
+        used = max(self.main.used_freedom, 1) if rows.is_clustered else 1
+        return count, max(count - used, count / _MOST_INFLATION, 1)
+
+    def _satterthwaite_freedom(self) -> float:
+        """The count for a weighted sum of squared errors, shared among the curve's parameters."""
+        squares = _effective_number((self.main.weights * self.outcome.scales) ** 2)
+        return max(squares / max(self.main.used_freedom, 1), _LEAST_FREEDOM)
 
     def sampling(self) -> tuple[Floats, float]:
-        """The sampling covariance (equation 14), and the degrees of freedom for Student's t."""
-        main = self.main
+        """The first two terms of equation 14, and the degrees of freedom for Student's t.
+
+        The covariance is shaped (averages, averages).
+        """
         clustered, observed, expected = self.sandwiches()
-        units, freedom = self._count_and_freedom()
-        covariance = clustered * units / freedom + _shortfall(observed, expected)
-        # Satterthwaite's count for a sum of squared errors, shared among the curve's parts.
-        squares = _effective_number((main.weights * self.outcome.scales) ** 2)
-        per_part = squares / max(main.used_freedom, 1)
-        return covariance, float(min(freedom, max(per_part, _LEAST_FREEDOM)))
+        count, freedom = self._count_and_freedom()
+        covariance = clustered * count / freedom + _shortfall(observed, expected)
+        return covariance, float(min(freedom, self._satterthwaite_freedom()))
 
     def bias(self) -> Floats:
-        """The posterior covariance of what smoothing and shrinkage leave out."""
-        gradient, posterior = self.gradient, self.outcome.model.posterior
+        """The last two terms of equation 14: the variance of what smoothing and shrinkage miss."""
+        gradient = self.gradient
+        posterior = self.outcome.model.posterior
         smoothing = gradient.by_main @ self.main.smoother.bias @ gradient.by_main.T
-        shrinkage = _outer(gradient.by_model_score / np.sqrt(posterior.variances[posterior.groups]))
+        prior_variances = posterior.variances[posterior.groups]  # Λ is their inverse.
+        shrinkage = _outer(gradient.by_model_score / np.sqrt(prior_variances))
         return smoothing + shrinkage
 
 
 def _outer(columns: Floats) -> Floats:
+    """The sum of the columns' outer products."""
     return columns @ columns.T
 
 
 def _effective_number(weights: Floats) -> float:
-    """Kish's."""
+    """Kish's (1965) effective sample size."""
     return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
 def _noise_calibration(weights: Floats, errors: Floats, scales: Floats) -> float:
     """The errors' size over the noise model's, which differ if weights depend on the outcome."""
     spreads = weights * scales
-    cap = np.quantile(spreads[spreads > 0], 0.9)  # Or a few heavy rows would decide it.
+    cap = np.quantile(spreads[spreads > 0], _CALIBRATION_QUANTILE)
     spreads = np.minimum(spreads, cap)
     return float(np.linalg.norm(spreads * errors / scales) / np.linalg.norm(spreads))
 
 
 def _shortfall(observed: Floats, expected: Floats) -> Floats:
-    """What raises ``observed`` to most of ``expected`` in every direction.
+    """S₊ of equation 14: what raises ``observed`` to most of ``expected`` in every direction.
 
     Where a few rows decide the curve, their errors can be small by chance, and the sandwich too.
     """
+    # Change to coordinates in which ``expected`` is the identity.
     variances, axes = np.linalg.eigh(expected)
-    kept = variances > 1e-10 * variances[-1]
-    roots, axes = np.sqrt(variances[kept]), axes[:, kept]
-    ratios, directions = np.linalg.eigh((axes / roots).T @ observed @ (axes / roots))
-    return _outer(axes * roots @ directions * np.sqrt(np.maximum(_LEAST_SHARE - ratios, 0)))
+    kept = variances > _RANK_TOLERANCE * variances[-1]
+    roots = np.sqrt(variances[kept])
+    axes = axes[:, kept]
+    whitening = axes / roots
+
+    # There, the eigenvalues of ``observed`` are its ratios to ``expected``. Top up the low ones.
+    ratios, directions = np.linalg.eigh(whitening.T @ observed @ whitening)
+    deficits = np.maximum(_LEAST_SHARE - ratios, 0)
+    return _outer(axes * roots @ directions * np.sqrt(deficits))

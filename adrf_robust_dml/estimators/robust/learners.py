@@ -21,6 +21,8 @@ from adrf_robust_dml.nuisance.response import cross_fit_response
 
 @dataclass(frozen=True)
 class UserLearners:
+    """RobustADRF's settings of these names, with the fit's seed and the sample as it came."""
+
     outcome_model: Learner | None
     treatment_model: Learner | None
     n_folds: int
@@ -40,14 +42,16 @@ class UserLearners:
         return on_matrix_or_frame(model, lambda: job(model, X), on_frame)
 
     def _folds(self, rows: Rows, weights: Floats) -> Folds:
+        """Folds of whole clusters. A row of no weight is predicted, but never trained on."""
         folds = random_folds(rows.units, self.n_folds, self.seed)
         return [(train[weights[train] > 0], held_out) for train, held_out in folds]
 
     def dose_scores(self, rows: Rows) -> Floats | None:
-        """The learner's prediction of the dose's normal scores."""
+        """The out-of-fold prediction of the dose's normal scores, (n,); None with no learner."""
         if self.treatment_model is None:
             return None
-        scores, folds = normal_scores(rows.doses), self._folds(rows, rows.weights)
+        scores = normal_scores(rows.doses)
+        folds = self._folds(rows, rows.weights)
 
         def predicted(model: Any, X: Floats) -> Floats:
             return cross_fit(model, X, scores, rows.weights, folds)
@@ -55,10 +59,13 @@ class UserLearners:
         return self._run(self.treatment_model, predicted, rows.covariates.X, with_dose=False)
 
     def outcome_terms(self, rows: Rows, outcome: OutcomeFit) -> Floats | float:
-        """What the learner finds in the inliers' errors, less its mean at each dose."""
+        """What the learner finds in the inliers' errors, (n,); zero with no learner.
+
+        Its mean over the covariates at each dose is taken out, so that part is left to the curve.
+        """
         if self.outcome_model is None:
             return 0.0
-        X = rows.covariates.X[:, : rows.covariates.X.shape[1] - rows.n_indices]
+        X = rows.covariates.X[:, : rows.covariates.X.shape[1] - rows.n_indices]  # No indices.
         weights = rows.weights * outcome.slopes
         folds = self._folds(rows, weights * ~outcome.verdicts.flagged)
 

@@ -16,7 +16,10 @@ from adrf_robust_dml.estimators.robust.additive.terms import (
 )
 from adrf_robust_dml.estimators.robust.rows import Rows
 
-# The least prior variance of each kind of term in the dose model's indices, in noise variances.
+# These are our own choices, made on simulated designs. Prior variances are in noise variances.
+
+# The least prior variance of each kind of term in the dose model's indices. A higher floor shrinks
+# the term less, which leaves less confounding and gives the curve more variance.
 _INDEX_FLOORS = {
     "line": 1.0,
     "smooth": 0.01,
@@ -24,36 +27,54 @@ _INDEX_FLOORS = {
     "line by smooth dose": 0.004,
     "smooth by smooth dose": 0.001,
 }
-_MOST_DRIVERS, _DRIVER_FLOOR = 6, 1e-4
+# The covariates most correlated with the first index share one more such term, with this floor.
+_MOST_DRIVERS = 6
+_DRIVER_FLOOR = 1e-4
+_FIRST_BEND_VARIANCE = 0.1  # Of the dose's curved shapes. It is only a start, and is then learnt.
+# With so many rows for each covariate, no line is shrunk. Shrinking a confounder's line is a bias,
+# which is worth its saving in variance only when rows are scarce.
 _ROWS_A_LINE = 15
 
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Each row's chance of being an inlier, and whether the outliers look like a long tail."""
+    """Which rows are outliers.
+
+    Attributes
+    ----------
+    weights : (n,) each row's chance of being an inlier: w of equation 7.
+    is_tail : whether the outliers look like a long tail, and not a separate group.
+    """
 
     weights: Floats
     is_tail: bool = False
 
     @property
     def flagged(self) -> Bools:
+        """The rows that are more likely outliers than not."""
         return self.weights < 0.5
 
 
 @dataclass(frozen=True)
 class OutcomeFit:
-    """The outcome model of equation 5. Arrays have a value for every row.
+    """The outcome model: equation 5 of docs/robust-adrf.md, for the standardised outcome.
 
     Attributes
     ----------
-    fit : the linear predictor, with its variance and each row's leverage.
+    model : the terms, and the posterior of their coefficients.
+    fit : the linear predictor, with its variance v and the leverage h; each (n,).
     sweep : (columns, levels) the level effects that were swept out of the model's columns.
-    precision : the rows' working weights in that fit.
-    slopes : the derivative of the mean by the linear predictor.
-    errors, scales : the outcome less its mean, and its standard deviation, both over ``slopes``.
-    residuals : the outcome less its mean, as users are shown it.
-    efficiency : the weights of least variance, over those of the canonical link.
-    huber_factor : how much more a fit varies because the inlier weights follow the residuals.
+    precision : (n,) the rows' working weights in that fit.
+    slopes : (n,) the derivative of the mean by the linear predictor, which is V(mean).
+    errors : (n,) the working residuals e: the outcome less its mean, over ``slopes``.
+    scales : (n,) their standard deviations, by the noise model.
+    residuals : (n,) the outcome less its mean, as users are shown it.
+    verdicts : the inlier weights.
+    converged : whether the search on the pilot rows settled.
+    efficiency : (n,) or 1; the weights of least variance over those of the canonical link.
+        That is V(mean) ** (1 - p), of equation 8.
+    huber_factor : rho of equation 13: how much a fit's error grows because the inlier weights
+        follow the residuals.
     """
 
     model: AdditiveModel
@@ -71,6 +92,7 @@ class OutcomeFit:
 
 
 def _first_bend(rows: Rows) -> int:
+    """Where the curved shapes begin among the dose's features: after its jumps."""
     assert rows.basis is not None
     return FIRST_CURVE + rows.basis.jumps.shape[1]
 
@@ -82,7 +104,7 @@ def starting_model(rows: Rows) -> AdditiveModel:
     """
     features, covariates = rows.features, rows.covariates
     terms = [dose_term([CONSTANT, LINE, *range(FIRST_CURVE, _first_bend(rows))], UNPENALISED)]
-    names = covariates.names[: len(covariates.names) - rows.n_indices]
+    names = covariates.names[: len(covariates.names) - rows.n_indices]  # Those the user gave.
     has_room = len(names) * _ROWS_A_LINE <= rows.information
     for j, name in enumerate(names):
         if has_room or name in covariates.indicators:
@@ -100,53 +122,93 @@ def lasting_terms(rows: Rows, noise_variance: float) -> list[Term]:
     features, inputs = rows.features, rows.pilot_batch.inputs
     terms = []
     if bends := range(_first_bend(rows), len(inputs.doses)):
-        terms.append(dose_term(bends, 0.1 * noise_variance))
-    first = len(features.rows) - rows.n_indices
-    for j in range(first, len(features.rows)):
+        terms.append(dose_term(bends, _FIRST_BEND_VARIANCE * noise_variance))
+
+    first_index = len(features.rows) - rows.n_indices  # The indices are the last covariates.
+    for j in range(first_index, len(features.rows)):
         for kind, floor in _INDEX_FLOORS.items():
             terms.append(lasting_term(features, kind, np.array([j]), floor))
-    if rows.n_indices and first > 1:
-        lines = inputs.covariates[1:]
-        closest = np.argsort(-np.abs(lines[:first] @ lines[first]), kind="stable")
+
+    if rows.n_indices and first_index > 1:
+        # The lines are standardised, so their products with the index's rank the correlations.
+        lines = inputs.covariates[LINE:]
+        closest = np.argsort(-np.abs(lines[:first_index] @ lines[first_index]), kind="stable")
         drivers = np.sort(closest[:_MOST_DRIVERS])
         terms.append(lasting_term(features, "line by smooth dose", drivers, _DRIVER_FLOOR))
     return terms
 
 
 def predict_all(model: AdditiveModel, rows: Rows) -> Floats:
-    """The model at every row, without the level effects."""
+    """The linear predictor at every row, shaped (n,), without the level effects."""
     values = np.empty(len(rows.doses))
     for batch in rows.batches():
         values[batch.rows] = model.predict(batch.inputs)
     return values
 
 
-def fit_to_all(
-    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats
-) -> tuple[Prediction, Floats]:
-    """Fit the terms that the pilot rows chose to every row. Return the fit and the sweep."""
-    levels, columns = rows.levels, len(model.posterior.mean)
-    totals = np.zeros((columns, levels.count))
+def _level_sweep(model: AdditiveModel, rows: Rows, precision: Floats) -> Floats:
+    """The weighted regression of each column on the levels, shaped (columns, levels)."""
+    levels = rows.levels
+    totals = np.zeros((len(model.posterior.mean), levels.count))
     for batch in rows.batches() if levels.count else ():
         totals += levels.totals(model.design(batch.inputs) * precision[batch.rows], batch.rows)
-    sweep = levels.effects(totals, precision)
+    return levels.effects(totals, precision)
 
-    response_within = levels.within(response, precision)
-    gram, moment = np.zeros((columns, columns)), np.zeros(columns)
+
+def _normal_equations(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats, sweep: Floats
+) -> tuple[Floats, Floats]:
+    """The gram (columns, columns) and the moment (columns,), with the levels swept out."""
+    response_within = rows.levels.within(response, precision)
+    gram = np.zeros((len(sweep), len(sweep)))
+    moment = np.zeros(len(sweep))
     for batch in rows.batches():
-        within = levels.swept(model.design(batch.inputs), sweep, batch.rows)
-        own_gram, own_moment = model.normal_equations(
+        within = rows.levels.swept(model.design(batch.inputs), sweep, batch.rows)
+        batch_gram, batch_moment = model.normal_equations(
             batch.inputs, within, response_within[batch.rows], precision[batch.rows]
         )
-        gram += own_gram
-        moment += own_moment
-    sweep = sweep[model.solve(gram, moment, 1 / precision[rows.pilot].mean())]
+        gram += batch_gram
+        moment += batch_moment
+    return gram, moment
 
+
+def _prediction(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats, sweep: Floats
+) -> Prediction:
+    """Every row's fitted value, variance and leverage, with those of its levels' effects."""
     values, variance, leverage = np.empty((3, len(response)))
     for batch in rows.batches():
         design = model.design(batch.inputs)
         values[batch.rows] = model.posterior.mean @ design
         variance[batch.rows], leverage[batch.rows] = model.variance_and_leverage(
-            batch.inputs, levels.swept(design, sweep, batch.rows), precision[batch.rows]
+            batch.inputs, rows.levels.swept(design, sweep, batch.rows), precision[batch.rows]
         )
-    return with_levels(values, variance, leverage, levels, response, precision), sweep
+    return with_levels(values, variance, leverage, rows.levels, response, precision)
+
+
+def fit_to_all(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats
+) -> tuple[Prediction, Floats]:
+    """Fit the terms that the pilot rows chose to every row, by penalised least squares.
+
+    Parameters
+    ----------
+    model : AdditiveModel
+        It is refitted in place, and may lose terms that all the rows do not bear out.
+    rows : Rows
+        The doses and covariates.
+    response, precision : ndarray of shape (n,)
+        The working response, and the working weights.
+
+    Returns
+    -------
+    fit : Prediction
+        For every row.
+    sweep : ndarray of shape (columns, levels)
+        The level effects that were swept out of the columns that remain.
+    """
+    sweep = _level_sweep(model, rows, precision)
+    gram, moment = _normal_equations(model, rows, response, precision, sweep)
+    noise_variance = 1 / precision[rows.pilot].mean()
+    kept = model.solve(gram, moment, noise_variance)
+    return _prediction(model, rows, response, precision, sweep[kept]), sweep[kept]

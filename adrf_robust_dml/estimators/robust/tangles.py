@@ -1,6 +1,12 @@
-"""Confounding that no sum of simple terms removes: cheap tests for it, and a costly remedy."""
+"""Confounding that no sum of simple terms removes: cheap tests for it, and a costly remedy.
+
+A curve is confounded where the errors of the outcome model and of the dose model are both
+functions of the covariates. ``is_tangled`` looks for signs of that, and ``untangle`` hands what
+flexible learners find to both models. The method is our own; docs/robust-adrf.md describes it.
+"""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, warn
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.additive.features import CONSTANT
 from adrf_robust_dml.estimators.robust.dose import normal_scores
 from adrf_robust_dml.estimators.robust.families import Family
 from adrf_robust_dml.estimators.robust.learners import UserLearners
@@ -18,18 +25,50 @@ from adrf_robust_dml.estimators.robust.rows import Rows
 from adrf_robust_dml.estimators.robust.stages import Stages, fit_stages
 from adrf_robust_dml.nuisance.folds import random_folds
 
-_LEAST_ROWS = 300
-_KERNEL_ROWS, _TRAINING_ROWS = 2_000, 10_000
-_KERNEL_COVARIATES, _LEARNT_COVARIATES = 8, 20
-_LARGEST_ERROR, _FAR_ERROR = 5.0, 8.0  # In noise scales.
-_KERNEL_Z, _TREES_Z = 3.0, 4.0
+# These are our own choices, made on simulated designs.
+
+# When the tests fire. Lower limits catch more confounding, and send more sound fits through the
+# remedy, which takes seconds and widens their intervals.
+_LEAST_ROWS = 300  # With fewer, the learners would have too little to learn from.
+_KERNEL_Z = 3.0
+_TREES_Z = 4.0
+_CURVED_KINDS = ("square", "smooth", "product", "surface")  # Trees are tried only if one is held.
+
+# The kernel test.
+_KERNEL_ROWS = 2_000  # Its power grows with these, and its cost with their square.
+_KERNEL_COVARIATES = 8  # In more dimensions, a row has no close neighbours.
+# The kernel is exp(-this * the mean squared difference in the standardised covariates). A higher
+# one sees finer patterns, from fewer neighbours.
+_KERNEL_DECAY = 4
+
+# What the learners are trained on. More rows, covariates and folds find more, and cost time.
+_TRAINING_ROWS = 10_000
+_LEARNT_COVARIATES = 20
+_TEST_FOLDS = 2
 _FOLDS = 5
-SHARE_LEFT = 1 / 3  # The bias that may remain, as a share of what the learners removed.
-_CURVED_KINDS = ("square", "smooth", "product", "surface")
+# In noise scales. Wider limits let the learners see more of a missed pattern, and more outliers.
+_LARGEST_ERROR = 5.0  # Errors are clipped to this.
+_FAR_ERROR = 8.0  # A flagged row beyond this is left out.
+
+# The learners are small, for speed. The test takes a few long steps, and the remedy more.
+_TREE_SHAPE = {"max_depth": 4, "min_samples_leaf": 10}
+_TEST_BOOSTING = {"max_iter": 20, "learning_rate": 0.35}
+_BOOSTING = {"max_iter": 60, "learning_rate": 0.15}
+_NETWORK = {
+    "hidden_layer_sizes": (24,),
+    "activation": "tanh",
+    "solver": "lbfgs",
+    "alpha": 1.0,
+    "max_iter": 150,
+}
+
+# The bias that may remain, as a share of what the learners removed. It trades the intervals' width
+# against their coverage.
+SHARE_LEFT = 1 / 3
 
 
 def _leading_covariates(stages: Stages, most: int) -> Floats:
-    """The covariates that do most in the outcome model; all of them if they are few."""
+    """The user's covariates that do most in the outcome model, shaped (n, up to ``most``)."""
     rows = stages.rows
     strengths = np.zeros(len(rows.covariates.names))
     for term in stages.outcome.model.terms:
@@ -39,7 +78,7 @@ def _leading_covariates(stages: Stages, most: int) -> Floats:
 
 
 def _weighted_errors(stages: Stages) -> Floats:
-    """The outcome model's errors, over their scales, times the rows' weights."""
+    """The outcome model's errors, over their scales, centred, times the rows' weights; (n,)."""
     outcome = stages.outcome
     weights = stages.rows.weights * outcome.verdicts.weights
     errors = outcome.errors / outcome.scales
@@ -47,23 +86,40 @@ def _weighted_errors(stages: Stages) -> Floats:
 
 
 def _kernel_statistic(stages: Stages) -> float:
-    """A z statistic: do a row's outcome error and its neighbours' dose errors go together?"""
+    """A z statistic: do a row's outcome error and its neighbours' dose errors go together?
+
+    With outcome errors e, dose errors d and a Gaussian kernel K in the covariates, it is the size
+    of the sum of e_i K_ij d_j over pairs of rows in different clusters, over its standard error.
+    """
     rows = stages.rows
-    some = slice(None, None, (len(rows.pilot) - 1) // _KERNEL_ROWS + 1)
-    chosen = rows.pilot[some]
+    thinned = slice(None, None, (len(rows.pilot) - 1) // _KERNEL_ROWS + 1)
+    chosen = rows.pilot[thinned]
     X = _leading_covariates(stages, _KERNEL_COVARIATES)[chosen]
-    kernel = np.exp(cdist(X, X, "sqeuclidean").astype(np.float32) * (-4 / X.shape[1]))
+    # Shaped (chosen, chosen). Single precision is quicker, and enough for a test.
+    kernel = np.exp(cdist(X, X, "sqeuclidean").astype(np.float32) * (-_KERNEL_DECAY / X.shape[1]))
     kernel[rows.units[chosen, None] == rows.units[chosen]] = 0
     outcome = _weighted_errors(stages)[chosen].astype(np.float32)
-    dose = (stages.dose.errors[some] * rows.weights[chosen]).astype(np.float32)
-    squared, both = kernel**2, outcome * dose
-    variance = outcome**2 @ squared @ dose**2 + both @ squared @ both
+    dose = (stages.dose.errors[thinned] * rows.weights[chosen]).astype(np.float32)
+
+    # If rows are independent, the term (i, j) is correlated only with itself and with (j, i).
+    squared = kernel**2
+    products = outcome * dose
+    variance = outcome**2 @ squared @ dose**2 + products @ squared @ products
     return float(abs(outcome @ kernel @ dose) / np.sqrt(max(variance, 1e-30)))
 
 
 @dataclass(frozen=True)
 class _TrainingSet:
-    """What the learners are taught: the covariates' part of the outcome, on the link's scale."""
+    """What the learners are fitted to: the covariates' part of the outcome, on the link's scale.
+
+    Attributes
+    ----------
+    X : (n, covariates) the leading covariates.
+    fitted : (n,) the sum of the outcome model's terms that hold covariates and no dose.
+    target : (n,) that, plus the model's clipped errors.
+    training : the numbers of the rows that may be trained on.
+    units : (n,) each row's cluster, which stays within a fold.
+    """
 
     X: Floats
     fitted: Floats
@@ -74,8 +130,9 @@ class _TrainingSet:
     @classmethod
     def of(cls, stages: Stages) -> "_TrainingSet":
         rows, outcome = stages.rows, stages.outcome
-        model, fitted = outcome.model, np.empty(len(rows.doses))
-        coefficients = model.posterior.mean * model.has_covariates * (model.dose_rows == 0)
+        model = outcome.model
+        coefficients = model.posterior.mean * model.has_covariates * (model.dose_rows == CONSTANT)
+        fitted = np.empty(len(rows.doses))
         for batch in rows.batches():
             fitted[batch.rows] = coefficients @ model.design(batch.inputs)
         largest = _LARGEST_ERROR * np.median(outcome.scales)
@@ -105,66 +162,79 @@ class _TrainingSet:
         return predictions[self.training] if training_only else predictions
 
 
-def _trees(rounds: int, rate: float, seed: int) -> Any:
+def _trees(boosting: Mapping[str, float], seed: int) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to load, and often unused.
 
     return HistGradientBoostingRegressor(
-        max_iter=rounds,
-        learning_rate=rate,
-        max_depth=4,
-        min_samples_leaf=10,
-        early_stopping=False,
-        random_state=seed,
+        **boosting, **_TREE_SHAPE, early_stopping=False, random_state=seed
     )
 
 
 def _boosting_statistic(stages: Stages, seed: int) -> float:
     """A z statistic: does a quick boosted fit predict the errors that the model leaves?"""
     if not any(term.kind in _CURVED_KINDS and term.penalty for term in stages.outcome.model.terms):
-        return 0.0  # A rule would have left some trace among these.
-    lesson = _TrainingSet.of(stages)
-    own = lesson.training
-    learnt = lesson.cross_fit(_trees(20, 0.35, seed), lesson.target, 2, seed, training_only=True)
-    known = np.column_stack([np.ones(len(own)), lesson.fitted[own]])
-    root = np.sqrt(stages.rows.weights[own])
-    news = learnt - known @ np.linalg.lstsq(root[:, None] * known, root * learnt)[0]
-    products = news * _weighted_errors(stages)[own]
-    return float(products.sum() / max(np.linalg.norm(products), 1e-30))
+        return 0.0  # A pattern that trees can find would have left some trace among these.
+    data = _TrainingSet.of(stages)
+    training = data.training
+    trees = _trees(_TEST_BOOSTING, seed)
+    learnt = data.cross_fit(trees, data.target, _TEST_FOLDS, seed, training_only=True)
+
+    # Keep the part of the trees' prediction that the model's own does not explain.
+    known = np.column_stack([np.ones(len(training)), data.fitted[training]])
+    root = np.sqrt(stages.rows.weights[training])
+    added = learnt - known @ np.linalg.lstsq(root[:, None] * known, root * learnt)[0]
+
+    # A score test for that part as one more regressor, with a sandwich variance.
+    scores = added * _weighted_errors(stages)[training]
+    return float(scores.sum() / max(np.linalg.norm(scores), 1e-30))
 
 
 def is_tangled(stages: Stages, seed: int) -> bool:
+    """Whether either test finds confounding that the fit's terms have missed."""
     rows = stages.rows
     count = len(rows.covariates.names) - rows.n_indices
     if count < 2 or min(len(rows.pilot), rows.information) < _LEAST_ROWS:
         return False
     if _kernel_statistic(stages) > _KERNEL_Z:
         return True
-    return rows.n_indices > 0 and _boosting_statistic(stages, seed) > _TREES_Z
+    is_dose_predictable = rows.n_indices > 0
+    return is_dose_predictable and _boosting_statistic(stages, seed) > _TREES_Z
+
+
+def _learnt_covariates(first: Stages, doses: Floats, seed: int) -> dict[str, Floats]:
+    """Cross-fitted predictions of the outcome and of the dose, each (n,), by name."""
+    from sklearn.neural_network import MLPRegressor
+
+    data = _TrainingSet.of(first)
+    # One network predicts both, so its hidden units favour what moves both: the confounding.
+    network = MLPRegressor(**_NETWORK, random_state=seed)
+    targets = np.column_stack([data.target, normal_scores(doses)])
+    by_network = data.cross_fit(network, targets, _FOLDS, seed)
+    return {
+        "outcome by trees": data.cross_fit(_trees(_BOOSTING, seed), data.target, _FOLDS, seed),
+        "outcome by network": by_network[:, 0],
+        "dose by network": by_network[:, 1],
+    }
 
 
 def untangle(first: Stages, rows: Rows, family: Family, learners: UserLearners) -> Stages:
     """Fit again with what boosted trees and a small network learn as further covariates.
 
     They seldom find it all, so part of the move that they cause joins the curve's uncertainty.
-    """
-    from sklearn.neural_network import MLPRegressor
 
-    lesson, seed = _TrainingSet.of(first), learners.seed
-    scores = normal_scores(rows.doses)
-    network = MLPRegressor(
-        hidden_layer_sizes=(24,),
-        activation="tanh",
-        solver="lbfgs",
-        alpha=1.0,
-        max_iter=150,
-        random_state=seed,
-    )
-    pair = lesson.cross_fit(network, np.column_stack([lesson.target, scores]), _FOLDS, seed)
-    learnt = {
-        "outcome by trees": lesson.cross_fit(_trees(60, 0.15, seed), lesson.target, _FOLDS, seed),
-        "outcome by network": pair[:, 0],
-        "dose by network": pair[:, 1],
-    }
+    Parameters
+    ----------
+    first : Stages
+        The fit that was found tangled.
+    rows, family, learners
+        What ``fit_stages`` was given for it.
+
+    Returns
+    -------
+    Stages
+        The second fit, with ``first`` as its ``tangled``.
+    """
+    learnt = _learnt_covariates(first, rows.doses, learners.seed)
     rows = replace(rows, covariates=rows.covariates.with_columns(learnt))
     second = fit_stages(rows, family, learners, learners.dose_scores(rows))
     left = SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)

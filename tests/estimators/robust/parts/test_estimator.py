@@ -16,6 +16,7 @@ from adrf_robust_dml import InputError, RobustADRF
 from adrf_robust_dml.estimators.robust import (
     checks,
 )
+from adrf_robust_dml.estimators.robust.fitted import Fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
 OUTCOMES = {
@@ -26,10 +27,18 @@ OUTCOMES = {
 
 
 @pytest.mark.parametrize("family", OUTCOMES)
-def test_a_slope_and_its_interval_are_those_of_a_narrow_contrast(family):
+def test_a_slope_is_a_narrow_contrast_without_its_further_bias(monkeypatch, family):
     fit = RobustADRF(family=family, grid=[-0.5, 0.7]).fit(None, OUTCOMES[family], treatment=T)
-    narrow = [fit.contrast(each - 1e-5, each + 1e-5) / 2e-5 for each in fit.grid_]
-    assert_allclose(fit.confint(slope=True).iloc[:, 1:], narrow, rtol=1e-5)
+
+    def narrow_contrasts():
+        return np.array([fit.contrast(each - 1e-5, each + 1e-5) / 2e-5 for each in fit.grid_])
+
+    slopes = fit.confint(slope=True)
+    _, lower, upper = narrow_contrasts().T
+    assert (lower < slopes.lower).all()
+    assert (upper > slopes.upper).all()
+    monkeypatch.setattr(Fitted, "for_contrasts", Fitted.curve)  # Leaves out equation 17's bias.
+    assert_allclose(slopes.iloc[:, 1:], narrow_contrasts(), rtol=1e-5)
     assert fit.family_reason_ == "it was asked for"
 
 

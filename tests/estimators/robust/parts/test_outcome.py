@@ -19,6 +19,7 @@ from numpy.testing import assert_allclose
 from adrf_robust_dml.estimators.robust import (
     outcome,
 )
+from adrf_robust_dml.estimators.robust.additive.features import FIRST_CURVE
 from adrf_robust_dml.estimators.robust.outcome import Verdicts
 
 
@@ -36,9 +37,10 @@ def test_lines_are_unshrunk_at_15_rows_each_and_indicators_always(information, l
 @pytest.mark.parametrize(("t", "jumps"), [(T, 0), (T.clip(0), 1)])
 def test_the_doses_jumps_are_free_and_its_bends_are_shrunk(t, jumps):
     rows = make_rows(t=t)
+    first_bend = FIRST_CURVE + jumps
     free, (bends,) = outcome.starting_model(rows).terms[0], outcome.lasting_terms(rows, 4.0)
-    assert free.columns[:, 2].tolist() == [0, 1, *range(8, 8 + jumps)]
-    assert bends.columns[:, 2].tolist() == list(range(8 + jumps, rows.dose_shapes.shape[1]))
+    assert free.columns[:, 2].tolist() == [0, 1, *range(FIRST_CURVE, first_bend)]
+    assert bends.columns[:, 2].tolist() == list(range(first_bend, rows.dose_shapes.shape[1]))
     assert bends.variance == pytest.approx(0.4)
 
 

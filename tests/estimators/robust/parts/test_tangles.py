@@ -62,7 +62,7 @@ def test_the_kernel_test_thins_the_rows_no_more_than_it_must(monkeypatch, most, 
     assert len(calls[0][0]) == used
 
 
-def test_the_lesson_is_the_covariates_part_and_the_clipped_errors(monkeypatch):
+def test_the_target_is_the_covariates_part_and_the_clipped_errors(monkeypatch):
     errors = np.r_[15.9, -16.1, -40, NOISE[3:]]
     stages = stages_with(errors, flagged=[0, 1], scales=np.full(N, 2.0))
     lesson = tangles._TrainingSet.of(stages)
@@ -82,7 +82,7 @@ def test_a_learner_predicts_each_standardised_target_from_the_training_rows():
 
 def test_the_trees_test_is_a_score_test_of_what_they_add(monkeypatch):
     learnt = NOISE + X[:, 0] + T
-    monkeypatch.setattr(tangles._TrainingSet, "cross_fit", lambda *_: learnt)
+    monkeypatch.setattr(tangles._TrainingSet, "cross_fit", lambda *_, **__: learnt)
     news = sm.WLS(learnt, sm.add_constant(X[:, 0]), WEIGHTS).fit().resid
     z = NOISE / SCALES
     scores = WEIGHTS * news * (z - np.average(z, weights=WEIGHTS))
