@@ -20,7 +20,8 @@ from benchmarks import obvious
 def second_stages() -> None:
     """From the adjusted outcomes to the curve. Ours and the baseline take turns."""
     data = simulate("sinusoidal", seed=0, p=0.25)
-    t, y = data.treatment, data.y - data.covariate_term
+    t = data.treatment
+    y = data.y - data.covariate_term
     grid = np.linspace(*np.quantile(t, [0.05, 0.95]), 40)
 
     def loop(method: str) -> Callable[[], object]:
@@ -37,7 +38,9 @@ def second_stages() -> None:
         turns = [(seconds(stage, 20), seconds(whole, 20), seconds(baseline)) for _ in range(5)]
         alone, checked, theirs = np.min(turns, axis=0)
         report(f"Second stage of {method} against {name}", alone, theirs, target)
-        report("  with input checks and row weights", checked, theirs)
+        # Only SHIFT against its loop must also meet the target through `fit`.
+        fit_target = target if name == "a NumPy loop" else None
+        report("  through fit, with input checks and row weights", checked, theirs, fit_target)
 
 
 def robust_with_intervals(data: Dataset) -> None:
@@ -55,6 +58,7 @@ def econml_with_intervals(data: Dataset) -> None:
 
 
 def robust_adrf() -> None:
+    """Whole fits: against SHIFT, and with intervals against EconML's DML on a spline."""
     for dgp in ("sinusoidal", "confounded"):
         data = simulate(dgp, seed=0, n=800, p=0.15)
         ours, shift = (
@@ -62,13 +66,13 @@ def robust_adrf() -> None:
             for each in (RobustADRF, SHIFT)
         )
         report(f"RobustADRF against SHIFT on {dgp}, n = 800", ours, shift, 1 / 3)
-    for n, repeats in ((1_000, 3), (100_000, 1)):
+    for n, repeats, target in ((1_000, 3, 1), (100_000, 1, 5)):
         data = simulate("confounded", seed=0, n=n, p=0.15)
         ours, econml = (
             seconds(partial(fit, data), repeats)
             for fit in (robust_with_intervals, econml_with_intervals)
         )
-        report(f"RobustADRF against EconML, n = {n:,}", ours, econml, 1)
+        report(f"RobustADRF against EconML, n = {n:,}", ours, econml, target)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ CHEAP_GRID = "{name: cheap, seeds: 1, data: {dgp: parabola, n: 20}, methods: 'fl
 
 
 def rows() -> None:
+    """One fit with intervals: ten times the rows may take twelve times as long."""
     for method in ("shift", "robust_adrf"):
         _, small = peak_gigabytes("-c", ONE_FIT, method, 100_000)
         memory, large = peak_gigabytes("-c", ONE_FIT, method, 1_000_000)
@@ -31,6 +32,7 @@ def rows() -> None:
 
 
 def fits() -> None:
+    """A grid of fits that cost nothing, which leaves the harness's own memory and files."""
     with TemporaryDirectory() as scratch:
         Path(scratch, "flat.py").write_text(CHEAP_METHOD)
         (config := Path(scratch, "cheap.yaml")).write_text(CHEAP_GRID)

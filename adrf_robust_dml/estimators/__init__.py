@@ -55,6 +55,9 @@ class _Methods(UserDict[str, Any]):
             self.data[name] = entry.load()
         return self.data[name]
 
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
 
 _BUILT_IN = {
     "robust_adrf": _Method("robust.estimator.RobustADRF"),
@@ -113,6 +116,10 @@ def __getattr__(name: str) -> Any:
         if method.class_name == name and not method.settings:
             return method.load()
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def make_estimator(method: str, **settings: Any) -> Any:

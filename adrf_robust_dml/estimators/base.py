@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from adrf_robust_dml.core.arguments import checked
+from adrf_robust_dml.core.arguments import checked, parameters
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.seeds import as_seed
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_DIFFERENCE_STEP = 0.01  # In standard deviations of the dose. Our choice: small beside any bend.
+
 
 @dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(field,))
 def settings(cls: type[T]) -> type[T]:
@@ -37,7 +39,22 @@ def settings(cls: type[T]) -> type[T]:
 
 @settings
 class Estimator(BaseEstimator, ABC):
-    """What curve and effect estimators both do with their input."""
+    """What curve and effect estimators both do with their input.
+
+    A subclass declares its settings as annotated fields under ``@settings``, and defines ``_fit``.
+
+    Parameters
+    ----------
+    random_state : int, Generator or RandomState, optional
+        Seeds all that is random in the fit.
+
+    Attributes
+    ----------
+    rows_used_ : ndarray of bool, of shape (n,)
+        The input rows that took part.
+    n_dropped_ : int
+        How many did not.
+    """
 
     random_state: Any = None
 
@@ -48,29 +65,50 @@ class Estimator(BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : (n, covariates) array, data frame, series or None
-            May hold text, categories and blanks.
-        y : (n,) outcomes. A row with a blank outcome or dose is left out.
-        treatment : (n,) doses; (n, 2) or (n, 3) for the estimators that fit surfaces.
-        sample_weight : (n,), optional
-            Sampling weights. Only their ratios matter.
-        groups : (n,), optional
+        X : array-like or data frame of shape (n, covariates), or None
+            The confounders. They may hold text, categories and blanks.
+        y : array-like of shape (n,)
+            The outcomes. A row with a blank outcome or dose is left out, with a warning.
+        treatment : array-like of shape (n,)
+            The doses; (n, 2) or (n, 3) for the estimators that fit surfaces.
+        sample_weight : array-like of shape (n,), optional
+            Sampling weights. Only their ratios matter, and a row of weight zero is left out.
+        groups : array-like of shape (n,), optional
             Cluster labels. A cluster stays within a fold, and intervals allow for it.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        InputError
+            If a setting is out of its range, or the data cannot carry this method.
         """
         for fitted in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, fitted)  # A refit that fails must not leave the old results in place.
-        given = self.get_params(deep=False)
-        for name, value in checked(type(self), given).items():
-            if isinstance(given[name], str) and not isinstance(value, str):
-                raise InputError(f"{name}={given[name]!r}: it should not be text")
-            if isinstance(given[name], float) and isinstance(value, int):
-                raise InputError(f"{name}={given[name]!r}: it should be an integer")
+        self._check_settings()
         self._seed = as_seed(self.random_state)
         self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
         self._fit(sample)
         self.rows_used_ = sample.used
         self.n_dropped_ = int((~sample.used).sum())
         return self
+
+    def _check_settings(self) -> None:
+        """Settings are used as they were given, so one that would need converting is refused."""
+        # As ``get_params``, which would inspect the constructor anew at every fit.
+        given = {
+            name: getattr(self, name)
+            for name, parameter in parameters(type(self)).items()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        }
+        for name, value in checked(type(self), given).items():
+            if isinstance(given[name], str) and not isinstance(value, str):
+                raise InputError(f"{name}={given[name]!r}: it should not be text")
+            if isinstance(given[name], float) and isinstance(value, int):
+                raise InputError(f"{name}={given[name]!r}: it should be an integer")
 
     @abstractmethod
     def _fit(self, sample: Sample) -> None: ...
@@ -81,7 +119,14 @@ class Estimator(BaseEstimator, ABC):
 
 @dataclass(frozen=True)
 class FittedCurve:
-    """What a method hands back: values on the grid, and a verdict on each usable row."""
+    """What a method hands back: values on the grid, and a verdict on each usable row.
+
+    Attributes
+    ----------
+    curve, supported : ndarray of shape (points,)
+    slopes : ndarray of shape (points, treatments)
+    inlier_weights, outliers : ndarray of shape (usable rows,)
+    """
 
     curve: Floats
     slopes: Floats
@@ -94,22 +139,35 @@ class FittedCurve:
 class CurveEstimator(Estimator):
     """An estimator of the average dose-response function, E[Y(t)].
 
+    That is the mean outcome if every row were given the dose t. A subclass defines ``_fit_curve``,
+    ``_predict`` and ``confint``.
+
     Parameters
     ----------
-    grid : int or array of doses, optional
-        A count spans the 5th to 95th percentile of each treatment. The default is 40 points, or
-        15 by 15, or 9 by 9 by 9.
-    random_state : int, optional
+    grid : int or array-like of doses, optional
+        Where to report the curve. A count spans the 5th to 95th percentile of each treatment. The
+        default is 40 points, or 15 by 15, or 9 by 9 by 9.
+    random_state : int, Generator or RandomState, optional
         Seeds the folds, the bootstrap and any learner that has no seed of its own.
 
     Attributes
     ----------
-    grid_, slope_ : (points,), or (points, treatments) for a surface.
-    curve_ : (points,) on the outcome's own scale.
-    supported_ : (points,) False where too few rows lie nearby to trust the curve.
-    inlier_weights_ : (n,) in [0, 1] for each input row; 0 for a row that was left out.
-    outliers_ : (n,) which input rows the method treats as outliers.
-    rows_used_ : (n,) which input rows took part; ``n_dropped_`` counts the others.
+    grid_ : ndarray of shape (points,), or (points, treatments) for a surface
+        The doses at which the curve is reported.
+    curve_ : ndarray of shape (points,)
+        The estimate of E[Y(t)], on the outcome's own scale.
+    slope_ : ndarray, shaped as ``grid_``
+        Its derivative.
+    supported_ : ndarray of bool, of shape (points,)
+        False where too few rows lie nearby to trust the curve.
+    inlier_weights_ : ndarray of shape (n,)
+        In [0, 1] for each input row; 0 for a row that was left out.
+    outliers_ : ndarray of bool, of shape (n,)
+        The input rows that the method treats as outliers.
+    rows_used_ : ndarray of bool, of shape (n,)
+        The input rows that took part.
+    n_dropped_ : int
+        How many did not.
     """
 
     grid: Any = None
@@ -154,14 +212,44 @@ class CurveEstimator(Estimator):
 
     @abstractmethod
     def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
-        """Intervals on ``grid_``: columns dose, estimate, lower and upper."""
+        """Confidence intervals for the curve on ``grid_``.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The nominal coverage, between 0 and 1.
+        uniform : bool, default=False
+            Give a band for the whole grid at once, in place of an interval for each point.
+
+        Returns
+        -------
+        DataFrame
+            A row for each grid point, with the columns dose, estimate, lower and upper.
+        """
 
     def _within_data(self, points: Floats) -> Bools:
         doses = self._sample.doses
         return ((points >= doses.min(axis=0)) & (points <= doses.max(axis=0))).all(axis=1)
 
     def predict(self, doses: Any) -> Any:
-        """The curve at any doses: an array, or a float for a single dose."""
+        """The fitted curve at any doses.
+
+        Parameters
+        ----------
+        doses : float or array-like of shape (m,), or (m, treatments) for a surface
+            In the treatment's own units. Unlike scikit-learn's ``predict``, this takes no
+            covariates: the curve is averaged over them.
+
+        Returns
+        -------
+        ndarray of shape (m,), or float for a single dose
+            The estimate of E[Y(t)] at each.
+
+        Warns
+        -----
+        SupportWarning
+            If a dose lies beyond those in the data.
+        """
         check_is_fitted(self)
         d = self._points.shape[1]
         points = as_points(doses, d, "doses")
@@ -183,7 +271,20 @@ class CurveEstimator(Estimator):
         return table.assign(estimate=estimate, lower=lower, upper=upper)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the curve, or the surface of the first two treatments, and return the Axes."""
+        """Draw the curve, dotted where the data do not support it.
+
+        A surface is drawn as contours over its first two treatments, averaged over any third.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The one that was drawn on.
+        """
         import matplotlib.pyplot as plt
 
         check_is_fitted(self)
@@ -216,11 +317,13 @@ class PlainCurveEstimator(CurveEstimator):
     def _fit_model(self, sample: Sample) -> None: ...
 
     def _slopes(self, points: Floats, curve: Floats) -> Floats:
-        step = 0.01 * self._sample.doses.std()
+        """Central differences."""
+        step = _DIFFERENCE_STEP * self._sample.doses.std()
         return (self._predict(points + step) - self._predict(points - step))[:, None] / (2 * step)
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         self._fit_model(sample)
-        curve, weights = self._predict(points), np.ones(len(sample.y))
+        curve = self._predict(points)
+        weights = np.ones(len(sample.y))
         everywhere = np.ones(len(points), dtype=bool)
         return FittedCurve(curve, self._slopes(points, curve), everywhere, weights, weights < 1)

@@ -14,9 +14,10 @@ from adrf_robust_dml.intake.cells import Cells
 from adrf_robust_dml.intake.columns import Column
 from adrf_robust_dml.intake.labels import positions_among
 
+# Our choice: the matrix is dense, so beyond these it would be too wide to hold or to learn from.
 MAX_LEVELS = 1_000
 MAX_FEATURES = 2_000
-_BLANK, _UNSEEN = -1, -2
+_BLANK, _UNSEEN = -1, -2  # Codes beside a category's own, which count from 0.
 
 
 def _inputs(column: Column) -> Floats:
@@ -78,7 +79,20 @@ def _read_like(column: Column, cells: Cells) -> Column:
 
 
 class Encoder:
-    """Learns an encoding from some columns, and applies it to them or to new rows."""
+    """Learns an encoding from some columns, and applies it to them or to new rows.
+
+    A category becomes indicators. A blank number becomes the median, beside a column that marks it.
+
+    Parameters
+    ----------
+    columns : sequence of Column
+        The covariates of the fit.
+
+    Attributes
+    ----------
+    names : list of str
+        A name for each column of the matrix.
+    """
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self._columns = columns
@@ -108,6 +122,7 @@ class Encoder:
         return list(map(_read_like, self._columns, cells_of(table, "X")))
 
     def transform(self, columns: Sequence[Column], rows: int) -> Floats:
+        """The matrix, shaped (rows, len(names)). ``rows`` is needed where there are no columns."""
         blocks = [np.empty((rows, 0))]
         for fitted, transformer, column in zip(
             self._columns, self._transformers, columns, strict=True
@@ -122,7 +137,8 @@ class Encoder:
 
     def inverse_transform(self, X: Floats) -> list[Floats]:
         """Each column's values. A level that the fit never saw has become the commonest."""
-        values, start = [], 0
+        values = []
+        start = 0
         for column, transformer in zip(self._columns, self._transformers, strict=True):
             width = len(_feature_names(column, transformer))
             block = X[:, start : start + width]

@@ -7,15 +7,25 @@ import numpy as np
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats
 
-MAX_GRID_POINTS = 10_000
+# The default grid of a curve is Uehara's (Section 5.2): 40 points, between these two quantiles.
+# The counts along each axis of a surface are our choice.
 _DEFAULT_POINTS = {1: 40, 2: 15, 3: 9}
-_MIN_DISTINCT_DOSES = 5
+_LOW_SHARE, _HIGH_SHARE = 0.05, 0.95
+
+# The rest are our choice.
+MAX_GRID_POINTS = 10_000  # More than any plot needs, so more is taken for a mistake.
+_MIN_DISTINCT_DOSES = 5  # With fewer, a smooth curve says little that the doses' means do not.
 _MASS_POINT_SHARE = 0.2
+# A gap is wide both for the curve and for the sample, so a coarse but even dose has none.
+_GAP_PARTS_OF_RANGE = 10  # Wider than a tenth of the grid's span.
+_GAP_IN_MEDIAN_STEPS = 10
+_GAP_EDGE_PARTS = 20  # A point in the first or last twentieth of a gap still has data beside it.
 
 
 def check_doses(
     doses: Floats, names: list[str], most_treatments: int, least_distinct: int = _MIN_DISTINCT_DOSES
 ) -> None:
+    """Refuse too many treatments, or one with too few distinct values for a curve."""
     if doses.shape[1] > most_treatments:
         raise InputError(
             f"treatment has {doses.shape[1]} columns, and this method takes {most_treatments}. "
@@ -34,6 +44,7 @@ def check_doses(
 
 
 def warn_of_mass_points(doses: Floats, names: list[str]) -> None:
+    """Warn of a dose with over a fifth of the rows, and over twice an even share of them."""
     for column, name in zip(doses.T, names, strict=True):
         levels, counts = np.unique(column, return_counts=True)
         share = counts.max() / len(column)
@@ -45,10 +56,24 @@ def warn_of_mass_points(doses: Floats, names: list[str]) -> None:
             )
 
 
+def _quantile(ordered: Floats, share: float) -> float:
+    """As ``np.quantile``, for sorted values, in a fraction of the time."""
+    position = share * (len(ordered) - 1)
+    below = int(position)
+    fraction = position - below
+    left = ordered[below]
+    right = ordered[min(below + 1, len(ordered) - 1)]
+    # From the nearer neighbour, as NumPy does, so that the two agree to the last digit.
+    if fraction < 0.5:
+        return left + (right - left) * fraction
+    return right - (right - left) * (1 - fraction)
+
+
 def _central_range(column: Floats) -> tuple[float, float]:
     """The 5th to 95th percentile; of the distinct doses, if a mass point fills that range."""
-    low, high = np.quantile(column, [0.05, 0.95])
-    return (low, high) if low < high else tuple(np.quantile(np.unique(column), [0, 0.95]))
+    ordered = np.sort(column)
+    low, high = _quantile(ordered, _LOW_SHARE), _quantile(ordered, _HIGH_SHARE)
+    return (low, high) if low < high else (ordered[0], _quantile(np.unique(ordered), _HIGH_SHARE))
 
 
 def check_grid_size(size: int) -> None:
@@ -75,16 +100,22 @@ def in_a_gap(points: Floats, doses: Floats) -> Bools:
     """Points between two neighbouring doses that lie far apart, for this sample."""
     inside = np.zeros(len(points), dtype=bool)
     for column, wanted in zip(doses.T, points.T, strict=True):
-        levels, (low, high) = np.unique(column), _central_range(column)
+        levels = np.unique(column)
         steps = np.diff(levels)
-        wide = steps > max((high - low) / 10, 10 * np.median(steps))
+        low, high = _central_range(column)
+        wide = steps > (high - low) / _GAP_PARTS_OF_RANGE
+        if not wide.any():
+            continue
+        wide &= steps > _GAP_IN_MEDIAN_STEPS * np.median(steps)
+        # The step that each point lies in, and the point's distance from that step's nearer end.
         left = np.clip(np.searchsorted(levels, wanted) - 1, 0, len(steps) - 1)
         margin = np.minimum(wanted - levels[left], levels[left + 1] - wanted)
-        inside |= wide[left] & (margin > steps[left] / 20)
+        inside |= wide[left] & (margin > steps[left] / _GAP_EDGE_PARTS)
     return inside
 
 
 def as_points(values: Any, d: int, argument: str) -> Floats:
+    """A user's doses as finite numbers, shaped (points, d)."""
     try:
         points = np.array(values, dtype=float)
     except (TypeError, ValueError):

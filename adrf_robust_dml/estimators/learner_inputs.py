@@ -42,7 +42,9 @@ class _Frames:
         }
 
     def _quantity(self, j: int, values: Floats) -> pd.Series:
-        column, dtype = self._columns[j], self._given[j].dtype
+        """Covariate j with its blanks filled, in the type that the user gave if it fits."""
+        column = self._columns[j]
+        dtype = self._given[j].dtype
         known = column.values[~np.isnan(column.values)]
         values = np.where(np.isnan(values), np.median(known) if len(known) else 0, values)
         series = replace(column, values=values).series()
@@ -52,7 +54,8 @@ class _Frames:
         return series.astype(dtype) if dtype == np.float32 else series
 
     def __call__(self, values: list[Floats]) -> pd.DataFrame:
-        series, marks = [], []
+        series = []
+        marks = []
         for j, column in enumerate(self._columns):
             if column.kind == "category":
                 codes = np.nan_to_num(values[j], nan=-1).astype(int)
@@ -73,8 +76,11 @@ class FrameOf:
 
     Attributes
     ----------
-    by_row : the matrix holds row numbers, in place of ``sample.X``'s columns.
-    with_dose : before those comes the standardised dose, as ``cross_fit_response`` gives it.
+    sample : Sample
+    by_row : bool
+        The matrix holds row numbers, in place of ``sample.X``'s columns.
+    with_dose : bool
+        Before those comes the standardised dose, as ``cross_fit_response`` gives it.
     """
 
     sample: Sample
@@ -85,7 +91,8 @@ class FrameOf:
         self._frames = _Frames(self.sample)
 
     def __call__(self, X: Floats) -> pd.DataFrame:
-        sample, X = self.sample, np.asarray(X)
+        sample = self.sample
+        X = np.asarray(X)
         covariates = X[:, 1:] if self.with_dose else X
         if self.by_row:
             rows = covariates[:, 0].astype(int)

@@ -13,24 +13,37 @@ from adrf_robust_dml.estimators.encoding import Encoder
 from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
 from adrf_robust_dml.intake.columns import Column
 from adrf_robust_dml.intake.frames import as_frame
+from adrf_robust_dml.intake.quantities import SAS_ZERO
 
+# Our choice: with fewer, there is too little to split into folds or to take a variance over.
 MIN_ROWS = 20
 MIN_GROUPS = 5
+_NO_COVARIATES = pd.DataFrame()  # Made once, since even an empty frame is slow to make.
+_NUMBERS = ("y", "treatment", "sample_weight")
+
+Table = pd.DataFrame | Floats
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The usable rows, in input order.
+    """The n usable rows, in input order.
 
     Attributes
     ----------
-    covariates : each with its kind. ``X`` holds them as numbers, with no blanks.
-    given_covariates : (input rows, covariates) as they were passed, in the user's own types.
-    doses : (n, treatments)
-    y : (n,)
-    weights : (n,) positive, with mean 1.
-    units : (n,) each row's cluster, numbered from 0; the row's own number without clusters.
-    used : (input rows,) which input rows these are.
+    covariates : list of Column
+        Each with its kind and its blanks.
+    given_covariates : DataFrame of shape (input rows, covariates)
+        As they were passed, in the user's own types.
+    doses : ndarray of shape (n, treatments)
+    y : ndarray of shape (n,)
+    weights : ndarray of shape (n,)
+        Positive, with mean 1.
+    units : ndarray of shape (n,)
+        Each row's cluster, numbered from 0; the row's own number without clusters.
+    used : ndarray of bool, of shape (input rows,)
+        Which input rows these are.
+    dose_names : list of str
+    outcome_name : str
     """
 
     covariates: list[Column]
@@ -49,6 +62,7 @@ class Sample:
 
     @cached_property
     def X(self) -> Floats:
+        """The covariates as numbers, with no blanks and with categories as indicators."""
         return self.encoder.transform(self.covariates, len(self.y))
 
     @property
@@ -62,34 +76,55 @@ class Sample:
         return full
 
 
-def _labels(frame: pd.DataFrame, default: str) -> list[str]:
-    numbered = frame.shape[1] > 1
+def _is_plain(value: Any) -> bool:
+    """Whether this is an array of finite floats, which reading would leave just as it is."""
+    if type(value) is not np.ndarray or value.dtype != np.float64 or value.ndim not in (1, 2):
+        return False
+    return bool(np.isfinite(value).all() and not (value == SAS_ZERO).any())
+
+
+def _as_table(value: Any, name: str) -> Table:
+    """Plain numbers go round pandas, whose overhead would be a tenth of a small fit."""
+    if name in _NUMBERS and _is_plain(value):
+        return value if value.ndim == 2 else value[:, None]
+    return as_frame(value, name)
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    return read_numbers(table, name) if isinstance(table, pd.DataFrame) else table
+
+
+def _labels(table: Table, default: str) -> list[str]:
+    """The columns' own names, or else ``default``, numbered if there are several."""
+    names = table.columns if isinstance(table, pd.DataFrame) else range(table.shape[1])
+    numbered = len(names) > 1
     return [
         name if isinstance(name, str) else f"{default} {j + 1}" if numbered else default
-        for j, name in enumerate(frame.columns)
+        for j, name in enumerate(names)
     ]
 
 
-def _aligned_frames(arguments: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def _aligned_tables(arguments: dict[str, Any]) -> dict[str, Table]:
+    """The arguments that were given, once their shapes are seen to agree."""
     given = {name: value for name, value in arguments.items() if value is not None}
     for required in ("y", "treatment"):
         if required not in given:
             raise InputError(f"{required} is required")
-    frames = {name: as_frame(value, name) for name, value in given.items()}
-    if "X" in frames and frames["X"].shape[1] == 0:
-        del frames["X"]
-    if len({len(frame) for frame in frames.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(frame)}" for name, frame in frames.items())
+    tables = {name: _as_table(value, name) for name, value in given.items()}
+    if "X" in tables and tables["X"].shape[1] == 0:
+        del tables["X"]
+    if len({len(table) for table in tables.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(table)}" for name, table in tables.items())
         raise InputError(f"the inputs differ in their number of rows: {lengths}")
-    if len(frames["y"]) == 0:
+    if len(tables["y"]) == 0:
         raise InputError("there are no rows")
     for name in ("y", "sample_weight", "groups"):
-        if name in frames and frames[name].shape[1] != 1:
-            raise InputError(f"{name} should be one column, not {frames[name].shape[1]}")
+        if name in tables and tables[name].shape[1] != 1:
+            raise InputError(f"{name} should be one column, not {tables[name].shape[1]}")
     indexes = [each.index for each in given.values() if isinstance(each, pd.Series | pd.DataFrame)]
     if any(not index.equals(indexes[0]) for index in indexes[1:]):
         warn("The pandas inputs have different indexes. Rows are paired by position, not label.")
-    return frames
+    return tables
 
 
 def _warn_of_changes(column: Column) -> None:
@@ -98,6 +133,7 @@ def _warn_of_changes(column: Column) -> None:
 
 
 def _units(groups: pd.DataFrame, used: Bools) -> Ints:
+    """The used rows' clusters, numbered from 0 by first appearance."""
     column = read_groups(groups)
     _warn_of_changes(column)
     units = pd.factorize(column.values[used])[0].astype(np.int64)
@@ -109,37 +145,48 @@ def _units(groups: pd.DataFrame, used: Bools) -> Ints:
 
 
 def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> Sample:
-    """Leave out the rows with a blank outcome or dose, or a weight of zero."""
-    frames = _aligned_frames(
+    """Check the arguments of ``fit``, and keep the rows that can be used.
+
+    Parameters
+    ----------
+    X, y, treatment, sample_weight, groups
+        As in ``Estimator.fit``.
+
+    Returns
+    -------
+    Sample
+        Without the rows that have a blank outcome or dose, or a weight of zero.
+    """
+    tables = _aligned_tables(
         {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, "groups": groups}
     )
-    outcome = read_numbers(frames["y"], "y")[:, 0]
-    doses = read_numbers(frames["treatment"], "treatment")
+    outcome = _numbers(tables["y"], "y")[:, 0]
+    doses = _numbers(tables["treatment"], "treatment")
     used = ~(np.isnan(outcome) | np.isnan(doses).any(axis=1))
     if not used.all():
         message = f"Left out {(~used).sum()} of {len(used)} rows, whose outcome or dose is blank."
         warn(message, BlanksWarning)
     weights = np.ones(len(used))
     if sample_weight is not None:
-        weights = read_numbers(frames["sample_weight"], "sample_weight")[:, 0]
+        weights = _numbers(tables["sample_weight"], "sample_weight")[:, 0]
         if not (weights[used] >= 0).all():
             raise InputError("sample_weight should have no negative or blank values")
         used &= weights > 0
     if used.sum() < MIN_ROWS:
         raise InputError(f"too few rows: {used.sum()} are usable, and a fit needs {MIN_ROWS}")
-    weights = weights[used] / weights[used].max()
+    weights = weights[used] / weights[used].max()  # First, so that their mean cannot overflow.
 
-    covariates = read_covariates(frames["X"]) if "X" in frames else []
+    covariates = read_covariates(tables["X"]) if "X" in tables else []
     for column in covariates:
         _warn_of_changes(column)
     return Sample(
         covariates=covariates if used.all() else [column.take(used) for column in covariates],
-        given_covariates=frames.get("X", pd.DataFrame()),
+        given_covariates=tables.get("X", _NO_COVARIATES),
         doses=doses[used],
         y=outcome[used],
         weights=weights / weights.mean(),
-        units=np.arange(used.sum()) if groups is None else _units(frames["groups"], used),
+        units=np.arange(used.sum()) if groups is None else _units(tables["groups"], used),
         used=used,
-        dose_names=_labels(frames["treatment"], "dose"),
-        outcome_name=_labels(frames["y"], "outcome")[0],
+        dose_names=_labels(tables["treatment"], "dose"),
+        outcome_name=_labels(tables["y"], "outcome")[0],
     )

@@ -21,19 +21,25 @@ from adrf_robust_dml.estimators.robust.family_choice import choose_family
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.intake.columns import to_frame
 
+# These rules and their limits are our own.
 _FEWEST_OTHERS = 3  # A constant with one or two other values has outliers, not a second value.
 _SPIKE = 3  # How many times as common as any other value zero must be, among both signs.
-_PAIR_SHARE = 0.9
-_CODE_DISTANCE = 4
+_PAIR_SHARE = 0.9  # Two values that hold this share of the rows make a two-valued outcome.
+_CODE_DISTANCE = 4  # A code, such as 99, lies this many times the pair's distance from its middle.
 
 
 @dataclass(frozen=True)
 class Ties:
-    """
+    """The way in which an outcome is tied.
+
     Attributes
     ----------
-    pair : the two values; None for a mass of zeros.
-    sign : 1 or -1 if the other values lie on that side of the zeros, and otherwise 0.
+    description : str
+        Completes "The outcome ...".
+    pair : (float, float), optional
+        The two values; None for a mass of zeros.
+    sign : int
+        1 or -1 if the other values lie on that side of the zeros, and otherwise 0.
     """
 
     description: str
@@ -57,10 +63,13 @@ def _side_of_zero(y: Floats) -> int:
 
 def find_ties(y: Floats) -> Ties | None:
     """None for an ordinary outcome, such as a rounded one that passes through zero."""
-    if (pair := two_values(y)) is not None:
-        return _of_pair(*pair)
-    y = without_near_zeros(y)
+    given = y
+    y = without_near_zeros(given)
     values, counts = np.unique(y, return_counts=True)
+    if len(values) == len(y):  # No value repeats, as is usual, so none of the rules can apply.
+        return None
+    if (pair := two_values(given)) is not None:
+        return _of_pair(*pair)
     if len(y) - counts.max() < _FEWEST_OTHERS:
         return None
     if has_true_zeros(y):
@@ -80,7 +89,8 @@ def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
     from adrf_robust_dml.estimators.robust.estimator import RobustADRF
     from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
-    y, doses = without_near_zeros(sample.y), sample.doses
+    y = without_near_zeros(sample.y)
+    doses = sample.doses
     further_doses = pd.DataFrame(doses[:, 1:]).add_prefix("further dose ")
     X = pd.concat([to_frame(sample.covariates, len(y)), further_doses], axis="columns")
     judge = (TwoDoseADRF if len(np.unique(doses[:, 0])) == 2 else RobustADRF)(random_state=seed)
@@ -95,6 +105,7 @@ def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
 
 
 def _codes(y: Floats, low: float, high: float) -> Bools:
+    """The rows of a two-valued outcome that hold a code for something else."""
     if two_values(y) is not None:
         return ~np.isin(without_near_zeros(y), (low, high))
     return np.abs(y - (low + high) / 2) > _CODE_DISTANCE * (high - low)

@@ -1,1 +1,1 @@
-"""Kernel windows, robust scales, compiled local solvers and penalised splines."""
+"""Kernel windows, robust scales, compiled local solvers and the placing of knots."""

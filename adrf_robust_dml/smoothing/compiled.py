@@ -25,14 +25,16 @@ _OPTIONS = {
 _NOTICE = "Compiling the numerical loops. This first use takes some seconds longer."
 # Set once the notice is given. It is in the environment so that child processes do not repeat it.
 _NOTICE_GIVEN = "ADRF_COMPILING_NOTICE_GIVEN"
+# Under the command line or a notebook, someone is waiting even if the stream is no terminal.
+_FRONT_ENDS = ("adrf_robust_dml.cli", "ipykernel")
 
 
 def say_compiling() -> None:
-    """Explain the wait on standard error, once, to someone at a terminal or running ``adrf``."""
+    """Explain the wait on standard error, once. A script whose output is piped stays silent."""
     if os.environ.get(_NOTICE_GIVEN) or sys.stderr is None:
         return
     with suppress(OSError, ValueError):  # A closed stream must not stop a fit.
-        if "adrf_robust_dml.cli" in sys.modules or sys.stderr.isatty():
+        if any(name in sys.modules for name in _FRONT_ENDS) or sys.stderr.isatty():
             os.environ[_NOTICE_GIVEN] = "1"
             print(_NOTICE, file=sys.stderr, flush=True)
 

@@ -13,15 +13,19 @@ from adrf_robust_dml.smoothing.windows import Windows, window_batches
 
 @dataclass(frozen=True)
 class Planes:
-    """A fitted plane in each window.
+    """A fitted plane in each window. With one treatment, a plane is a line.
 
     Attributes
     ----------
-    coefficients : (windows, 1 + treatments) the intercept, then the slopes per bandwidth.
-    residuals : (entries,)
-    converged : (windows,) whether this fit and all those that it started from converged.
-    precision : (entries,) 1 / scale; under Huber's loss, of the fitted scale.
-    steps : (windows, max_iter) the length of each reweighting move, then NaN.
+    coefficients : ndarray of shape (windows, 1 + treatments)
+        The intercept, then the slopes per bandwidth.
+    residuals : ndarray of shape (entries,)
+    converged : ndarray of shape (windows,)
+        Whether this fit and all those that it started from converged.
+    precision : ndarray of shape (entries,), optional
+        1 / scale; under Huber's loss, of the fitted scale.
+    steps : ndarray of shape (windows, max_iter), optional
+        The length of each reweighting move, then NaN. It has no columns unless they were recorded.
     """
 
     coefficients: Floats
@@ -32,6 +36,7 @@ class Planes:
 
     @property
     def standardised(self) -> Floats:
+        """The residuals, in scales."""
         return self.residuals if self.precision is None else self.residuals * self.precision
 
 
@@ -53,21 +58,50 @@ def solve(
     keep: Bools | None = None,
     max_iter: int = 1,
     tol: float = 1e-6,
+    record_steps: bool = False,
 ) -> Planes:
-    """Minimise the kernel-weighted ``loss`` in each window, from ``start``.
+    """Minimise sum_i K_i rho((y_i - a - b'x_i) / scale_i) over (a, b) in each window.
 
-    ``scale`` and ``keep`` have a value for each entry. A window that keeps no entry keeps its
-    starting plane.
+    K is the kernel weight and x the offset from the window's centre. Under squared loss this is
+    local linear regression (Uehara, equation 1).
+
+    Parameters
+    ----------
+    windows : Windows
+    start : Planes
+        The fit to start from. Its residuals stand for y. It is not changed.
+    loss : Loss, default=Loss.SQUARED
+        rho.
+    tuning : float, default=1.0
+        The loss's constant: gamma, c, epsilon or the quantile's level.
+    scale : ndarray of shape (entries,), optional
+        The default is 1.
+    keep : ndarray of bool, of shape (entries,), optional
+        The entries to fit to. A window that keeps none keeps its starting plane.
+    max_iter : int, default=1
+        The most reweightings or pivots. Squared loss needs one.
+    tol : float, default=1e-6
+        A window has converged when no coefficient moves by more than this many scales.
+    record_steps : bool, default=False
+        Whether to fill the result's ``steps``.
+
+    Returns
+    -------
+    Planes
+        With a residual for every entry, kept or not.
     """
-    coefficients, residuals = start.coefficients.copy(), start.residuals.copy()
+    coefficients = start.coefficients.copy()
+    residuals = start.residuals.copy()
     precision = np.ones(len(residuals)) if scale is None else 1 / scale
     prior = windows.kernel if keep is None else windows.kernel * keep
+    steps = np.full((len(coefficients), max_iter if record_steps else 0), np.nan)
+    converged = np.zeros(len(coefficients), dtype=bool)
     problem = (windows.bounds, windows.offsets, prior, residuals, coefficients, precision)
-    steps = np.full((len(coefficients), max_iter), np.nan)
+    # The conversions give each solver one signature, and so one compilation.
     if loss == Loss.QUANTILE:
-        converged = pivot_quantiles(*problem, float(tuning), int(max_iter))
+        pivot_quantiles(*problem, float(tuning), int(max_iter), converged)
     else:
-        converged = irls(*problem, int(loss), float(tuning), float(tol), steps)
+        irls(*problem, int(loss), float(tuning), float(tol), int(max_iter), steps, converged)
     return Planes(coefficients, residuals, converged & start.converged, precision, steps)
 
 

@@ -26,9 +26,14 @@ def trailing_mad(values: Floats, window: int) -> Floats:
     """
     window = min(window, len(values))
     mads = np.empty(len(values))
+    scratch = np.empty(window)
     for stop in range(window, len(values) + 1):
-        recent = values[stop - window : stop]
-        centre = median_in_place(recent.copy())
-        mads[stop - 1] = median_in_place(np.abs(recent - centre))
-    mads[: window - 1] = mads[window - 1]
+        for i in range(window):
+            scratch[i] = values[stop - window + i]
+        centre = median_in_place(scratch)
+        for i in range(window):
+            scratch[i] = abs(scratch[i] - centre)
+        mads[stop - 1] = median_in_place(scratch)
+    for i in range(window - 1):
+        mads[i] = mads[window - 1]
     return mads

@@ -37,3 +37,10 @@ def test_a_gap_is_a_tenth_of_the_central_range(step, is_gap):
 def test_a_gap_starts_a_twentieth_of_the_way_in(point, is_gap):
     doses = np.column_stack([np.r_[T, 120], np.r_[T, 101]])
     assert grids.in_a_gap(np.array([[point, 50]]), doses) == is_gap
+
+
+def test_the_grids_ends_are_numpys_percentiles_to_the_last_digit():
+    rng = np.random.default_rng(0)
+    for n in range(20, 80):
+        doses = rng.normal(size=(n, 1))
+        assert list(grids.make_grid(2, doses)[:, 0]) == list(np.quantile(doses, [0.05, 0.95]))

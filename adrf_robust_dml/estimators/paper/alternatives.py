@@ -23,7 +23,22 @@ _CLEVELAND_TUNING = 6 / MAD_TO_SD  # Six median absolute residuals, in units of 
 
 @settings
 class MedianOfMeansDML(StandardDML):
-    """In each window, the median of the least-squares lines of ``n_blocks`` random blocks."""
+    """In each window, the median of the least-squares lines of random blocks of rows.
+
+    The intercept and the slope each take their own median. It resists outliers only while they
+    spoil fewer than half of the blocks.
+
+    The attributes and the other parameters are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    n_blocks : int, default=7
+        The blocks are of equal size, and the same in every window.
+
+    References
+    ----------
+    Uehara, Section 6.10.1 (MoM-DML).
+    """
 
     n_blocks: Count = 7
 
@@ -40,13 +55,26 @@ class MedianOfMeansDML(StandardDML):
 
 @settings
 class CatoniDML(StandardDML):
-    """Catoni's (2012) loss, at the window's MAD.
+    """In each window, Catoni's M-estimator at the MAD of the window's adjusted outcomes.
+
+    For a residual of u >= 0 MADs, the influence is log(1 + u + u^2 / 2).
+
+    The attributes and the other parameters are those of ``StandardDML``.
 
     Parameters
     ----------
-    bounded : bool
-        His widest influence function grows like a logarithm. His narrowest, which this chooses,
-        stops at log 2.
+    bounded : bool, default=False
+        Use his narrowest influence function instead: -log(1 - u + u^2 / 2), which stops at log 2
+        when u reaches 1.
+    max_iter : int, default=500
+        The most reweightings in a window.
+    tol : float, default=1e-6
+        They end when no coefficient moves by more than this many scales.
+
+    References
+    ----------
+    Uehara, Section 6.10.1 (Catoni-DML). Catoni (2012), "Challenging the Empirical Mean and
+    Empirical Variance: A Deviation Study".
     """
 
     bounded: bool = False
@@ -65,7 +93,19 @@ class CatoniDML(StandardDML):
 
 @settings
 class TrimmedDML(StandardDML):
-    """``StandardDML`` without the highest and the lowest ``trim`` of all residuals."""
+    """``StandardDML`` without the rows of the highest and the lowest adjusted outcomes.
+
+    The attributes and the other parameters are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    trim : float, default=0.05
+        The share of all rows to drop at each end, below 1/2. They are flagged as outliers.
+
+    References
+    ----------
+    Uehara, Section 6.10.1 (Trimmed-DML).
+    """
 
     trim: Trim = 0.05
 
@@ -82,7 +122,19 @@ class TrimmedDML(StandardDML):
 
 @settings
 class TrimmedLocalLinear(StandardDML):
-    """In each window, least squares again without the ``trim`` of rows that it fitted worst."""
+    """In each window, least squares, and then again without the rows that it fitted worst.
+
+    The attributes and the other parameters are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    trim : float, default=0.1
+        The share of a window's rows to drop, below 1/2.
+
+    References
+    ----------
+    Uehara, Appendix H.1 (Trimmed-LL).
+    """
 
     trim: Trim = 0.1
 
@@ -97,13 +149,30 @@ class TrimmedLocalLinear(StandardDML):
 
 
 def _bisquare_fit(planes: Planes, tuning: float) -> WindowFit:
+    """The fit with its rows' biweights. A row of weight zero is rejected."""
     weights = loss_weights(Loss.TUKEY, tuning, planes.standardised)
     return WindowFit(planes, weights, weights == 0)
 
 
 @settings
 class MMLocalPolynomial(StandardDML):
-    """Tukey's biweight from the window's median, at the MAD of the window's outcomes."""
+    """In each window, Tukey's biweight, from a flat line through the median.
+
+    The scale stays at the MAD of the window's adjusted outcomes, and c is 4.685.
+
+    The attributes and the other parameters are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    max_iter : int, default=500
+        The most reweightings in a window.
+    tol : float, default=1e-6
+        They end when no coefficient moves by more than this many scales.
+
+    References
+    ----------
+    Uehara, Appendix H.1 (MM-LPR-Tukey).
+    """
 
     max_iter: Count = 500
     tol: Positive = 1e-6
@@ -111,7 +180,8 @@ class MMLocalPolynomial(StandardDML):
     _resists_outliers: ClassVar[bool] = True
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
-        scale, tuning = self._outcome_scale(windows, start), TUKEY_EFFICIENT
+        scale = self._outcome_scale(windows, start)
+        tuning = TUKEY_EFFICIENT
         planes = solve(
             windows, start, Loss.TUKEY, tuning, scale=scale, max_iter=self.max_iter, tol=self.tol
         )
@@ -129,9 +199,21 @@ def _cleveland_pass(
 
 @settings
 class RobustLOESS(StandardDML):
-    """Cleveland's recipe in each window, from least squares, for ``n_passes`` passes.
+    """In each window, least squares and then a fixed number of Cleveland's robust passes.
 
     Each pass reweights by a bisquare that reaches zero at six times the median absolute residual.
+
+    The attributes and the other parameters are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    n_passes : int, default=10
+        The number of passes.
+
+    References
+    ----------
+    Our variant of Robust-LOESS (Uehara, Appendix H.1); ``ConvergedLOESS`` has the paper's recipe.
+    Cleveland (1979), "Robust Locally Weighted Regression and Smoothing Scatterplots".
     """
 
     n_passes: Count = 10
@@ -150,13 +232,21 @@ class ConvergedLOESS(StandardDML):
     """The paper's Robust-LOESS: the passes of ``RobustLOESS``, until the line stops moving.
 
     Where outliers are about half of a window, the line and its scale can cycle and never settle.
-    ``converged_`` marks such windows, which keep their last pass.
+    ``converged_`` is False for such windows, which keep their last pass.
+
+    The attributes and the other parameters are those of ``StandardDML``.
 
     Parameters
     ----------
-    max_iter, tol
-        A window ends after ``max_iter`` passes, or when no coefficient moves by more than ``tol``
-        MADs of its outcomes.
+    max_iter : int, default=500
+        The most passes in a window.
+    tol : float, default=1e-6
+        They end when no coefficient moves by more than this many MADs of the window's outcomes.
+
+    References
+    ----------
+    Uehara, Appendix H.1.
+    Cleveland (1979), "Robust Locally Weighted Regression and Smoothing Scatterplots".
     """
 
     max_iter: Count = 500
@@ -180,9 +270,20 @@ class ConvergedLOESS(StandardDML):
 
 @settings
 class HybridWelschL1(SHIFT):
-    """SHIFT's annealed fit, then a median regression on the rows of weight ``least_weight`` up.
+    """SHIFT's annealed fit, then a median regression on the rows that it gives some weight.
 
     With ``weight_scale="anchor"`` those are the annealed fit's own weights, as in the paper.
+
+    The attributes and the other parameters are those of ``SHIFT``.
+
+    Parameters
+    ----------
+    least_weight : float, default=0.1
+        Rows of a smaller Welsch weight are left out of the refit.
+
+    References
+    ----------
+    Uehara, Appendix H.1 (Hybrid-Welsch-L1).
     """
 
     least_weight: Probability = 0.1

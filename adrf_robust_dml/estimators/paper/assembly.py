@@ -4,15 +4,13 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.spatial import KDTree
 
 from adrf_robust_dml.core.types import Bools, Floats
 
 Anchoring = Literal[
     "grid_mean_intercept", "median_intercept", "robust_anchor_at_t0", "constrained_lsq"
 ]
-_MOST_EXTRA_NODES = 2_000
+_MOST_EXTRA_NODES = 2_000  # Our choice, to bound the work under a tiny bandwidth.
 
 
 def integration_nodes(grid: Floats, doses: Floats, bandwidth: float) -> Floats:
@@ -22,7 +20,7 @@ def integration_nodes(grid: Floats, doses: Floats, bandwidth: float) -> Floats:
     step = max(bandwidth, np.ptp(inside) / _MOST_EXTRA_NODES)
     pieces = [
         np.linspace(low, high, int(np.ceil((high - low) / step)) + 1)
-        for low, high in pairwise(inside)
+        for low, high in pairwise(inside.tolist())
         if high - low > step
     ]
     return np.unique(np.concatenate([points, inside, *pieces]))
@@ -31,9 +29,28 @@ def integration_nodes(grid: Floats, doses: Floats, bandwidth: float) -> Floats:
 def integrate_slopes(
     nodes: Floats, intercepts: Floats, slopes: Floats, usable: Bools, anchoring: Anchoring
 ) -> tuple[Floats, Floats]:
-    """The curve and its slope. Slopes give the shape, and intercepts the level."""
+    """The curve and its slope. Slopes give the shape, and intercepts the level.
+
+    This is Uehara's equation 7, with the other anchorings of Appendix H.2.
+
+    Parameters
+    ----------
+    nodes : ndarray of shape (nodes,)
+        The windows' centres, rising.
+    intercepts, slopes : ndarray of shape (nodes,)
+        Each window's line, with the slope per unit of dose.
+    usable : ndarray of bool, of shape (nodes,)
+        The other windows' slopes are interpolated, and their intercepts ignored.
+    anchoring : str
+        As in ``LocalEstimator``.
+
+    Returns
+    -------
+    curve, slopes : ndarray of shape (nodes,)
+    """
     slopes = np.interp(nodes, nodes[usable], slopes[usable])
-    shape = cumulative_trapezoid(slopes, nodes, initial=0)
+    trapezoids = np.diff(nodes) * (slopes[1:] + slopes[:-1]) / 2
+    shape = np.concatenate([[0.0], np.cumsum(trapezoids)])
     gaps = (intercepts - shape)[usable]
     if anchoring == "median_intercept":
         level = np.median(gaps)
@@ -57,5 +74,7 @@ def fill_surface(
     points: Floats, intercepts: Floats, slopes: Floats, usable: Bools, bandwidths: Floats
 ) -> tuple[Floats, Floats]:
     """A surface is its intercepts. A window with too few rows takes its nearest neighbour's."""
+    from scipy.spatial import KDTree  # Here, so that a curve does not wait for it.
+
     nearest = KDTree(points[usable] / bandwidths).query(points / bandwidths)[1]
     return intercepts[usable][nearest], slopes[usable][nearest]

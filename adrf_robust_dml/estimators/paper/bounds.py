@@ -15,8 +15,25 @@ from adrf_robust_dml.nuisance.folds import Folds
 class ConformalADRF(StandardDML):
     """``StandardDML`` on half of the rows, with a split-conformal band from the other half.
 
-    The band holds a new outcome with probability ``level``. It is not a confidence interval for
-    the curve, and is far wider than one. It ignores sample weights.
+    Of the m absolute errors in that half, the one of rank ceil(level (m + 1)) is the half-width.
+    The band is for a new outcome. It is not a confidence interval for the curve, and is far wider
+    than one. It ignores sample weights.
+
+    The other parameters and attributes are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    level : float, default=0.95
+        The probability that the band holds a new outcome.
+
+    Attributes
+    ----------
+    bounds_ : ndarray of shape (points, 2)
+        The band's lower and upper edge. They are infinite if that rank exceeds m.
+
+    References
+    ----------
+    Uehara, Section 6.10.1 (Conformal-ADRF).
     """
 
     level: Probability = 0.95
@@ -26,6 +43,7 @@ class ConformalADRF(StandardDML):
         return stream(self._seed, "halves").permutation(units.max() + 1)[units] % 2 == 0
 
     def _folds(self, sample: Sample) -> Folds:
+        """E[Y | X] too is learnt from the fitting half alone."""
         fitting = self._rows_to_smooth()
         return [(train[fitting[train]], held_out) for train, held_out in super()._folds(sample)]
 
@@ -42,8 +60,21 @@ class ConformalADRF(StandardDML):
 class ManskiBounds(NaiveLL):
     """Worst-case bounds on E[Y(t)] that assume only that outcomes lie in their observed range.
 
-    A row counts as having received a dose in proportion to its kernel weight. Its other potential
-    outcomes may be anything in that range. The curve is that of ``NaiveLL``.
+    A row counts as having received the dose t in proportion to its kernel weight K. Its other
+    potential outcomes may be anything in that range, so the bounds are::
+
+        mean(K Y) + (1 - mean(K)) min(Y)    and    mean(K Y) + (1 - mean(K)) max(Y)
+
+    The other parameters and attributes are those of ``NaiveLL``.
+
+    Attributes
+    ----------
+    bounds_ : ndarray of shape (points, 2)
+        The lower and the upper bound.
+
+    References
+    ----------
+    Uehara, Section 6.10.1, after Manski (1990), "Nonparametric Bounds on Treatment Effects".
     """
 
     def _fit(self, sample: Sample) -> None:

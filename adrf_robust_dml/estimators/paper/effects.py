@@ -21,10 +21,11 @@ from adrf_robust_dml.nuisance.learners import Learner, predict_finite, seeded_le
 from adrf_robust_dml.nuisance.weighting import fit_learner
 from adrf_robust_dml.smoothing.scales import robust_scale
 
-_MIN_ARM_ROWS = 10
+_MIN_ARM_ROWS = 10  # Our choice: half of the rows that any fit needs.
 
 
 def propensity_model() -> Any:
+    """An unfitted logistic regression on standardised covariates."""
     return make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
 
 
@@ -37,10 +38,18 @@ def with_a_column(X: Floats) -> Floats:
 class EffectEstimator(Estimator):
     """An estimator of E[Y(high) - Y(low) | X], for a treatment with two values.
 
+    A subclass defines ``_fit_effect`` and ``_effect``.
+
     Attributes
     ----------
-    grid_ : (2,) the low and the high value of the treatment.
-    effect_ : (n,) each input row's conditional effect; NaN for a row that was left out.
+    grid_ : ndarray of shape (2,)
+        The low and the high value of the treatment.
+    effect_ : ndarray of shape (n,)
+        Each input row's conditional effect; NaN for a row that was left out.
+    rows_used_ : ndarray of bool, of shape (n,)
+        The input rows that took part.
+    n_dropped_ : int
+        How many did not.
     """
 
     # As in ``LocalEstimator``: on a tied outcome, such a method gives way to squared error.
@@ -55,8 +64,10 @@ class EffectEstimator(Estimator):
                 f"too few rows: {counts.min()} have treatment {levels[counts.argmin()]:g}, and "
                 f"each value needs {_MIN_ARM_ROWS}"
             )
-        self.grid_, X = levels, with_a_column(sample.X)
-        treated, errors = sample.doses[:, 0] == levels[1], None
+        self.grid_ = levels
+        X = with_a_column(sample.X)
+        treated = sample.doses[:, 0] == levels[1]
+        errors = None
         if self._resists_outliers:
             errors = errors_if_tied(sample, self._seed, type(self).__name__)
         self._is_tied = errors is not None
@@ -73,7 +84,19 @@ class EffectEstimator(Estimator):
     def _effect(self, X: Floats) -> Floats: ...
 
     def effect(self, X: Any) -> Floats:
-        """The conditional effect for new rows of covariates."""
+        """The conditional effect for new rows.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, covariates)
+            The covariates of the fit. Named columns may come in any order. A level that the fit
+            never saw counts as the commonest.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The estimate of E[Y(high) - Y(low) | X] for each.
+        """
         check_is_fitted(self)
         table, encoder = as_frame(X, "X"), self._sample.encoder
         return self._effect(with_a_column(encoder.transform(encoder.read(table), len(table))))
@@ -81,12 +104,49 @@ class EffectEstimator(Estimator):
 
 @settings
 class XLearner(EffectEstimator):
-    """The X-learner of Künzel et al. (2019), with a logistic propensity score.
+    """The X-learner of the conditional effect of a binary treatment.
+
+    1. m0 and m1 regress the outcome on X, among the controls and among the treated.
+    2. tau0 regresses m1(X) - Y on X among the controls, and tau1 regresses Y - m0(X) on X among the
+       treated.
+    3. The effect is e(x) tau0(x) + (1 - e(x)) tau1(x), where e is a logistic propensity score.
+
+    Nothing in it resists outliers.
 
     Parameters
     ----------
-    outcome_model : scikit-learn regressor, or the name of one
-        Learns the outcome in each arm, and then the imputed effects.
+    outcome_model : scikit-learn regressor or str, default="histgbm"
+        Learns all four regressions.
+    random_state : int, Generator or RandomState, optional
+        Seeds any learner that has no seed of its own.
+
+    Attributes
+    ----------
+    grid_ : ndarray of shape (2,)
+        The low and the high value of the treatment.
+    effect_ : ndarray of shape (n,)
+        Each input row's conditional effect; NaN for a row that was left out.
+    rows_used_ : ndarray of bool, of shape (n,)
+        The input rows that took part.
+    n_dropped_ : int
+        How many did not.
+
+    References
+    ----------
+    Künzel, Sekhon, Bickel and Yu (2019), "Metalearners for Estimating Heterogeneous Treatment
+    Effects Using Machine Learning". Uehara, Section 4.5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import XLearner
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 1))
+    >>> t = rng.integers(2, size=400)
+    >>> y = 2 * t + X[:, 0] + rng.normal(0, 0.3, 400)  # The true effect is 2.
+    >>> fit = XLearner(outcome_model="ridge", random_state=0).fit(X, y, treatment=t)
+    >>> fit.effect([[0.0]]).round(1)
+    array([2.])
     """
 
     outcome_model: Learner = "histgbm"
@@ -105,6 +165,7 @@ class XLearner(EffectEstimator):
         self._propensity = fit_learner(propensity_model(), X, treated, weights)
         self._effect_models = []
         for arm, sign in ((~treated, -1), (treated, 1)):
+            # The other arm's model supplies the outcome that was not seen (equations 8 and 9).
             other = self._regress(X[~arm], y[~arm], weights[~arm])
             imputed = sign * (y[arm] - predict_finite(other, X[arm]))
             self._effect_models.append(self._regress_effects(X[arm], imputed, weights[arm]))
@@ -120,8 +181,30 @@ class RXLearner(XLearner):
     """The X-learner with Huber's loss in every regression.
 
     A regression starts from boosting on the absolute error. ``outcome_model`` then learns the
-    outcomes clipped to within ``epsilon`` MADs of that start, which is one step of Huber's
-    algorithm and works with any learner.
+    outcomes clipped to near that start, which is one step of Huber's algorithm and works with any
+    learner. The attributes and the other parameters are those of ``XLearner``.
+
+    Parameters
+    ----------
+    epsilon : float, default=2.0
+        Where to clip, in MADs of the start's residuals.
+
+    References
+    ----------
+    Our variant of Uehara's Section 4.5. ``HuberXLearner`` has the paper's recipe.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import RXLearner
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(400, 1))
+    >>> t = rng.integers(2, size=400)
+    >>> y = 2 * t + X[:, 0] + rng.normal(0, 0.3, 400)  # The true effect is 2.
+    >>> y[:20] += 30  # Outliers.
+    >>> fit = RXLearner(outcome_model="ridge", random_state=0).fit(X, y, treatment=t)
+    >>> fit.effect([[0.0]]).round(1)
+    array([2.])
     """
 
     epsilon: Positive = 2.0
@@ -144,10 +227,16 @@ class HuberXLearner(XLearner):
     The effect is thus linear in the covariates, up to the propensity's mixing of the two arms.
     ``outcome_model`` learns only the outcomes, and outliers reach it unchecked.
 
+    The attributes and the other parameters are those of ``XLearner``.
+
     Parameters
     ----------
-    epsilon : float, at least 1
-        Residuals beyond this many scales count linearly.
+    epsilon : float, default=1.35
+        At least 1. Residuals beyond this many scales count linearly.
+
+    References
+    ----------
+    Uehara, Section 4.5.
     """
 
     epsilon: Annotated[float, Ge(1)] = 1.35

@@ -26,9 +26,12 @@ from adrf_robust_dml.smoothing.scales import rounding_floor
 from adrf_robust_dml.smoothing.windows import Windows, window_batches
 
 Scale = Literal["outcome", "residual", "centred"]
-MIN_WINDOW_ROWS = 8
+MIN_WINDOW_ROWS = 8  # Uehara, Section 4.4.
+_UNDERSMOOTHING = 0.4  # The narrowest of the bandwidths in Uehara's Appendix I.4.
+# Our choice: a slope also needs the kernel weight of one row at the centre, and doses whose
+# variance, in squared bandwidths, is more than rounding error.
 _MIN_KERNEL_MASS = 1.0
-_UNDERSMOOTHING = 0.4
+_MIN_DOSE_VARIANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,22 +47,35 @@ class _Smoothed:
 class LocalEstimator(CurveEstimator):
     """Fits a line in a Gaussian window around each grid point, then integrates the slopes.
 
+    A subclass defines ``_fit_windows``, and ``_adjust`` if it uses the covariates. The other
+    parameters and attributes are those of ``CurveEstimator``.
+
     Parameters
     ----------
-    bandwidth : float, "silverman", "shared" or "anisotropic"
-        The kernel's standard deviation, in the dose's units, or a rule for it.
-    h_scale : float
+    bandwidth : float, "silverman", "shared" or "anisotropic", default="silverman"
+        The kernel's standard deviation h, in the dose's units, or a rule for it. With one treatment
+        each rule gives 1.06 sd(T) n^(-1/5).
+    h_scale : float, default=1.0
         Multiplies the bandwidth.
-    anchoring : str
-        How the local intercepts set the level of the integrated slopes.
+    anchoring : str, default="grid_mean_intercept"
+        Sets the level of the integrated slopes by their gaps from the local intercepts: the mean
+        gap, the median ("median_intercept") or the middle point's ("robust_anchor_at_t0").
+        "constrained_lsq" comes to the same as the mean.
 
     Attributes
     ----------
-    bandwidth_ : float, or one for each treatment.
+    bandwidth_ : float, or ndarray with one for each treatment
+        h, after ``h_scale``.
     offset_ : float
-        The mean nuisance prediction. ``curve_ - offset_`` is the curve as the paper draws it.
-    converged_ : (points,) whether the window's solver met its tolerance.
-    residuals_ : (n,) the adjusted outcome minus the curve; NaN for a row that was left out.
+        The mean prediction of E[Y | X]. ``curve_ - offset_`` is the curve as the paper draws it.
+    converged_ : ndarray of bool, of shape (points,)
+        Whether the window's solver met its tolerance.
+    residuals_ : ndarray of shape (n,)
+        The adjusted outcome minus the curve; NaN for a row that was left out.
+
+    References
+    ----------
+    Uehara, Sections 4.2 and 4.4; Appendix H.2 for the anchorings.
     """
 
     bandwidth: Positive | Rule = "silverman"
@@ -81,9 +97,11 @@ class LocalEstimator(CurveEstimator):
         return sample.doses, sample.y, np.zeros(len(sample.y))
 
     def _rows_to_smooth(self) -> Bools:
+        """The rows that enter the second stage."""
         return np.ones(len(self._outcome), dtype=bool)
 
     def _judge_rows(self, votes: RowVotes) -> tuple[Floats, Bools]:
+        """Each row's inlier weight, and whether it is an outlier."""
         return votes.verdicts()
 
     def _judge_windows(self, per_point: dict[str, np.ndarray]) -> Bools:
@@ -91,14 +109,18 @@ class LocalEstimator(CurveEstimator):
         return per_point["usable"]
 
     def _bootstrap_units(self) -> Ints:
+        """A label for each row. Rows that share one are resampled together."""
         return self._sample.units
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
+        # 1. Take the covariates' part off the outcome.
         self._floor = rounding_floor(sample.y)
         if self._resists_outliers:
             self._errors = errors_if_tied(sample, self._seed, type(self).__name__)
         errors = self._errors
         self._doses, self._outcome, self._baseline = self._adjust(sample)
+
+        # 2. Fit a line around each node, and integrate the slopes.
         self._bandwidths = self.h_scale * choose_bandwidths(self._doses, self.bandwidth)
         order = np.argsort(self._doses[:, 0], kind="stable")
         kept = self._rows_to_smooth() if errors is None else ~errors
@@ -107,6 +129,7 @@ class LocalEstimator(CurveEstimator):
         votes = RowVotes(len(sample.y))
         self._smoothed = smoothed = self._smooth(self._nodes, self._order, votes=votes)
 
+        # 3. Report at the grid's points, which are among the nodes, on the outcome's own level.
         self._on_grid = np.arange(len(points))
         if points.shape[1] == 1:
             self._on_grid = np.searchsorted(self._nodes[:, 0], points[:, 0])
@@ -126,6 +149,7 @@ class LocalEstimator(CurveEstimator):
         )
 
     def _nodes_for(self, points: Floats) -> Floats:
+        """The centres of the windows: the points, and more where a curve's steps are long."""
         if points.shape[1] > 1:
             return points
         return assembly.integration_nodes(points, self._doses, self._bandwidths[0])[:, None]
@@ -133,6 +157,7 @@ class LocalEstimator(CurveEstimator):
     def _windows(
         self, nodes: Floats, rows: Ints, narrowing: float = 1.0
     ) -> Iterator[tuple[Windows, Planes]]:
+        """Batches of windows, each with flat planes through its medians to start from."""
         bandwidths = narrowing * self._bandwidths
         for windows in window_batches(self._doses, self._sample.weights, rows, nodes, bandwidths):
             yield windows, median_planes(windows, self._outcome[windows.rows])
@@ -140,11 +165,13 @@ class LocalEstimator(CurveEstimator):
     def _smooth(
         self, nodes: Floats, rows: Ints, narrowing: float = 1.0, votes: RowVotes | None = None
     ) -> _Smoothed:
-        bandwidths, batches = narrowing * self._bandwidths, []
+        """The second stage on ``rows``, at ``narrowing`` times the bandwidth; fills ``votes``."""
+        bandwidths = narrowing * self._bandwidths
+        batches = []
         for windows, start in self._windows(nodes, rows, narrowing):
             if self._errors is None:
                 fit = self._fit_windows(windows, start)
-            else:
+            else:  # A tied outcome gets least squares.
                 fit = WindowFit(solve(windows, start))
             if votes is not None:
                 votes.add(windows, fit)
@@ -155,6 +182,7 @@ class LocalEstimator(CurveEstimator):
                 "converged": fit.planes.converged,
             }
             batches.append(found | fit.extras)
+
         found = {name: np.concatenate([each[name] for each in batches]) for name in batches[0]}
         intercepts, slopes, usable = found["intercept"], found["slopes"], found["usable"]
         if not usable.any():
@@ -171,8 +199,10 @@ class LocalEstimator(CurveEstimator):
         return _Smoothed(curve, slope[:, None], found)
 
     def _predict(self, points: Floats) -> Floats:
-        nodes, smoothed = self._nodes, self._smoothed
+        nodes = self._nodes
+        smoothed = self._smoothed
         if points.shape[1] > 1:
+            # New windows. The grid's go along, for a point with too few rows to borrow from.
             both = np.vstack([points, nodes])
             return self._smooth(both, self._order).curve[: len(points)] + self.offset_
         if points.min() < nodes[0, 0] or points.max() > nodes[-1, 0]:
@@ -185,6 +215,7 @@ class LocalEstimator(CurveEstimator):
 
     @property
     def residuals_(self) -> Floats:
+        """The adjusted outcome minus the curve, for each input row; NaN if it was left out."""
         residuals = self._outcome + self.offset_ - self._predict(self._doses)
         return self._sample.to_input_rows(residuals, np.nan)
 
@@ -197,7 +228,7 @@ class LocalEstimator(CurveEstimator):
         n_boot: int = 200,
         scale: Scale = "outcome",
     ) -> pd.DataFrame:
-        """Bootstrap intervals on ``grid_``: columns dose, estimate, lower and upper.
+        """Bootstrap intervals for the curve on ``grid_``.
 
         Rows, or groups, are resampled with their nuisance predictions held fixed. The intervals
         describe the noise of the smoothed curve and not its bias, so they cover E[Y(t)] less
@@ -205,12 +236,41 @@ class LocalEstimator(CurveEstimator):
 
         Parameters
         ----------
-        uniform : a band for the whole grid at once, from the largest standardised deviation.
-        method : "percentile", "basic", "bca", "studentized" or "undersmoothed"
-            The last is the percentile interval of a fit at 0.4 times the bandwidth.
-        scale : "outcome", "residual" or "centred"
+        level : float, default=0.95
+            The nominal coverage, between 0 and 1.
+        uniform : bool, default=False
+            Give a band for the whole grid at once, in place of an interval for each point.
+        method : str, default="percentile"
+            "percentile", "basic", "bca" (which has no uniform band), "studentized", or
+            "undersmoothed": the percentile interval of a fit at 0.4 times the bandwidth.
+        n_boot : int, default=200
+            The number of resamples, at least 10.
+        scale : "outcome", "residual" or "centred", default="outcome"
             The interval is for ``curve_``, for ``curve_ - offset_`` as in the paper, or for the
             curve minus its mean over the grid.
+
+        Returns
+        -------
+        DataFrame
+            A row for each grid point, with the columns dose, estimate, lower and upper.
+            A surface has dose_1, dose_2 and so on.
+
+        References
+        ----------
+        Uehara, Appendices C.9 (percentile), E.3 (BCa and studentized) and I.4 (undersmoothed).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from adrf_robust_dml import SHIFT
+        >>> rng = np.random.default_rng(0)
+        >>> t = rng.uniform(-2, 2, 300)
+        >>> y = 2 * t + rng.normal(size=300)
+        >>> fit = SHIFT(grid=[-1, 1], random_state=0).fit(None, y, treatment=t)
+        >>> fit.confint(n_boot=50).round(1)
+           dose  estimate  lower  upper
+        0  -1.0      -2.0   -2.2   -1.9
+        1   1.0       2.0    1.8    2.1
         """
         self._check_interval(level)
         checked(LocalEstimator.confint, {"scale": scale})
@@ -241,13 +301,54 @@ def _identifies_a_plane(windows: Windows, weights: Floats) -> Bools:
     if len(windows.offsets) == 1:  # Windows of a surface are thin by nature; the count must do.
         usable &= windows.sum(windows.kernel / weights[windows.rows]) >= _MIN_KERNEL_MASS
     for offsets in windows.offsets:
-        usable &= windows.kernel_mean(offsets**2) - windows.kernel_mean(offsets) ** 2 > 1e-9
+        variance = windows.kernel_mean(offsets**2) - windows.kernel_mean(offsets) ** 2
+        usable &= variance > _MIN_DOSE_VARIANCE
     return usable
 
 
 @settings
 class NaiveLL(LocalEstimator):
-    """Local linear regression of the outcome on the dose. It ignores the covariates."""
+    """Local linear regression of the outcome on the dose. It ignores the covariates.
+
+    At each grid point t it minimises::
+
+        sum_i K((T_i - t) / h) (Y_i - a - b (T_i - t))^2,    K(u) = exp(-u^2 / 2)
+
+    and the curve is the integral of the slopes b. It adjusts for no confounder and resists no
+    outlier, so it serves as a reference. The attributes are those of ``StandardDML``.
+
+    Parameters
+    ----------
+    bandwidth : float, "silverman", "shared" or "anisotropic", default="silverman"
+        The kernel's standard deviation h, in the dose's units, or a rule for it. With one treatment
+        each rule gives 1.06 sd(T) n^(-1/5).
+    h_scale : float, default=1.0
+        Multiplies the bandwidth.
+    anchoring : str, default="grid_mean_intercept"
+        Sets the level of the integrated slopes by their gaps from the local intercepts: the mean
+        gap, the median ("median_intercept") or the middle point's ("robust_anchor_at_t0").
+        "constrained_lsq" comes to the same as the mean.
+    grid : int or array-like of doses, optional
+        Where to report the curve. A count spans the 5th to 95th percentile of each treatment. The
+        default is 40 points, or 15 by 15, or 9 by 9 by 9.
+    random_state : int, Generator or RandomState, optional
+        Seeds the folds, the bootstrap and any learner that has no seed of its own.
+
+    References
+    ----------
+    Uehara, equation 1 and Section 5.2 (Naive-LL).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adrf_robust_dml import NaiveLL
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(500, 1))
+    >>> t = rng.uniform(-2, 2, 500)
+    >>> y = 2 * t + X[:, 0] + rng.normal(0, 0.3, 500)  # The true curve is 2 t.
+    >>> NaiveLL().fit(None, y, treatment=t).predict([-1, 1]).round()
+    array([-2.,  2.])
+    """
 
     def _fit_windows(self, windows: Windows, start: Planes) -> WindowFit:
         return WindowFit(solve(windows, start))

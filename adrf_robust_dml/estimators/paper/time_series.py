@@ -19,22 +19,29 @@ from adrf_robust_dml.smoothing.rolling import centred_mad, centred_median, trail
 from adrf_robust_dml.smoothing.scales import MAD_TO_SD
 from adrf_robust_dml.smoothing.windows import Windows
 
-_FEWEST_BLOCKS = 10
+_FEWEST_BLOCKS = 10  # Our choice: a short series gets shorter blocks, so that resamples differ.
 
 
 @settings
 class StandardDMLTimeSeries(StandardDML):
     """``StandardDML`` on the outcome less its rolling median, with blocks of time as folds.
 
-    The rolling median takes any slow movement with it, including the effect of a dose that itself
-    moves slowly. The bootstrap resamples blocks of ``window`` rows.
+    The rows must be one series, in time order. The rolling median takes any slow movement with it,
+    including the effect of a dose that itself moves slowly. The bootstrap resamples blocks of
+    ``window`` rows.
+
+    The attributes and the other parameters are those of ``StandardDML``.
 
     Parameters
     ----------
-    window : int
-        The length of the rolling window, in rows.
-    buffer : int
+    window : int, default=50
+        The length of the rolling window, in rows; at least 3.
+    buffer : int, default=5
         How many rows on each side of a held-out block are left out of training.
+
+    References
+    ----------
+    Uehara, Section 4.7, for the folds and both defaults.
     """
 
     window: Annotated[int, Ge(3)] = 50
@@ -69,14 +76,27 @@ class StandardDMLTimeSeries(StandardDML):
 
 @settings
 class WinsorDMLTimeSeries(StandardDMLTimeSeries, WinsorDML):
-    """``WinsorDML``, detrended and folded as in ``StandardDMLTimeSeries``."""
+    """``WinsorDML``, detrended and folded as in ``StandardDMLTimeSeries``.
+
+    The parameters and attributes are those of ``WinsorDML`` and ``StandardDMLTimeSeries``.
+
+    References
+    ----------
+    Uehara, Appendix C.10.
+    """
 
 
 @settings
 class SHIFTTimeSeries(StandardDMLTimeSeries, SHIFT):
     """SHIFT, detrended and folded as in ``StandardDMLTimeSeries``, anchored at a rolling MAD.
 
-    The MAD is centred on each row. ``SHIFTTrailing`` has the paper's, which looks only back.
+    The MAD is centred on each row, so the anchor follows noise whose size changes over time.
+
+    The parameters and attributes are those of ``SHIFT`` and ``StandardDMLTimeSeries``.
+
+    References
+    ----------
+    Our variant of Uehara's Section 4.7. ``SHIFTTrailing`` has the paper's, which looks only back.
     """
 
     def _rolling_mad(self, residuals: Floats) -> Floats:
@@ -97,7 +117,14 @@ class SHIFTTimeSeries(StandardDMLTimeSeries, SHIFT):
 
 @settings
 class SHIFTTrailing(SHIFTTimeSeries):
-    """The paper's time-series SHIFT: a row's anchor is the MAD of the last ``window`` residuals."""
+    """The paper's time-series SHIFT: a row's anchor is the MAD of the last ``window`` residuals.
+
+    The parameters and attributes are those of ``SHIFT`` and ``StandardDMLTimeSeries``.
+
+    References
+    ----------
+    Uehara, Section 4.7.
+    """
 
     def _rolling_mad(self, residuals: Floats) -> Floats:
         return trailing_mad(residuals, self.window)
@@ -105,4 +132,11 @@ class SHIFTTrailing(SHIFTTimeSeries):
 
 @settings
 class GNCFixedTrailing(SHIFTTrailing, GNCFixed):
-    """The paper's GNC-Fixed-TS: ``SHIFTTrailing`` with the refit's cutoff in each row's anchor."""
+    """The paper's GNC-Fixed-TS: ``SHIFTTrailing`` with the refit's cutoff in each row's anchor.
+
+    The parameters and attributes are those of ``SHIFT`` and ``StandardDMLTimeSeries``.
+
+    References
+    ----------
+    Uehara, Sections 4.3 and 4.7, and Appendix C.10.
+    """

@@ -25,8 +25,22 @@ from adrf_robust_dml.nuisance.learners import Learner
 class EconMLSpline(PlainCurveEstimator):
     """EconML's DML on a cubic spline of the dose, with eight knots at quantiles.
 
-    EconML gives differences between doses. The mean, or under Huber's loss the median, of what is
-    left of the outcome sets the level.
+    It regresses Y - E[Y | X] on B(T) - E[B(T) | X], where B is the spline's basis. That gives
+    differences between doses. The mean, or under Huber's loss the median, of what is left of the
+    outcome sets the level. It takes neither weights nor groups.
+
+    The attributes and the other parameters are those of ``CurveEstimator``.
+
+    Parameters
+    ----------
+    final : "least_squares" or "huber", default="least_squares"
+        The loss of that regression.
+    outcome_model, treatment_model : scikit-learn regressor or str, default="lightgbm"
+        Learners of E[Y | X], and of each column of E[B(T) | X].
+
+    References
+    ----------
+    ``econml.dml.DML``, with a ``treatment_featurizer``. The spline and the level are our choice.
     """
 
     final: Literal["least_squares", "huber"] = "least_squares"
@@ -39,10 +53,11 @@ class EconMLSpline(PlainCurveEstimator):
         check_peer(self, sample)
         from econml.dml import DML
 
-        is_huber, outcome_model = self.final == "huber", self.outcome_model
+        is_huber = self.final == "huber"
+        outcome_model = self.outcome_model
         y, doses, W = sample.y, sample.doses, with_a_column(sample.X)
         errors = errors_if_tied(sample, self._seed, "Huber's loss") if is_huber else None
-        if errors is not None:
+        if errors is not None:  # A tied outcome gets squared error throughout.
             is_huber = False
             y, doses, W = y[~errors], doses[~errors], W[~errors]
             if isinstance(outcome_model, str):
@@ -63,7 +78,8 @@ class EconMLSpline(PlainCurveEstimator):
             return with_learner(self.treatment_model, self._seed, sample, partial(fitted, model_y))
 
         self._model = with_learner(outcome_model, self._seed, sample, given_outcome_model)
-        self._reference, self._level = np.median(sample.doses), 0.0
+        self._reference = np.median(sample.doses)
+        self._level = 0.0  # So that `_predict` gives the differences from the reference alone.
         rest = y - self._predict(doses)
         self._level = float(np.median(rest) if is_huber else rest.mean())
 
@@ -72,4 +88,5 @@ class EconMLSpline(PlainCurveEstimator):
         return self._level + np.ravel(self._model.effect(T0=start, T1=points))
 
     def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
+        """Always raises ``InputError``: EconML has no intervals for the level of a curve."""
         raise InputError("EconML has no intervals for the level of a curve")

@@ -20,8 +20,11 @@ from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import random_folds
 from adrf_robust_dml.nuisance.learners import Learner
 
+_DOUBLEML_FOLDS = 5  # DoubleML's own default.
+
 
 def check_peer(estimator: Any, sample: Sample) -> None:
+    """Refuse to go on without the estimator's libraries, or with weights or groups."""
     for module, extra in estimator.requires.items():
         require(module, extra)
     if np.ptp(sample.weights) or sample.is_clustered:
@@ -30,6 +33,8 @@ def check_peer(estimator: Any, sample: Sample) -> None:
 
 @settings
 class _Peer(EffectEstimator):
+    """``requires`` maps each module that a subclass imports to the extra that installs it."""
+
     outcome_model: Learner = "histgbm"
 
     requires: ClassVar[dict[str, str]]
@@ -48,7 +53,21 @@ class _Peer(EffectEstimator):
 
 @settings
 class EconMLEffect(_Peer):
-    """EconML's LinearDML, CausalForestDML or DRLearner."""
+    """EconML's estimators of the conditional effect of a binary treatment.
+
+    The attributes and the other parameters are those of ``XLearner``.
+
+    Parameters
+    ----------
+    kind : "linear_dml", "causal_forest" or "dr_learner", default="linear_dml"
+        LinearDML, CausalForestDML or DRLearner.
+    outcome_model : scikit-learn regressor or str, default="histgbm"
+        The learner of every regression that the library lets us choose.
+
+    References
+    ----------
+    ``econml.dml`` and ``econml.dr``. Uehara compares with them in Section 6.10.2.
+    """
 
     kind: Literal["linear_dml", "causal_forest", "dr_learner"] = "linear_dml"
 
@@ -76,7 +95,19 @@ class EconMLEffect(_Peer):
 
 @settings
 class DoubleMLEffect(_Peer):
-    """DoubleML's interactive regression model, which gives one average effect for all rows."""
+    """DoubleML's interactive regression model, which gives one average effect for all rows.
+
+    The attributes and the other parameters are those of ``XLearner``.
+
+    Parameters
+    ----------
+    outcome_model : scikit-learn regressor or str, default="histgbm"
+        The learner of every regression that the library lets us choose.
+
+    References
+    ----------
+    ``doubleml.DoubleMLIRM``. Uehara compares with it in Section 6.10.2.
+    """
 
     requires: ClassVar[dict[str, str]] = {"doubleml": "peers"}
 
@@ -86,7 +117,7 @@ class DoubleMLEffect(_Peer):
         data = DoubleMLData.from_arrays(X, y, t)
         # Its own folds would come from NumPy's global random state.
         model = DoubleMLIRM(data, learner, propensity_model(), draw_sample_splitting=False)
-        model.set_sample_splitting(random_folds(np.arange(len(y)), 5, seed))
+        model.set_sample_splitting(random_folds(np.arange(len(y)), _DOUBLEML_FOLDS, seed))
         return model.fit()
 
     def _effect(self, X: Floats) -> Floats:
@@ -95,7 +126,21 @@ class DoubleMLEffect(_Peer):
 
 @settings
 class CausalMLEffect(_Peer):
-    """CausalML's X-, R- or DR-learner."""
+    """CausalML's meta-learners of the conditional effect of a binary treatment.
+
+    The attributes and the other parameters are those of ``XLearner``.
+
+    Parameters
+    ----------
+    kind : "x", "r" or "dr", default="x"
+        The X-, R- or DR-learner.
+    outcome_model : scikit-learn regressor or str, default="histgbm"
+        The learner of every regression that the library lets us choose.
+
+    References
+    ----------
+    ``causalml.inference.meta``. Uehara compares with them in Section 6.10.2.
+    """
 
     kind: Literal["x", "r", "dr"] = "x"
 
