@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BSpline
 
 from adrf_robust_dml import DataWarning
-from adrf_robust_dml.estimators.encoding import read_columns
 from adrf_robust_dml.estimators.robust import covariates
 from adrf_robust_dml.estimators.robust.additive import features
 from adrf_robust_dml.estimators.robust.dose_basis import LevelBasis, SmoothBasis, basis_for
 from adrf_robust_dml.estimators.robust.seasons import DAY, YEAR, TimeBasis
 from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.intake.arguments import read_covariates
 
 EVEN = np.linspace(1, 5, 201)
 WIDE = np.geomspace(0.01, 1000, 201)
@@ -197,7 +197,8 @@ def test_the_doses_features_are_standardised():
     values = basis(EVEN**2) @ features.dose_features(basis, EVEN**2)[:, : features.FIRST_CURVE]
     assert_allclose(values.mean(axis=0), np.eye(features.FIRST_CURVE)[0], atol=1e-12)
     assert_allclose(values[:, 1:].std(axis=0), 1)
-    assert [np.count_nonzero(np.diff(each > 0)) for each in values.T] == [0, 1, 1, 2, 3, 4, 5, 6]
+    sign_changes = [np.count_nonzero(np.diff(each > 0)) for each in values.T]
+    assert sign_changes == [0, 1, 1, 2, 3, 4, 5, 6, 2]  # The constant, line, waves and square.
 
 
 ROW = np.arange(300)
@@ -208,7 +209,7 @@ def days(numbers):
 
 
 def sorted_covariates(table, doses=np.sin(ROW)):  # noqa: B008
-    return covariates.sort_covariates(read_columns(pd.DataFrame(table)), doses, np.cos(ROW))
+    return covariates.sort_covariates(read_covariates(pd.DataFrame(table)), doses, np.cos(ROW))
 
 
 @pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
@@ -220,8 +221,8 @@ def sorted_covariates(table, doses=np.sin(ROW)):  # noqa: B008
         (np.ones(300), "a line", 0, 0, 0),
         ((ROW % 12).astype(str), "each of 12 levels", 11, 0, 0),
         ((ROW % 13).astype(str), "each of 13 levels", 0, 1, 0),
-        (ROW.clip(35).astype(str), "each of 265 levels", 0, 1, 0),
-        (ROW.clip(25).astype(str), "an identifier", 0, 0, 0),
+        (pd.Categorical(ROW.clip(35)), "each of 265 levels", 0, 1, 0),
+        (pd.Categorical(ROW.clip(25)), "an identifier", 0, 0, 0),
         (days(ROW % 4), "each of 4 levels", 0, 1, 0),
         (days(ROW % 30), "each of 30 levels", 0, 1, 0),
         (days(ROW % 31), "season and trend", 0, 0, 1),

@@ -9,11 +9,11 @@ from estimators.robust.parts.stubs import (
     T,
 )
 
-from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust import (
     covariates,
 )
 from adrf_robust_dml.estimators.robust.seasons import DAY
+from adrf_robust_dml.intake.columns import Column
 
 
 def test_a_column_of_blanks_is_filled_with_zeros():

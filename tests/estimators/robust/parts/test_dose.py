@@ -71,3 +71,9 @@ def test_ratios_are_the_bands_share_over_its_chance_and_are_capped_at_five(monke
     assert found.ratios.max() == 5
     assert_allclose(found.overlap, np.average(lift >= 0.1, axis=0, weights=WEIGHTS))
     assert found.band_doses.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("values", [NOISE, NOISE.round(), np.maximum(NOISE, 0), ROW % 2])
+def test_normal_scores_are_standardised_quantiles_of_the_mean_ranks(values):
+    expected = stats.zscore(stats.norm.ppf((stats.rankdata(values) - 0.5) / N))
+    assert_allclose(normal_scores(values), expected, atol=1e-12)

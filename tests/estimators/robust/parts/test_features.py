@@ -40,3 +40,22 @@ def test_three_doses_have_a_line_and_two_cosines():
     t = ROW % 3.0
     is_used = features.dose_features(basis_for(t), t)[:, 1:8].any(axis=0)
     assert is_used.tolist() == [True] * 3 + [False] * 4
+
+
+@pytest.mark.parametrize("points", [[-1.0, 2.0], [-1.0, -0.9, 0.0, 0.3, 2.0], np.sort(T[:17])])
+@pytest.mark.parametrize("count", [1, 8])
+def test_the_compiled_waves_are_cosines_of_an_interpolated_angle(points, count):
+    points, means = np.array(points), np.arange(count) / 10
+    values = np.r_[T, points, points[0] - 1, points[-1] + 1, -1e300, 1e300]
+    angles = np.interp(values, points, np.linspace(0, np.pi, len(points)))
+    expected = np.sqrt(2) * np.cos(np.outer(np.arange(1, count + 1), angles)) - means[:, None]
+    waves = np.full(expected.shape, np.nan)
+    features._fill_waves(values, points, means, waves)
+    assert_allclose(waves, expected, atol=1e-12)
+
+
+def test_a_value_at_tied_points_takes_the_last_of_their_angles():
+    points, values = np.array([0.0, 0, 1, 1, 2, 2]), np.array([0, 0.5, 1, 2])
+    waves = np.empty((1, 4))
+    features._fill_waves(values, points, np.zeros(1), waves)
+    assert_allclose(waves[0], np.sqrt(2) * np.cos(np.pi * np.array([1, 1.5, 3, 5]) / 5), atol=1e-12)

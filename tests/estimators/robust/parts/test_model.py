@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from estimators.robust.parts.stubs import (
+    NOISE,
+    ROW,
+    SITES,
     WEIGHTS,
     N,
     X,
@@ -83,3 +86,58 @@ def test_an_update_finds_a_term_while_there_is_room(monkeypatch, most, owners):
         fitted.update(rows.pilot_batch.inputs, y, np.full(N, 0.25), y, ["line"])
         assert [term.owners for term in fitted.terms] == expected
         fitted.forget_failures()
+
+
+def dense_weights(share):
+    """The inverse of the rows' covariance, if they have the precisions WEIGHTS and lie in SITES."""
+    effect_variance = share * np.average(1 / WEIGHTS, weights=WEIGHTS**2)
+    same_site = SITES[:, None] == SITES
+    return np.linalg.inv((1 - share) * np.diag(1 / WEIGHTS) + effect_variance * same_site)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.4])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_normal_equations_variance_and_leverage_are_those_of_dense_algebra(share, order):
+    Z, W = X.copy(), dense_weights(share)
+    Z[0] *= 100  # Its leverage is capped.
+    design, inputs = np.array(Z.T, order=order), make_rows(units=SITES).pilot_batch.inputs
+    fitted = AdditiveModel(None, [line(j) for j in range(3)])
+    fitted.cluster_share = share
+
+    gram, moment = fitted.normal_equations(inputs, design, NOISE, WEIGHTS)
+    assert_allclose(gram, Z.T @ W @ Z)
+    assert_allclose(moment, Z.T @ W @ NOISE)
+
+    fitted.solve(gram, moment, 1e6)
+    covariance = Z @ np.linalg.inv(gram + np.diag(1 / fitted.posterior.variances)) @ Z.T
+    variance, leverage = fitted.variance_and_leverage(inputs, design, WEIGHTS)
+    assert_allclose(variance, np.diag(covariance), rtol=1e-6)
+    assert_allclose(leverage, np.diag(covariance @ W).clip(0, 0.95), rtol=1e-6)
+    assert leverage[0] == 0.95
+    assert np.array_equal(design, Z.T)  # BLAS was not let write over it.
+
+
+def test_an_update_with_levels_is_ridge_regression_with_a_column_for_each():
+    rows, y = make_rows(categories={"site": ROW % 7}), X[:, 0] + NOISE
+    inputs = rows.pilot_batch.inputs
+    fitted = AdditiveModel(rows.features, [line(0), line(1, penalty=99), line(2)])
+    found = fitted.update(inputs, y, WEIGHTS, y)
+    assert [term.owners[0] for term in fitted.terms] == [0, 2]
+
+    A = np.column_stack([fitted.design(inputs).T, np.eye(7)[ROW % 7]])
+    penalty = np.diag(np.r_[1 / fitted.posterior.variances, np.zeros(7)])
+    covariance = A @ np.linalg.inv(A.T * WEIGHTS @ A + penalty) @ A.T
+    assert_allclose(found.values, covariance @ (WEIGHTS * y), atol=1e-9)
+    assert_allclose(found.variance, np.diag(covariance))
+    assert_allclose(found.leverage, np.diag(covariance) * WEIGHTS)
+
+
+def test_the_design_follows_terms_that_are_added_or_replaced_in_place():
+    rows = make_rows()
+    inputs, fitted = rows.pilot_batch.inputs, AdditiveModel(rows.features, [line(0)])
+    lines = (X - X.mean(axis=0)).T
+    assert_allclose(fitted.design(inputs), lines[[0]])
+    fitted.terms.append(line(1))
+    assert_allclose(fitted.design(inputs), lines[[0, 1]])
+    fitted.terms[0] = line(2)
+    assert_allclose(fitted.design(inputs), lines[[2, 1]])

@@ -34,3 +34,15 @@ def test_with_no_data_the_bias_is_the_prior():
     size = space.basis.size
     found = penalised.average_smoother(space, np.zeros((size, size)), np.zeros(size))
     assert_allclose(found.bias, UNPENALISED * space.free @ space.free.T)
+
+
+@pytest.mark.parametrize("bends", [0, 3])
+def test_a_regression_spline_projects_on_the_line_and_so_many_bends(bends):
+    basis = basis_for(T)
+    B = basis(T)
+    hat = B @ penalised.regression_smoother(penalised.Shapes(basis), 1e6 * B.T @ B, bends).inverse
+    line = np.column_stack([np.ones(N), T])
+    curved = B @ basis.curved_shapes(1.0, 0.0)
+    leading = np.linalg.svd(curved - line @ np.linalg.lstsq(line, curved)[0])[0][:, :bends]
+    expected = line @ np.linalg.pinv(line) + leading @ leading.T
+    assert_allclose(1e6 * hat @ B.T, expected, atol=1e-6)
