@@ -98,7 +98,7 @@ def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) 
         before, before_gradients = _log_curve(model, move.before[some])
         own[some] = factors[some] * (after - before)
         gradient += (shares * factors)[some] @ (after_gradients - before_gradients)
-    estimate = shares @ own
+    estimate = float(shares @ own)
     _warn_if_near_zero(model, rows.doses[move.factors > 0], level)
 
     # A cluster moves the estimate through the curve, and through its own doses. The variance is

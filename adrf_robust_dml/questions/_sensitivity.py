@@ -61,7 +61,7 @@ def _bias_scale(model: Fitted, slope: Change) -> tuple[float, Floats]:
     shares = _inlier_shares(model)
     squared_errors = _residuals(model) ** 2
     squared_representer = _representer(model, slope, shares) ** 2
-    sigma2 = max(shares @ squared_errors, 1e-300)
+    sigma2 = max(float(shares @ squared_errors), 1e-300)
     nu2 = shares @ squared_representer
     scale = model.family.unit * np.sqrt(sigma2 * nu2)
     # ν² is the inverse of a variance, so a row with a large α lowers it.
@@ -82,7 +82,7 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
 
     def gain(left_without: Floats, left_with: Floats) -> float:
         """The relative rise in an unexplained variance, held to a share."""
-        ratio = weights @ left_without**2 / max(weights @ left_with[is_kept] ** 2, 1e-300)
+        ratio = weights @ left_without**2 / max(float(weights @ left_with[is_kept] ** 2), 1e-300)
         return float(np.clip(ratio - 1, 0, 1))
 
     units = without.family.unit / model.family.unit

@@ -106,12 +106,13 @@ def varying_effects(
     def mean(x: Covariates, t: Floats) -> Floats:
         s = t - 6
         b = x.b - SHARE_WITH_B
-        f, g = {
+        terms: dict[str, tuple[Floats | float, Floats | float]] = {
             "flat": (0, 0),
             # The clip keeps a chance within 0 to 1.
             "line": (0.7 * np.clip(s, -3.5, 3.5), 1.5 * b),
             "hill": (3 * np.exp(-((s - 0.3) ** 2) / 2) - 2, 1.5 * b * np.tanh(s)),
-        }[shape]
+        }
+        f, g = terms[shape]
         response = 1 + outcome.size * (x.u * np.tanh(s) + f)
         return outcome.level * ((0.7 + 0.6 * expit(2 * x.z)) * response + outcome.size * g)
 
