@@ -108,4 +108,4 @@ def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) 
     through_doses = np.bincount(rows.units, shares * (own - estimate))
     variance = gradient @ curve.covariance @ gradient
     variance += through_doses @ (through_doses + 2 * through_curve)
-    return with_interval(estimate, np.sqrt(variance), curve.curve.freedom, level)
+    return with_interval(estimate, float(np.sqrt(variance)), curve.curve.freedom, level)
