@@ -39,6 +39,7 @@ theme:
 
 markdown_extensions:
   - admonition
+  - pymdownx.highlight
   - tables
   - pymdownx.superfences
   - toc: {permalink: true}

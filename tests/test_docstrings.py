@@ -1,4 +1,9 @@
-"""Every public class and function has a docstring that lists its parameters and what it returns."""
+"""Every public class and function has a docstring that lists its parameters and what it returns.
+
+What many share is described once. `simulate` has the DGPs' seed, n and p and the Dataset that they
+return; `Trial` is every measure's first argument; and a class may say that its other parameters are
+"those of" another public class, which must then list them.
+"""
 
 import inspect
 import re
@@ -6,12 +11,13 @@ from dataclasses import is_dataclass
 
 import pytest
 
+from adrf_robust_dml.analysis.result import Result
 from adrf_robust_dml.dgps import DGPS
+from adrf_robust_dml.measures import MEASURES
 from tools.surface import pages, path_of
 
 PUBLIC = [each for objects in pages().values() for each in objects]
-# `simulate` describes these once for all DGPs.
-COMMON_TO_DGPS = {"seed", "n", "p"}
+CLASSES = {each.__name__: each for each in PUBLIC if inspect.isclass(each)}
 
 
 def entries(docstring, title):
@@ -25,6 +31,18 @@ def listed(docstring, title):
     """The names in a section, from lines such as "lower, upper : float"."""
     names = [line.partition(":")[0] for line in entries(docstring, title)]
     return {name.strip(" *") for line in names for name in line.split(",")}
+
+
+def borrowed(docstring):
+    """The parameters of the classes to which it refers the reader."""
+    names = set()
+    text = " ".join(docstring.split())
+    for sentence in re.findall(r"parameters[\w ]* those of ([^.]*)", text):
+        for name in re.findall(r"``(\w+)``", sentence):
+            if name in CLASSES:
+                other = inspect.getdoc(CLASSES[name])
+                names |= listed(other, "Parameters") | borrowed(other)
+    return names
 
 
 def methods_of(cls):
@@ -42,21 +60,23 @@ def faults(public):
     docstring = inspect.cleandoc((public.__doc__ if is_class else inspect.getdoc(public)) or "")
     if not docstring or docstring.startswith(("Parameters\n", "Attributes\n")):
         return ["has no summary"]
-    if is_class and issubclass(public, Exception):
+    if is_class and issubclass(public, (Exception, Result)):  # Users never construct these.
         return []
 
     signature = inspect.signature(public)
     taken = {name for name in signature.parameters if name != "self" and name[0] != "_"}
     named = listed(docstring, "Parameters") | listed(docstring, "Other Parameters")
-    missing = taken - named
+    missing = taken - named - borrowed(docstring)
     if is_dataclass(public):
         missing -= listed(docstring, "Attributes")
     if public in DGPS.values():
-        missing -= COMMON_TO_DGPS
+        missing -= {"seed", "n", "p"}
+    if public in MEASURES.values():
+        missing -= {"trial"}
 
     found = [f"does not list {name}" for name in sorted(missing)]
     found += [f"lists {name}, which it does not take" for name in sorted(named - taken)]
-    if not is_class:
+    if not is_class and public not in DGPS.values():
         returns = signature.return_annotation not in (None, "None")
         if returns != bool(entries(docstring, "Returns")):
             found.append("does not say what it returns" if returns else "returns nothing")

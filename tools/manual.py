@@ -33,6 +33,14 @@ def _api_uri(title: str) -> str:
     return f"api/{title.lower().replace(' ', '-')}.md"
 
 
+def _entry(public: object) -> str:
+    """The names that a config gives it, if any, and the directive that draws its docstring."""
+    entry = f"::: {surface.path_of(public)}"
+    if names := surface.names_in_configs(public):
+        entry += f"\n\nIn a config: {', '.join(f'`{name}`' for name in names)}."
+    return entry
+
+
 def on_config(config: MkDocsConfig) -> None:
     reference = [{title: _api_uri(title)} for title in surface.pages()]
     config.nav.append({"API reference": reference})
@@ -52,7 +60,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
                 files.append(kind(relative.as_posix(), str(ROOT), config.site_dir, False))
 
     for title, objects in surface.pages().items():
-        blocks = [f"# {title}", *(f"::: {surface.path_of(each)}" for each in objects)]
+        blocks = [f"# {title}", *map(_entry, objects)]
         files.append(File.generated(config, _api_uri(title), content="\n\n".join(blocks)))
     return files
 

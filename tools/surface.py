@@ -14,6 +14,7 @@ from adrf_robust_dml import questions, tails
 from adrf_robust_dml.analysis.result import Result
 from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
+from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import Trial
 
@@ -33,7 +34,7 @@ def pages() -> dict[str, list[Any]]:
     """Map each page's title to what it describes."""
     top = _exports(adrf_robust_dml)
     robust = adrf_robust_dml.RobustADRF
-    methods = _distinct([adrf_robust_dml.make_estimator, *METHODS.values()])
+    methods = _distinct([adrf_robust_dml.make_estimator, CurveEstimator, *METHODS.values()])
     found = {
         "Analysing a table": [adrf_robust_dml.analyse, Result],
         "RobustADRF": [robust],
@@ -56,3 +57,9 @@ def pages() -> dict[str, list[Any]]:
 def path_of(public: Any) -> str:
     """The dotted path at which it is defined."""
     return f"{public.__module__}.{public.__qualname__}"
+
+
+def names_in_configs(public: Any) -> list[str]:
+    """The names that stand for it, with or without settings of their own."""
+    named = [*METHODS.items(), *DGPS.items(), *MEASURES.items()]
+    return [name for name, each in named if getattr(each, "func", each) is public]
