@@ -137,6 +137,8 @@ def test_the_robust_x_learner_clips_at_two_mads_from_its_start(monkeypatch):
         np.array([-90, 4, 5, 6, 7, 8, 9.0]),
     )
     estimator._seed = 0
+    estimator._is_tied = False
+    estimator._sample = prepare(X, NOISE, T, None, None)
     for side in (1, -1):
         (found,) = estimator._regress(X[:7, None], side * y, np.ones(7)).predict([[0]])
         assert side * found == pytest.approx((6 - 2 * 2 * 1.4826 + 39) / 7)
