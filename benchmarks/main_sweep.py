@@ -23,6 +23,7 @@ _ROUNDS = 3
 
 
 def obvious_sweep(seeds: range) -> None:
+    """Fit all of E1's cells at these seeds, with no measures, files or figures."""
     for fits in Plan(parse_experiment(read_yaml(bundled.find("e1").path))).by_data_set():
         for fit in (each for each in fits if each.seed in seeds):
             data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)
@@ -36,7 +37,8 @@ def main(
     """A machine's speed drifts, so the contenders take turns, and each gets its mean time."""
     warnings.simplefilter("ignore")
     load_machine_code()  # Once for each installation, not once for each run.
-    baseline, rounds = 0.0, []
+    baseline = 0.0
+    rounds = []
     for k in range(_ROUNDS):
         share = partial(obvious_sweep, range(k, baseline_seeds, _ROUNDS))
         baseline += seconds(share) * 10 / baseline_seeds

@@ -18,11 +18,13 @@ LineFit = Callable[[Floats, Floats, Floats], Floats]
 
 
 def mad(values: Floats) -> float:
+    """The median absolute deviation, scaled to estimate a normal standard deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
 def least_squares(x: Floats, y: Floats, weights: Floats) -> Floats:
-    design, root = np.column_stack([np.ones(len(x)), x]), np.sqrt(weights)
+    design = np.column_stack([np.ones(len(x)), x])
+    root = np.sqrt(weights)
     return np.linalg.lstsq(design * root[:, None], y * root)[0]
 
 
@@ -37,7 +39,9 @@ def quantile(x: Floats, y: Floats, weights: Floats, level: float = 0.5) -> Float
 
 
 def shift(x: Floats, y: Floats, weights: Floats, fixed: bool = False) -> Floats:
-    design, anchor = np.column_stack([np.ones(len(x)), x]), mad(y)
+    """Anneal a Welsch fit, then refit by least squares within 3 MADs; GNC-Fixed if ``fixed``."""
+    design = np.column_stack([np.ones(len(x)), x])
+    anchor = mad(y)
     line = np.r_[np.median(y), np.zeros(design.shape[1] - 1)]
     for multiple in (10, 5, 3, 2, 1.5, 1.2, 1):
         scale = multiple * anchor
@@ -63,8 +67,10 @@ LINE_FITS: dict[str, LineFit] = {
 
 
 def second_stage(fit_line: LineFit, t: Floats, y: Floats) -> Floats:
+    """Fit a line in each kernel window, integrate the slopes, and level them by the intercepts."""
     grid = np.linspace(*np.quantile(t, [0.05, 0.95]), 40)
-    bandwidth, lines = 1.06 * t.std() * len(t) ** -0.2, []
+    bandwidth = 1.06 * t.std() * len(t) ** -0.2
+    lines = []
     for centre in grid:
         x = (t - centre) / bandwidth
         kernel = np.exp(-(x**2) / 2)
@@ -76,12 +82,14 @@ def second_stage(fit_line: LineFit, t: Floats, y: Floats) -> Floats:
 
 
 def curve(method: str, X: Floats, y: Floats, t: Floats, seed: int) -> Floats:
+    """One of E1's methods from start to finish: its curve at 40 doses."""
     predicted = np.zeros(len(y))
     for train, held_out in random_folds(np.arange(len(y)), 3, seed) if method != "naive_ll" else ():
         model = HistGradientBoostingRegressor(max_iter=50, max_depth=4)
         predicted[held_out] = model.fit(X[train], y[train]).predict(X[held_out])
     residuals = y - predicted
     if method == "winsor_dml":
-        centre, limit = np.median(residuals), 3 * mad(residuals)
+        centre = np.median(residuals)
+        limit = 3 * mad(residuals)
         residuals = np.clip(residuals, centre - limit, centre + limit)
     return second_stage(LINE_FITS[method], t, residuals) + predicted.mean()

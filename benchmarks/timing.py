@@ -46,6 +46,7 @@ def peak_gigabytes(*program: object) -> tuple[float, str]:
 
 
 def report(work: str, ours: float, baseline: float, target: float | None = None) -> None:
+    """Print how many times faster ours is than its baseline, and whether that meets a target."""
     ratio = baseline / ours
     verdict = (
         "" if target is None else f" (target {target:g}: {'met' if ratio >= target else 'MISSED'})"

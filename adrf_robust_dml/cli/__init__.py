@@ -67,6 +67,13 @@ def _with_command(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run ``adrf``, and exit with its status. Bad input gives a message, and no traceback.
+
+    Parameters
+    ----------
+    arguments : list of str, optional
+        The words after the program's name. The default is this process's own.
+    """
     tolerate_any_character()
     try:
         app(_with_command(sys.argv[1:] if arguments is None else arguments), prog_name="adrf")

@@ -48,6 +48,8 @@ Scheduler = Annotated[
 
 @dataclass(frozen=True)
 class _Options:
+    """The options that ``run`` and ``all`` share."""
+
     out: Path
     jobs: int | None
     seeds: int | None
@@ -208,7 +210,8 @@ def run_all(
     suites = dict.fromkeys(each.suite for each in bundled.experiments())
     if suite is not None and suite not in suites:
         raise InputError(unknown("suite", suite, suites))
-    plans, skipped = [], []
+    plans = []
+    skipped = []
     with _loading() as may_fork:
         for each in bundled.experiments():
             try:

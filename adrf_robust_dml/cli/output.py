@@ -44,11 +44,13 @@ def _printable(text: str, console: Console) -> str:
 
 
 def say(text: str = "") -> None:
+    """Print a line of results, on standard output."""
     console = _console()
     console.print(_printable(text, console), soft_wrap=True)
 
 
 def complain(text: str) -> None:
+    """Print a line about the run itself, on standard error."""
     console = _console(stderr=True)
     console.print(_printable(text, console), soft_wrap=True)
 
@@ -70,7 +72,8 @@ def print_file(text: str) -> None:
 
 def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
     """The first ``labels`` columns are text and the rest are numbers."""
-    console, table = _console(), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    console = _console()
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for k, name in enumerate(header):
         justify = "left" if k < labels else "right"
         table.add_column(_printable(name, console), justify=justify, overflow="fold")  # type: ignore[arg-type]
@@ -80,7 +83,8 @@ def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
 
 
 def _progress(*columns: ProgressColumn) -> Progress:
-    console, title = _console(stderr=True), TextColumn("{task.description}", markup=False)
+    console = _console(stderr=True)
+    title = TextColumn("{task.description}", markup=False)
     quiet = not console.is_terminal
     spinner = SpinnerColumn("dots" if console.encoding.startswith("utf") else "line")
     return Progress(spinner, title, *columns, console=console, transient=True, disable=quiet)
@@ -123,7 +127,8 @@ class Stage:
     """Call it with the name of the work that starts. Logs hear of it only when asked."""
 
     def __init__(self, progress: Progress, first: str) -> None:
-        self._progress, self._task = progress, progress.add_task(first)
+        self._progress = progress
+        self._task = progress.add_task(first)
         self.also_in_logs = False
 
     def __call__(self, name: str) -> None:
@@ -134,5 +139,6 @@ class Stage:
 
 @contextmanager
 def stages(first: str) -> Iterator[Stage]:
+    """Show a spinner on a terminal, named ``first`` until the yielded ``Stage`` renames it."""
     with _progress(TimeElapsedColumn()) as progress:
         yield Stage(progress, first)

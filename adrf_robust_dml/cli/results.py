@@ -64,7 +64,8 @@ def diff(
 
     chosen = None if seeds is None else _parse_seeds(seeds)
     columns = [key.strip() for key in keys.split(",")] if keys else None
-    comparisons = compare(old, new, Rules(rtol, atol, chosen, columns, only_shared))
+    with progress_bar("Comparing") as advance:
+        comparisons = compare(old, new, Rules(rtol, atol, chosen, columns, only_shared), advance)
     for each in comparisons:
         say(f"{each.name}: {'DIFFERS' if each.problems else f'{each.rows} rows agree'}")
         for problem in each.problems:

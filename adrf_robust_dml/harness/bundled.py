@@ -15,6 +15,8 @@ FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.p
 
 @dataclass(frozen=True)
 class Bundled:
+    """The head of a bundled config, which is all that listing and finding it need."""
+
     name: str
     number: str
     title: str
@@ -37,10 +39,27 @@ def experiments() -> list[Bundled]:
 
 
 def names() -> dict[str, Bundled]:
+    """Each experiment under its name and, if it has one, under its number, such as "e1"."""
     return {key: each for each in experiments() for key in (each.name, each.number) if key}
 
 
 def find(name: str) -> Bundled:
+    """Look a bundled experiment up.
+
+    Parameters
+    ----------
+    name : str
+        Its name or number, in either case, with hyphens or underscores.
+
+    Returns
+    -------
+    Bundled
+
+    Examples
+    --------
+    >>> find("E1").name
+    'main-sweep'
+    """
     if (found := names().get(name.lower().replace("_", "-"))) is None:
         raise InputError(f"{unknown('experiment', name, names())} See: adrf list")
     return found

@@ -60,10 +60,19 @@ def _salvage(path: Path) -> None:
 
 
 class Cache:
-    """Each entry is committed alone and carries a checksum. Threads may share one instance."""
+    """Outcomes by key. Each entry is committed alone and carries a checksum.
+
+    Threads may share one instance.
+
+    Parameters
+    ----------
+    path : Path
+        The SQLite file. It is made if absent, and rebuilt from what can be read if damaged.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, Lock()
+        self._path = path
+        self._lock = Lock()
         with self._guarded():
             if not _is_sound(path):
                 _salvage(path)
@@ -87,6 +96,7 @@ class Cache:
         return Outcome(**json.loads(stored))
 
     def put(self, key: str, outcome: Outcome) -> None:
+        """Store an outcome, in place of any that has this key."""
         stored = json.dumps(vars(outcome)).encode()
         with self._guarded():
             self._database.execute(_STORE, (key, stored, crc32(key.encode() + stored)))

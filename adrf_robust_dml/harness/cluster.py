@@ -57,7 +57,9 @@ class _Run:
         timeout: float | None,
         on_notice: Callable[[str], None],
     ) -> None:
-        self._client, self._timeout, self._on_notice = client, timeout, on_notice
+        self._client = client
+        self._timeout = timeout
+        self._on_notice = on_notice
         self._task = guarded_task(identity(n for each in plugins.values() for n in each.libraries))
         self._sources = {
             module: [(name, path.read_bytes()) for name, path in plugin.own_files.items()]
@@ -147,7 +149,8 @@ class _Run:
         request = pickle.dumps((fits, self._timeout, sources))
         # A refused worker is always idle, so Dask would send it everything.
         allowed = self._usable_workers() if self._workers & self._refused.keys() else None
-        key, workers = f"fits-{uuid4().hex}", sorted(allowed) if allowed else None
+        key = f"fits-{uuid4().hex}"
+        workers = sorted(allowed) if allowed else None
         try:
             future = self._client.submit(self._task, request, key=key, workers=workers)
         except Exception as error:  # What a closed client raises depends on Dask's version.
@@ -200,7 +203,8 @@ class _Run:
             threads = self._client.nthreads(callback_timeout=_WAIT_SECONDS)
         except (Exception, CancelledError) as error:
             raise _ClusterLost("the scheduler went away") from error
-        self._workers, self._threads = set(threads), max(self._threads, sum(threads.values()))
+        self._workers = set(threads)
+        self._threads = max(self._threads, sum(threads.values()))
         self._last_roll_call = now = time.monotonic()
         if self._usable_workers():
             self._last_staffed = now
@@ -227,7 +231,9 @@ class ClusterExecutor:
         require("distributed", "cluster")
         from distributed import Client
 
-        self._address, self._timeout, self._on_notice = address, timeout, on_notice
+        self._address = address
+        self._timeout = timeout
+        self._on_notice = on_notice
         self._has_run = False
         self._loss: str | None = None
         # The client logs tracebacks while it looks for a lost scheduler. We report that ourselves.

@@ -20,6 +20,7 @@ MAX_FITS = 10_000_000
 
 
 def as_list(value: Any) -> list[Any]:
+    """In a config, one value stands for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
@@ -74,7 +75,18 @@ class _Strict(BaseModel):
 
 
 class View(_Strict):
-    """Some rows of one of an experiment's CSVs: the main one unless ``source`` names another."""
+    """Some rows of one of an experiment's CSVs.
+
+    Attributes
+    ----------
+    name : str
+        Names the files that the view writes.
+    title : str
+    source : str, optional
+        A detail or a summary. The default is the main CSV.
+    where : dict
+        For some columns, the level or levels to keep.
+    """
 
     name: FileName
     title: str = ""
@@ -86,6 +98,20 @@ class View(_Strict):
 
 
 class Summary(View):
+    """A statistic that needs several seeds at once.
+
+    Attributes
+    ----------
+    kind : str
+        One of ``reporting.summaries.KINDS``.
+    value : str
+        The column that is summarised.
+    over : str
+        The factor whose levels are compared.
+    versus : str, optional
+        The level of ``over`` that the others are compared with.
+    """
+
     kind: str
     value: str = "rmse"
     over: str = "method"
@@ -96,6 +122,18 @@ class Summary(View):
 
 
 class Table(View):
+    """A pivot table of means over seeds.
+
+    Attributes
+    ----------
+    value : list of str
+        The columns that are averaged.
+    rows, columns : list of str
+        The factors down the side and across the top.
+    split : list of str
+        The factors for whose levels there are separate tables.
+    """
+
     value: Annotated[Several[str], Field(min_length=1)]
     rows: Annotated[Several[str], Field(min_length=1)] = ["method"]
     columns: Several[str] = []
@@ -106,6 +144,28 @@ class Table(View):
 
 
 class Figure(View):
+    """A figure. The manual's page on configs says what each kind draws.
+
+    Attributes
+    ----------
+    kind : str
+        One of ``reporting.figures.KINDS``.
+    x, y : list of str
+        The columns on the axes. Each pair gets panels of its own.
+    hue, panels, split : list of str
+        The factors that choose a series, a panel and a file.
+    along : str, optional
+        The column that orders a line's points, where ``x`` is itself averaged over seeds.
+    reference : float or str, optional
+        A horizontal line at this height, or this column as a thick line.
+    align : bool
+        Move each fit up or down to have the reference column's mean.
+    mark_x : float or dict, optional
+        A vertical line here, or one for each column of ``x``.
+    transpose : bool
+        Fill the panels down the columns, not along the rows.
+    """
+
     kind: str = "lines"
     x: Several[str] = []
     y: Several[str] = []
@@ -140,6 +200,25 @@ class Figure(View):
 
 
 class Experiment(_Strict):
+    """A config whose shape has been checked. ``Plan`` checks its names and settings.
+
+    Attributes
+    ----------
+    name : str
+        Names the result folder.
+    title, number, suite : str
+        How ``adrf list`` shows it.
+    seeds, first_seed : int
+        How many consecutive seeds there are, and the first.
+    data, methods, measures : list of dict
+        Each block names a DGP, method or measure. A list of settings stands for each of them.
+    timed : bool
+        Time each fit, with nothing running beside it and nothing taken from a cache.
+    output : str, optional
+        Names the main CSV. The default is ``name``.
+    summaries, tables, figures : list of View
+    """
+
     name: FileName
     title: str = ""
     number: str = ""
@@ -168,10 +247,33 @@ class Experiment(_Strict):
         return f"{(self.output or self.name).removesuffix('.csv')}.csv"
 
     def detail_name(self, detail: str) -> str:
+        """The name of the CSV that holds a measure's table of several rows for each fit."""
         return f"{self.csv_name.removesuffix('.csv')}.{_file_name(detail)}.csv"
 
 
 def parse_experiment(document: Any) -> Experiment:
+    """Check the shape of a config.
+
+    Parameters
+    ----------
+    document : dict
+        As read from YAML.
+
+    Returns
+    -------
+    Experiment
+
+    Raises
+    ------
+    InputError
+        Naming the first key that is wrong, and why.
+
+    Examples
+    --------
+    >>> config = {"name": "mine", "seeds": 3, "data": {"dgp": "parabola"}, "methods": "shift"}
+    >>> parse_experiment(config).methods
+    [{'name': 'shift'}]
+    """
     if not isinstance(document, dict):
         raise InputError("it should be a mapping with the keys name, seeds, data and methods")
     try:

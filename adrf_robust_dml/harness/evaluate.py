@@ -19,12 +19,16 @@ from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
 
 _LONGEST_MESSAGE = 500
+# Our choices, which hold the kept nuisance predictions to about 32 MB in a worker.
 _MOST_KEPT_FITS = 1_000
 _MOST_KEPT_VALUES = 4_000_000
 
 
 class Evaluator:
-    """Keeps the latest data set, and recent nuisance fits, which later experiments reuse too."""
+    """Call it with a ``Fit`` to get its ``Outcome``, in which any error is recorded, not raised.
+
+    It keeps the latest data set, and recent nuisance fits, which later experiments reuse too.
+    """
 
     def __init__(self) -> None:
         self._drawn: tuple[Choice, int] | None = None
@@ -41,7 +45,8 @@ class Evaluator:
 
     def _evaluate(self, fit: Fit) -> Outcome:
         if self._drawn != (fit.data, fit.seed):
-            self._drawn, kept = None, self._nuisance_fits
+            self._drawn = None
+            kept = self._nuisance_fits
             if len(kept) > _MOST_KEPT_FITS or sum(map(len, kept.values())) > _MOST_KEPT_VALUES:
                 kept.clear()
             self._data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)

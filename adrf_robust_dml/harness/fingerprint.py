@@ -23,6 +23,7 @@ _CANNOT_MOVE_A_RESULT = ("presentation", "reporting", "analysis", "cli")
 
 
 def hash_files(paths: Iterable[Path]) -> str:
+    """A hash of the files' names and contents, whichever line endings they have."""
     digest = sha256()
     for path in sorted(paths, key=Path.as_posix):
         digest.update(path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
@@ -31,6 +32,7 @@ def hash_files(paths: Iterable[Path]) -> str:
 
 @cache
 def source_hash() -> str:
+    """A hash of all of this package's code that a fit's result can depend on."""
     return hash_files(
         path
         for path in PACKAGE.rglob("*.py")

@@ -15,6 +15,8 @@ class Choice:
 
 @dataclass(frozen=True)
 class Fit:
+    """One method on one data set, with its measures: a row of the main CSV."""
+
     data: Choice
     method: Choice
     measures: tuple[Choice, ...]
@@ -27,6 +29,7 @@ class Fit:
 
     @property
     def factors(self) -> dict[str, Any]:
+        """The cells that identify this fit's row."""
         settings = {key: value for each in self.choices for key, value in each.settings.items()}
         return settings | {"dgp": self.data.label, "method": self.method.label, "seed": self.seed}
 

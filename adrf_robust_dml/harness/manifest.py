@@ -19,6 +19,8 @@ MANIFEST = "manifest.json"
 
 @dataclass(frozen=True)
 class Manifest:
+    """A result folder's config, the names of its factors and details, and what made it."""
+
     experiment: Experiment
     factors: list[str]
     details: list[str]
@@ -45,6 +47,7 @@ def cpu_name() -> str:
 
 
 def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> None:
+    """Write ``manifest.json``, adding this process's versions, commit and processor."""
     record = {
         "format_version": FORMAT_VERSION,
         "config": manifest.experiment.model_dump(mode="json"),
@@ -62,6 +65,7 @@ def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> 
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Read a result folder's ``manifest.json``, from this release or an earlier one."""
     path = folder / MANIFEST
     try:
         record = json.loads(path.read_bytes())
@@ -70,8 +74,10 @@ def read_manifest(folder: Path) -> Manifest:
         stated = dict(record.get("versions", {})) | {k: record.get(k) for k in ("commit", "cpu")}
         environment = {name: str(value) for name, value in stated.items() if value}
         experiment = parse_experiment(record["config"])
-        libraries, source = dict(record.get("libraries", {})), str(record.get("source_hash", ""))
-        factors, details = record["factors"], record["details"]
+        libraries = dict(record.get("libraries", {}))
+        source = str(record.get("source_hash", ""))
+        factors = record["factors"]
+        details = record["details"]
         return Manifest(experiment, factors, details, environment, libraries, source)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot use {path}: {error}") from None

@@ -15,7 +15,8 @@ _SECTIONS = {"data": DATA, "methods": METHOD, "measures": MEASURE}
 def _set_where_taken(document: dict[str, Any], key: str, value: Any) -> None:
     """Set ``key`` for every DGP, method or measure that has such a setting."""
     chosen, _, setting = key.rpartition(".")
-    valid, was_set = list(Experiment.model_fields), False
+    valid = list(Experiment.model_fields)
+    was_set = False
     for section, kind in _SECTIONS.items():
         blocks = []
         for block in document[section]:
@@ -36,7 +37,20 @@ def _set_where_taken(document: dict[str, Any], key: str, value: Any) -> None:
 
 
 def with_overrides(experiment: Experiment, assignments: list[str]) -> Experiment:
-    """A key is a top-level key, a setting, or a setting after ``data.`` or a method's name."""
+    """Change some of an experiment's settings.
+
+    Parameters
+    ----------
+    experiment : Experiment
+    assignments : list of str
+        Each reads ``key=value``, with the value in YAML. A key is a top-level key, a setting, or a
+        setting after ``data.`` or a method's name.
+
+    Returns
+    -------
+    Experiment
+        A new one, checked again.
+    """
     for key, value in map(parse_assignment, assignments):
         document = experiment.model_dump()
         if key in Experiment.model_fields:

@@ -38,6 +38,7 @@ MEASURE = Kind("measure", MEASURES, "name", ("trial",))
 
 
 def _choose(kind: Kind, cell: dict[str, Any]) -> Choice:
+    """Check one combination of a block's settings against the function that they are for."""
     name, label = cell.pop(kind.name_key), cell.pop("label", None)
     function = resolve(kind.noun, name, kind.table)
     for module, extra in getattr(unwrap(function), "requires", {}).items():
@@ -89,7 +90,32 @@ def _check_shared_settings(measures: tuple[Choice, ...]) -> None:
 
 
 class Plan:
-    """An experiment's grid. The fits are produced lazily, in the order of the CSV's rows."""
+    """An experiment's grid of fits, with every name and setting checked.
+
+    Parameters
+    ----------
+    experiment : Experiment
+
+    Attributes
+    ----------
+    data, methods, measures : list of Choice
+        Every combination of the settings in each block.
+    measure_sets : list of tuple
+        Every way to take one choice from each block of measures.
+    seeds : range
+    size : int
+        The number of fits.
+    factors, values : list of str
+        The main CSV's columns: those that identify a fit, and those known to be measured.
+
+    Examples
+    --------
+    >>> from adrf_robust_dml.harness.config import parse_experiment
+    >>> data = {"dgp": "parabola", "p": [0, 0.1]}
+    >>> plan = Plan(parse_experiment({"name": "x", "seeds": 3, "data": data, "methods": "shift"}))
+    >>> plan.size, plan.factors
+    (6, ['dgp', 'p', 'method', 'seed'])
+    """
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -130,6 +156,7 @@ class Plan:
         return Fit(data, method, measures, seed, self.experiment.timed)
 
     def fits(self) -> Iterator[Fit]:
+        """Every fit, lazily, in the order of the CSV's rows."""
         for data, method, measures in product(self.data, self.methods, self.measure_sets):
             yield from (self._fit(data, method, measures, seed) for seed in self.seeds)
 

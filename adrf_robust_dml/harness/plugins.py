@@ -19,6 +19,8 @@ _SITE_FOLDERS = ("site-packages", "dist-packages")
 
 @dataclass
 class Plugin:
+    """All that one plug-in module's results can depend on."""
+
     own_files: dict[str, Path] = field(default_factory=dict)  # By the path that Python imports.
     installed_files: list[Path] = field(default_factory=list)  # Those that no version vouches for.
     libraries: set[str] = field(default_factory=set)  # By the names that pip knows.
@@ -55,7 +57,8 @@ def _owners(location: Path) -> set[str]:
     records = list(location.parent.glob("*.dist-info"))
     if location.parent.name in _SITE_FOLDERS:  # Elsewhere, these mark a project under development.
         records += location.parent.glob("*.egg-info")
-    module, owners = location.name.partition(".")[0], set()
+    module = location.name.partition(".")[0]
+    owners = set()
     listed = re.compile(rf"^{re.escape(module)}([/.]|$)", re.MULTILINE)
     for record in records:
         library = canonical(record.stem.partition("-")[0])
@@ -85,7 +88,9 @@ def _imports(path: Path) -> Iterator[str]:
 
 def trace(plugin: str) -> Plugin:
     """Follow the imports of a top-level module through the user's files, as far as libraries."""
-    found, seen, waiting = Plugin(), {"", _OURS, *sys.stdlib_module_names}, [plugin]
+    found = Plugin()
+    seen = {"", _OURS, *sys.stdlib_module_names}
+    waiting = [plugin]
     while waiting:
         module = waiting.pop().partition(".")[0]
         if module in seen:

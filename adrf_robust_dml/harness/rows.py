@@ -19,6 +19,8 @@ _FAILURES_KEPT = 3
 
 @dataclass
 class Tally:
+    """What was noticed while the rows were written, and the names of the detail CSVs."""
+
     failed: int = 0
     unconverged: int = 0
     first_failures: list[str] = field(default_factory=list)
@@ -44,6 +46,19 @@ def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
 
 
 def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> Tally:
+    """Write an experiment's main CSV and one for each detail.
+
+    Parameters
+    ----------
+    folder : Path
+    plan : Plan
+    outcome_of : callable
+        Gives a fit's outcome. It is asked twice: for the columns, and then for the rows.
+
+    Returns
+    -------
+    Tally
+    """
     tally = Tally()
     columns: dict[str | None, dict[str, None]] = {None: dict.fromkeys(plan.values)}
     for fit in plan.fits():  # A plug-in measure's columns are known only from its rows.

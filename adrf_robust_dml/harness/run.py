@@ -17,11 +17,14 @@ from adrf_robust_dml.harness.manifest import Manifest, write_manifest
 from adrf_robust_dml.harness.plan import Plan
 from adrf_robust_dml.harness.rows import Tally, write_rows
 
+# Our choice: enough to share a data set among many methods, yet little to lose with a task.
 _FITS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
 class Finished:
+    """How many fits a run computed, rather than took from the cache, and how all of them ended."""
+
     computed: int
     tally: Tally
 
@@ -53,7 +56,24 @@ def run_experiment(
     fresh: bool = False,
     on_progress: OnProgress = unreported,
 ) -> Finished:
-    """Fill ``folder``, which the caller holds through ``exclusive``."""
+    """Compute the fits that the cache lacks, then write the CSVs and the manifest.
+
+    Parameters
+    ----------
+    plan : Plan
+    folder : Path
+        The experiment's own folder, which the caller holds through ``exclusive``.
+    executor : Executor
+    fresh : bool
+        Compute every fit, whatever the cache holds.
+    on_progress : callable, optional
+        Hears how many of the missing fits are done, and of how many.
+
+    Returns
+    -------
+    Finished
+        A fit that fails is counted here and marked in its row. It raises nothing.
+    """
     key_of = Keys([*plan.data, *plan.methods, *plan.measures])
     with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
 
@@ -71,7 +91,8 @@ def run_experiment(
                 raise OSError(0, "the cache was damaged during the run", str(folder))
             return stored
 
-        done, missing = count(1), sum(map(is_missing, plan.fits()))
+        done = count(1)
+        missing = sum(map(is_missing, plan.fits()))
         if missing:
             executor.start(plan)
             on_progress(0, missing)

@@ -29,7 +29,14 @@ def _cause(error: Exception) -> str:
 
 
 class OnFrame(RegressorMixin, BaseEstimator):
-    """A regressor of a numeric matrix, whose ``learner`` sees ``to_frame`` of that matrix."""
+    """A regressor of a numeric matrix, whose ``learner`` sees a data frame.
+
+    Parameters
+    ----------
+    learner : regressor
+    to_frame : callable
+        Turns any rows of the matrix into the frame that the user's columns would have made.
+    """
 
     def __init__(self, learner: Any, to_frame: Callable[[Floats], pd.DataFrame]) -> None:
         self.learner = learner
@@ -74,6 +81,21 @@ def on_matrix_or_frame(learner: Any, on_matrix: Callable[[], T], on_frame: Calla
     """Do a job with a user's ``learner`` on the numeric matrix or, if that fails, on a frame.
 
     Only a trial can tell which it needs, since any function or class within it may use names.
+
+    Parameters
+    ----------
+    learner : regressor
+    on_matrix, on_frame : callable
+        The job in each form, taking no argument.
+
+    Returns
+    -------
+    What the first that succeeds returns.
+
+    Raises
+    ------
+    InputError
+        If both fail, with the cause of each.
     """
     attempts = [("a numeric matrix", on_matrix), ("a data frame", on_frame)]
     if _searches_by_name(learner):

@@ -17,6 +17,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.nuisance.nesting import is_search
 from adrf_robust_dml.nuisance.seeding import set_seeds
 
+# The size of the paper's learner. Without the last, scikit-learn would stop early on large tables.
 PAPER_BOOSTING = {"max_iter": 50, "max_depth": 4, "early_stopping": False}
 
 
@@ -63,13 +64,30 @@ Learner = Annotated[Any, AfterValidator(_usable)]
 
 
 def seeded_learner(learner: Any, seed: int) -> Any:
-    """An unfitted copy of ``learner`` in which every unset seed, however deep, follows ``seed``."""
+    """An unfitted copy of a learner in which every unset seed, however deep, follows ``seed``.
+
+    Parameters
+    ----------
+    learner : regressor or str
+        A scikit-learn regressor, a name in ``LEARNERS``, or "module:Name".
+    seed : int
+
+    Returns
+    -------
+    regressor
+
+    Examples
+    --------
+    >>> seeded_learner("ridge", 0).random_state == seeded_learner(Ridge(), 0).random_state
+    True
+    """
     copy = _build(learner) if isinstance(learner, str) else clone(_build(learner), safe=False)
     set_seeds(copy, seed)
     return copy
 
 
 def predict_finite(model: Any, X: Floats) -> Floats:
+    """A fitted model's predictions as a vector, or an InputError if any is NaN or infinite."""
     predictions = np.asarray(model.predict(X), dtype=float).reshape(len(X))
     if not np.isfinite(predictions).all():
         name = type(getattr(model, "learner", model)).__name__

@@ -7,10 +7,12 @@ from sklearn.frozen import FrozenEstimator
 
 
 def is_estimator(part: Any) -> bool:
+    """Whether this is an instance with scikit-learn's settings."""
     return hasattr(part, "get_params") and not isinstance(part, type)
 
 
 def is_search(part: Any) -> bool:
+    """Whether this is a grid search or a randomised one, of any library."""
     return hasattr(part, "param_grid") or hasattr(part, "param_distributions")
 
 

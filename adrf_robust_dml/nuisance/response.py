@@ -10,6 +10,7 @@ from adrf_robust_dml.nuisance.learners import predict_finite
 from adrf_robust_dml.nuisance.weighting import fit_learner
 from adrf_robust_dml.smoothing.knots import even_points
 
+# Our choices, which bound the cost of the averages at about 40,000 predictions for each fold.
 _KNOTS = 40
 _ROWS_AVERAGED = 1_000
 
@@ -17,12 +18,29 @@ _ROWS_AVERAGED = 1_000
 def cross_fit_response(
     learner: Any, t: Floats, X: Floats, y: Floats, weights: Floats, folds: Folds
 ) -> tuple[Floats, Floats]:
-    """For each row, its out-of-fold prediction, and the mean of everyone's at its dose."""
+    """Cross-fit E[Y | T, X], and average it over the covariates at each row's dose.
+
+    The averages are found at evenly spaced doses and interpolated, which is our own short cut.
+
+    Parameters
+    ----------
+    learner : regressor
+        It sees the standardised dose, and then the covariates.
+    t, y, weights : (n,)
+    X : (n, covariates)
+    folds : list of (training rows, held-out rows)
+
+    Returns
+    -------
+    own : (n,) each row's out-of-fold prediction.
+    averaged : (n,) the same model's mean prediction if everyone had that row's dose.
+    """
 
     def features(doses: Floats, covariates: Floats) -> Floats:
         return np.column_stack([(doses - t.mean()) / t.std(), covariates])
 
-    knots, inputs = even_points(t, _KNOTS), features(t, X)
+    knots = even_points(t, _KNOTS)
+    inputs = features(t, X)
     some = slice(None, None, len(t) // _ROWS_AVERAGED + 1)
     everywhere = features(np.repeat(knots, len(t[some])), np.tile(X[some], (_KNOTS, 1)))
     own, averaged = np.empty((2, len(t)))

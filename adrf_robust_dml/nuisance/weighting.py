@@ -105,7 +105,22 @@ def _open_to_weights(model: Any) -> str | None:
 
 
 def fit_learner(learner: Any, X: Any, y: np.ndarray, weights: Floats | None) -> Any:
-    """Fit a copy of ``learner``. A regressor that takes no weights gets rows drawn by weight."""
+    """Fit a copy of any regressor, with sample weights that reach its final steps.
+
+    Parameters
+    ----------
+    learner : regressor
+        It may be a pipeline, a stack, a vote or a search, nested to any depth.
+    X : (n, covariates) array or data frame
+    y : (n,)
+    weights : (n,) or None
+        Equal weights are not passed on. A regressor that takes none gets rows drawn by weight.
+
+    Returns
+    -------
+    regressor
+        The fitted copy.
+    """
     model = clone(learner, safe=False)
     # With routing on, each part would have had to ask for the weights.
     with config_context(enable_metadata_routing=False):

@@ -50,6 +50,7 @@ def _slots(axes: Axes, series: Series, levels: list[Any]) -> tuple[Floats, float
 
 
 def lines(axes: Axes, series: Series, spec: Figure) -> None:
+    """The mean over seeds at each x, in a band of one Monte Carlo standard error."""
     by = spec.along or series.x
     levels, mean, error = _means(series.rows, by, series.y)
     if series.rows[series.x].dtype.kind in "iuf":
@@ -61,7 +62,9 @@ def lines(axes: Axes, series: Series, spec: Figure) -> None:
     else:
         x = np.round(_slots(axes, series, levels)[0])
     order = np.argsort(x)
-    x, mean, error = x[order], mean[order], error[order]
+    x = x[order]
+    mean = mean[order]
+    error = error[order]
     style: dict[str, Any] = series.style | ({"marker": ""} if len(x) > _MOST_MARKED_POINTS else {})
     axes.plot(x, mean, **style)
     axes.fill_between(x, mean - error, mean + error, color=style["color"], alpha=0.15, linewidth=0)
@@ -70,6 +73,7 @@ def lines(axes: Axes, series: Series, spec: Figure) -> None:
 
 
 def bars(axes: Axes, series: Series, spec: Figure) -> None:
+    """The mean over seeds at each level of x, with whiskers of one Monte Carlo standard error."""
     levels, mean, error = _means(series.rows, series.x, series.y)
     x, width = _slots(axes, series, levels)
     whiskers = {"elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
@@ -77,6 +81,7 @@ def bars(axes: Axes, series: Series, spec: Figure) -> None:
 
 
 def boxes(axes: Axes, series: Series, spec: Figure) -> None:
+    """A box plot of the rows at each level of x."""
     cells = groups(series.rows, [series.x])
     x, width = _slots(axes, series, [level for (level,), _ in cells])
     axes.boxplot(
@@ -93,5 +98,6 @@ def boxes(axes: Axes, series: Series, spec: Figure) -> None:
 
 
 def histogram(axes: Axes, series: Series, spec: Figure) -> None:
+    """Counts of x, in bins that the panel's series share."""
     bins = np.linspace(min(series.levels), max(series.levels), 36).tolist()
     axes.hist(series.rows[series.x], bins, color=series.style["color"], alpha=0.75)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.harness.chores import OnProgress, unreported
 from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import UNNAMED, read_table
@@ -21,7 +22,18 @@ _SHOWN = 8
 
 @dataclass(frozen=True)
 class Rules:
-    """Two numbers agree if |new - old| <= atol + rtol |old|."""
+    """Two numbers agree if |new - old| <= atol + rtol |old|.
+
+    Attributes
+    ----------
+    rtol, atol : float
+    seeds : list of int, optional
+        Compare only these.
+    keys : list of str, optional
+        The columns that identify a row. The default is the factors.
+    only_shared : bool
+        Pass over the files that one folder lacks.
+    """
 
     rtol: float
     atol: float
@@ -32,6 +44,8 @@ class Rules:
 
 @dataclass
 class Comparison:
+    """How many rows two files share, and each way in which they differ."""
+
     name: str
     rows: int = 0
     problems: list[str] = field(default_factory=list)
@@ -45,7 +59,8 @@ class Comparison:
 
 def _read(path: Path, notes: list[str]) -> pd.DataFrame:
     """Numbers wherever a cell is one, and text elsewhere, so that no difference is lost."""
-    table, columns = read_table(path, _ALWAYS_FACTORS), {}
+    table = read_table(path, _ALWAYS_FACTORS)
+    columns = {}
     for name in table.names:
         values, is_text = table[name].parsed()
         column = pd.Series(values)
@@ -88,6 +103,7 @@ def _is_text(column: pd.Series) -> bool:
 
 
 def _keyed(rows: pd.DataFrame, factors: list[str], rules: Rules) -> pd.DataFrame:
+    """The rows of the chosen seeds, each indexed by a text that spells out its factors."""
     if rules.seeds is not None:
         if "seed" not in rows:
             raise InputError("--seeds needs a column named seed")
@@ -134,9 +150,11 @@ def _changed_versions(old_path: Path, new_path: Path) -> list[str]:
 
 
 def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Comparison:
+    """Match two CSVs' rows by their factors, and list what is missing or differs."""
     notes: list[str] = []
     old, new = _read(old_path, notes), _read(new_path, notes)
-    factors, result = _factors(old, new, rules), Comparison(name)
+    factors = _factors(old, new, rules)
+    result = Comparison(name)
     result.versions = _changed_versions(old_path, new_path)
     old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
     if old.empty and new.empty:
@@ -149,9 +167,12 @@ def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Co
         result.note(f"columns missing from {side}", [c for c in here.columns if c not in there])
         result.note(f"rows missing from {side}", list(here.index[~here.index.isin(there.index)]))
     shared = old.index[old.index.isin(new.index)]
-    old, new, result.rows = old.loc[shared], new.loc[shared], len(shared)
+    old = old.loc[shared]
+    new = new.loc[shared]
+    result.rows = len(shared)
 
-    largest, total = [], 0
+    largest = []
+    total = 0
     for column in (c for c in old.columns if c in new and c not in factors):
         excess = _excess(old[column], new[column], rules)
         total += int((excess > 1).sum())
@@ -176,8 +197,24 @@ def _per_seed_files(folder: Path, by_experiment: bool) -> dict[str, Path]:
     return files
 
 
-def compare(old: Path, new: Path, rules: Rules) -> list[Comparison]:
-    """Compare two CSVs, or the per-seed CSVs of two result folders."""
+def compare(
+    old: Path, new: Path, rules: Rules, on_progress: OnProgress = unreported
+) -> list[Comparison]:
+    """Compare two CSVs, or the per-seed CSVs of two result folders.
+
+    Parameters
+    ----------
+    old, new : Path
+        Both files, or both folders.
+    rules : Rules
+    on_progress : callable, optional
+        Hears how many of a folder's files are done, and of how many.
+
+    Returns
+    -------
+    list of Comparison
+        One for each file. Timings and the texts of errors are not compared.
+    """
     for path in (old, new):
         if not path.exists():
             raise InputError(f"{path} does not exist")
@@ -190,7 +227,9 @@ def compare(old: Path, new: Path, rules: Rules) -> list[Comparison]:
     )
     before, after = _per_seed_files(old, by_experiment), _per_seed_files(new, by_experiment)
     comparisons = []
-    for name in sorted(before | after):
+    names = sorted(before | after)
+    for done, name in enumerate(names):
+        on_progress(done, len(names))
         if name in before and name in after:
             comparisons.append(compare_files(before[name], after[name], rules, name))
         elif not rules.only_shared:

@@ -60,6 +60,7 @@ def _add_legend(canvas: Canvas, handles: dict[str, Any], spare: list[Axes]) -> N
 
 
 def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
+    """A grid of panels, each with a ``chart`` for every hue; None if there is nothing to show."""
     if spec.align:
         rows = _aligned(rows, spec, results.factors)
     if not (panels := _panels(rows, spec)):
@@ -122,7 +123,20 @@ KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
 
 
 def draw_figure(results: Results, spec: Figure, folder: Path, suffix: str) -> list[Path]:
-    """Write one file, or one for each level of ``split``."""
+    """Draw one of a config's figures.
+
+    Parameters
+    ----------
+    results : Results
+    spec : Figure
+    folder : Path
+    suffix : {"png", "pdf", "svg"}
+
+    Returns
+    -------
+    list of Path
+        One file, or one for each level of ``spec.split``; none where there is nothing to show.
+    """
     paths = []
     parts = groups(results.view(spec), spec.split)
     for (levels, rows), stem in zip(parts, file_stems(results, spec), strict=True):

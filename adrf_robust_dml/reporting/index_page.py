@@ -29,7 +29,8 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _overview(results: Results) -> list[Markup]:
-    experiment, rows = results.experiment, results.rows()
+    experiment = results.experiment
+    rows = results.rows()
     seeds = f"{_counted(experiment.seeds, 'seed')} from {experiment.first_seed}"
     blocks = [pages.aside(f"{experiment.name} · {_counted(len(rows), 'fit')} · {seeds}")]
     if failed := len(results.failures()):
@@ -112,13 +113,22 @@ def write_page(
     written: list[str],
     problem: str = "",
 ) -> Path:
-    """Write the page.
+    """Write an experiment's page.
 
     Parameters
     ----------
-    figures : the pictures of each of the config's figures, as paths from the result folder.
-    written : every file of the report, likewise.
-    problem : why there are no tables or figures.
+    results : Results
+    tables : sequence of Pivot or PerformanceTable
+    figures : dict
+        The pictures of each of the config's figures, as paths from the result folder.
+    written : list of str
+        Every file of the report, likewise.
+    problem : str, optional
+        Why there are no tables or figures.
+
+    Returns
+    -------
+    Path
     """
     sections = {
         "Tables": _tables(tables),

@@ -70,7 +70,19 @@ def _factors(results: Results, spec: Summary) -> tuple[list[str], list[str]]:
 
 
 def summarise_performance(results: Results, spec: Summary) -> pd.DataFrame:
-    """A row for each scenario and rival. Precision is against ``versus``, or the first rival."""
+    """The measures of ``performance_measures`` for each scenario and rival.
+
+    Parameters
+    ----------
+    results : Results
+    spec : Summary
+        The rivals are the levels of ``over``. Precision is against ``versus``, or the first.
+
+    Returns
+    -------
+    DataFrame
+        Each measure beside its ``_mcse``, and the counts of fits used and failed.
+    """
     scenario, rivals = _factors(results, spec)
     recorded = estimates(results.view(spec), spec.name, spec.value)
     # A failed fit leaves no row in a detail, so the fits are counted in the main CSV.

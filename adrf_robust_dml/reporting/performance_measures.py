@@ -39,6 +39,7 @@ class Replicates:
 
 
 def _mean(values: Floats, ddof: int = 1) -> Measure:
+    """The mean over seeds, with the standard error s / sqrt(N)."""
     by_seed = values.mean(axis=1)
     if len(by_seed) < 2:
         return Measure(*by_seed)
@@ -51,6 +52,7 @@ def share(events: Bools) -> Measure:
 
 
 def _variance(errors: Floats) -> float:
+    """The variance across seeds, averaged over the points."""
     return errors.var(axis=0, ddof=1).mean()
 
 
@@ -66,6 +68,7 @@ def _log_variance_covariance(first: Floats, second: Floats) -> float:
 
 
 def _empirical_se(errors: Floats) -> Measure:
+    """The errors' standard deviation. At one point, its own error is value / sqrt(2 (N - 1))."""
     if len(errors) < 2:
         return Measure()
     value = np.sqrt(_variance(errors))
@@ -73,12 +76,14 @@ def _empirical_se(errors: Floats) -> Measure:
 
 
 def _model_se(se: Floats) -> Measure:
+    """The root of the mean reported variance, with its error by the delta method."""
     variance = _mean(se[~np.isnan(se).any(axis=1)] ** 2)
     value = np.sqrt(variance.value)
     return Measure(value, variance.mcse / (2 * value))
 
 
 def _model_se_error(model: Measure, empirical: Measure) -> Measure:
+    """100 (model / empirical - 1), with the two relative errors taken as independent."""
     ratio = np.divide(model.value, empirical.value)
     relative = np.hypot(*(np.divide(each.mcse, each.value) for each in (model, empirical)))
     return Measure(100 * (ratio - 1), 100 * ratio * relative)
@@ -101,7 +106,19 @@ def _precision_gain(fits: Replicates, reference: Replicates) -> Measure:
 
 
 def performance(fits: Replicates, reference: Replicates) -> dict[str, Measure]:
-    """The nine measures. One that the fits cannot give is blank."""
+    """The nine performance measures of Morris, White and Crowther (2019).
+
+    Parameters
+    ----------
+    fits : Replicates
+    reference : Replicates
+        The method that the gain in precision is measured against.
+
+    Returns
+    -------
+    dict
+        Each measure with its Monte Carlo standard error. One that the fits cannot give is blank.
+    """
     errors = fits.errors
     empirical = _empirical_se(errors)
     model = _model_se(fits.se)

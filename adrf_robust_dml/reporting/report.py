@@ -25,6 +25,7 @@ _DRAWING_CODE = ("reporting/**/*.py", "presentation/*.py")
 
 
 def check_views(experiment: Experiment) -> None:
+    """Raise InputError for a summary or figure of an unknown kind, or that lacks a key."""
     for summary in experiment.summaries:
         check_summary(summary)
     for figure in experiment.figures:
@@ -36,6 +37,7 @@ def check_views(experiment: Experiment) -> None:
 
 
 def pivots(results: Results) -> list[Pivot]:
+    """The config's tables, or the default one if it has none."""
     tables = results.experiment.tables or [default_table(results)]
     return [Pivot(results, table) for table in tables]
 

@@ -27,7 +27,23 @@ def level_text(value: Any) -> str:
 
 
 def select(rows: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
-    """The rows that have, in each named column, the level or one of the levels given."""
+    """The rows that have, in each named column, the level or one of the levels given.
+
+    Parameters
+    ----------
+    rows : DataFrame
+    where : dict
+        A level, or a list of them, for some columns. Levels match by ``level_text``.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> select(pd.DataFrame({"p": [0.0, 0.1, 0.25]}), {"p": [0, "0.25"]}).index.tolist()
+    [0, 2]
+    """
     kept = np.arange(len(rows))  # Narrowing the positions is quicker than copying every column.
     for column, levels in where.items():
         wanted = {level_text(level) for level in as_list(levels)}
@@ -55,6 +71,24 @@ def over_seeds(rows: pd.DataFrame, value: str) -> dict[str, float]:
     """Mean, standard deviation and Monte Carlo standard error across seeds.
 
     Rows that share a seed are not independent, so they are averaged first.
+
+    Parameters
+    ----------
+    rows : DataFrame
+    value : str
+        The column. Its blanks are left out.
+
+    Returns
+    -------
+    dict
+        ``mean``, ``sd``, ``mcse`` (sd over the root of the number of seeds), and the counts
+        ``seeds`` and ``failed``.
+
+    Examples
+    --------
+    >>> found = over_seeds(pd.DataFrame({"seed": [0, 0, 1], "rmse": [0.0, 2.0, 3.0]}), "rmse")
+    >>> float(found["mean"]), float(found["mcse"]), found["seeds"]
+    (2.0, 1.0, 2)
     """
     values = rows[value].to_numpy(dtype=float, na_value=np.nan)
     known = ~np.isnan(values)
@@ -114,12 +148,14 @@ class Results:
         return Results, (self.folder,)
 
     def path(self, source: str | None) -> Path:
+        """The CSV of a detail or a summary, or the main one for None."""
         if (path := self.paths.get(source) or self._summaries.get(source or "")) is None:
             known = [*filter(None, self.paths), *self._summaries]
             raise InputError(f"{self.experiment.name}: {unknown('source', source, known)}")
         return path
 
     def rows(self, source: str | None = None) -> pd.DataFrame:
+        """The rows of that CSV. The frame is shared, so do not change it."""
         if source not in self._read:
             path = self.path(source)
             try:
@@ -129,6 +165,7 @@ class Results:
         return self._read[source]
 
     def failures(self) -> pd.DataFrame:
+        """The main CSV's rows for the fits that failed."""
         rows = self.rows()
         return rows[rows["status"] == "failed"] if "status" in rows else rows.iloc[:0]
 

@@ -23,7 +23,9 @@ Statistic = Callable[[pd.DataFrame, Summary], list[Record]]
 def _with_jackknife(
     name: str, statistic: Callable[[np.ndarray], float], by_seed: np.ndarray
 ) -> Record:
-    count, error = len(by_seed), np.nan
+    """A statistic of all the seeds, with its standard error from leaving out each in turn."""
+    count = len(by_seed)
+    error = np.nan
     if count > 2:
         without = [statistic(np.delete(by_seed, seed, axis=0)) for seed in range(count)]
         error = np.sqrt((count - 1) * np.var(without))
@@ -31,7 +33,19 @@ def _with_jackknife(
 
 
 def rate_slope(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
-    """The slope of the logarithm of the mean on the logarithm of ``over``."""
+    """The least-squares slope of the logarithm of the mean on the logarithm of ``over``.
+
+    Parameters
+    ----------
+    by_seed : DataFrame
+        A row for each seed, and a column for each level of ``spec.over``.
+    spec : Summary
+
+    Returns
+    -------
+    list of dict
+        One record: ``rate_slope``, its jackknife ``se``, and ``seeds``.
+    """
     levels = np.log(pd.to_numeric(by_seed.columns, errors="coerce").to_numpy(dtype=float))
 
     def slope(values: np.ndarray) -> float:
@@ -42,22 +56,51 @@ def rate_slope(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
 
 
 def rank_distance(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
-    """The root mean square distance between the rank percentiles of two seeds."""
+    """The root mean square distance between the rank percentiles of two seeds.
+
+    The mean squared difference of two independent draws is twice their variance.
+
+    Parameters
+    ----------
+    by_seed, spec
+        As for ``rate_slope``.
+
+    Returns
+    -------
+    list of dict
+        One record: ``rank_rms``, its jackknife ``se``, and ``seeds``.
+    """
     ranks = by_seed.rank(axis=1, pct=True).to_numpy()
     return [_with_jackknife("rank_rms", lambda r: np.sqrt(2 * r.var(axis=0, ddof=1).mean()), ranks)]
 
 
 def welch(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
-    """Welch's test for every pair, with Benjamini and Hochberg's correction within the cell."""
+    """Welch's (1947) test for every pair of levels, with Benjamini and Hochberg's (1995) q.
+
+    Parameters
+    ----------
+    by_seed, spec
+        As for ``rate_slope``.
+
+    Returns
+    -------
+    list of dict
+        For each pair: ``gap``, ``se``, ``seeds``, ``p_value``, and ``q_value`` among these pairs.
+    """
     from scipy.stats import false_discovery_control, ttest_ind_from_stats
 
     records: list[Record] = []
-    moments = {name: (each.mean(), each.std(), each.count()) for name, each in by_seed.items()}
-    for first, second in combinations(by_seed.columns, 2):
-        (a, a_sd, a_count), (b, b_sd, b_count) = moments[first], moments[second]
-        p_value = ttest_ind_from_stats(*moments[first], *moments[second], equal_var=False).pvalue
-        gap = {"gap": a - b, "se": np.sqrt(a_sd**2 / a_count + b_sd**2 / b_count), "seeds": a_count}
-        records.append({spec.over: first, "versus": second, **gap, "p_value": p_value})
+    means = by_seed.mean()
+    sds = by_seed.std()
+    counts = by_seed.count()
+    for a, b in combinations(by_seed.columns, 2):
+        test = ttest_ind_from_stats(
+            means[a], sds[a], counts[a], means[b], sds[b], counts[b], equal_var=False
+        )
+        se = np.sqrt(sds[a] ** 2 / counts[a] + sds[b] ** 2 / counts[b])
+        gap = {"gap": means[a] - means[b], "se": se, "seeds": counts[a]}
+        records.append({spec.over: a, "versus": b, **gap, "p_value": test.pvalue})
+    # A pair that cannot be tested counts as p = 1 in the correction, and gets no q of its own.
     p_values = np.array([each["p_value"] for each in records], dtype=float)
     q_values = np.where(
         p_values >= 0, false_discovery_control(np.nan_to_num(p_values, nan=1)), np.nan
@@ -66,14 +109,27 @@ def welch(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
 
 
 def paired(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
-    """Each level minus ``versus`` on the same data sets, with a 95% interval, and their ratio."""
+    """Each level minus ``spec.versus`` on the same data sets, with Student's 95% interval.
+
+    Parameters
+    ----------
+    by_seed, spec
+        As for ``rate_slope``.
+
+    Returns
+    -------
+    list of dict
+        For each other level: ``gap``, ``se``, ``lower``, ``upper``, ``seeds``, and the ``ratio``
+        of the two means.
+    """
     from scipy.stats import t
 
     records: list[Record] = []
     for level in by_seed.columns.drop(spec.versus) if spec.versus in by_seed else ():
         both = by_seed[[level, spec.versus]].dropna()
         gaps = both[level] - both[spec.versus]
-        gap, reach = gaps.mean(), t.ppf(0.975, len(gaps) - 1) * gaps.sem()
+        gap = gaps.mean()
+        reach = t.ppf(0.975, len(gaps) - 1) * gaps.sem()
         records.append(
             {spec.over: level, "versus": spec.versus, "gap": gap, "se": gaps.sem()}
             | {"lower": gap - reach, "upper": gap + reach, "seeds": len(gaps)}
@@ -120,6 +176,7 @@ KINDS: dict[str, Callable[[Results, Summary], pd.DataFrame]] = {
 
 
 def check_summary(spec: Summary) -> None:
+    """Raise InputError for an unknown kind, or one that lacks a key."""
     if spec.kind not in KINDS:
         raise InputError(f"{spec.name}: {unknown('summary kind', spec.kind, KINDS)}")
     if spec.kind == "paired" and spec.versus is None:
@@ -127,6 +184,7 @@ def check_summary(spec: Summary) -> None:
 
 
 def summarise(results: Results, spec: Summary) -> pd.DataFrame:
+    """Compute one summary from an experiment's rows."""
     return KINDS[spec.kind](results, spec)
 
 
@@ -141,6 +199,7 @@ def current_rows(results: Results, source: str | None) -> pd.DataFrame:
 
 
 def write_summary(results: Results, spec: Summary) -> Path:
+    """Compute one summary and write its CSV, whose path is returned."""
     path = results.path(spec.name)
     write_text(path, csv_text(summarise(results, spec), digits=6))
     return path

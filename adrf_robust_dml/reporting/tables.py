@@ -16,7 +16,9 @@ LEGEND = "Mean ± standard deviation over seeds (Monte Carlo standard error)."
 
 
 def _cell(statistics: dict[str, float]) -> str:
-    mean, sd, mcse = statistics["mean"], statistics["sd"], statistics["mcse"]
+    mean = statistics["mean"]
+    sd = statistics["sd"]
+    mcse = statistics["mcse"]
     size = max(abs(mean), 0 if math.isnan(sd) else sd)
     form = ".2e" if 0 < size < 1e-3 or size >= 1e6 else ".3f" if size < 100 else ".1f"
     text = "" if math.isnan(mean) else f"{mean:{form}}"
@@ -49,8 +51,24 @@ def write_sheets(folder: Path, name: str, sheets: list[Sheet], note: str) -> lis
 
 
 class Pivot:
+    """One of a config's tables, with the statistics of ``over_seeds`` in each cell.
+
+    Parameters
+    ----------
+    results : Results
+    table : Table
+
+    Attributes
+    ----------
+    tidy : DataFrame
+        A row for each cell.
+    note : str
+        What the cells hold, and any factor that they average over.
+    """
+
     def __init__(self, results: Results, table: Table) -> None:
-        self._table, rows = table, results.view(table)
+        self._table = table
+        rows = results.view(table)
         by = list(dict.fromkeys([*table.split, *table.rows, *table.columns]))
         for value in table.value:
             if len(rows) and rows[value].dtype.kind not in "biuf" and value != "converged":
@@ -71,6 +89,7 @@ class Pivot:
         self.note += f" Averaged over {', '.join(pooled)}." if pooled else ""
 
     def sheets(self) -> list[Sheet]:
+        """The table as text: a sheet for each level of its ``split``."""
         table = self._table
         across = table.columns + ["metric"] * (len(table.value) > 1 or not table.columns)
         sheets = []
@@ -91,6 +110,7 @@ class Pivot:
         return "\n".join(sheet.markdown() for sheet in self.sheets())
 
     def write(self, folder: Path) -> list[Path]:
+        """Write it as CSV, Markdown and LaTeX, and return the paths."""
         path = folder / f"{self._table.name}.csv"
         write_text(path, csv_text(self.tidy))
         return [path, *write_sheets(folder, self._table.name, self.sheets(), self.note)]

@@ -47,7 +47,10 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame, title: str, level: float) -> Non
 
 
 def draw_zip(results: Results, rows: pd.DataFrame, spec: Figure) -> Canvas | None:
-    """A panel for each combination of the factors that vary: scenarios are never pooled."""
+    """The zip plot of Morris, White and Crowther (2019).
+
+    There is a panel for each combination of the factors that vary: scenarios are never pooled.
+    """
     rows = estimates(rows, spec.name)
     factors = list(dict.fromkeys([*spec.panels, "method", *results.varying(rows)]))
     if not (panels := groups(rows.dropna(subset=["lower", "upper"]), factors)):

@@ -239,7 +239,8 @@ def test_a_worker_of_another_version_that_joins_late_gets_no_fit(bench, undistur
     bench.processes[1].kill()
     bench.hold.unlink()
     bench.add_worker(address, older_version(bench))
-    assert "adrf-robust-dml 0.0.1" in run.stdout.readline()
+    notice = next(line for line in run.stdout if not line.endswith("done...\n"))
+    assert "adrf-robust-dml 0.0.1" in notice
     bench.add_worker(address, {})
     bench.finish(run)
     assert bench.csv.read_bytes() == undisturbed

@@ -2,9 +2,12 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+
+from adrf_robust_dml.cli import output
 
 CONFIG = """
 name: small
@@ -108,6 +111,22 @@ def test_quick_commands_load_nothing_heavy(command):
     imports = subprocess.run(program, capture_output=True, text=True, check=True).stderr
     assert "typer" in imports
     assert not any(heavy in imports for heavy in ("sklearn", "numba", "matplotlib"))
+
+
+def test_the_command_line_loads_the_harness_only_to_use_it():
+    code = "import sys, adrf_robust_dml.cli; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    heavy = {"adrf_robust_dml.harness", "adrf_robust_dml.reporting", "pydantic", "numba", "yaml"}
+    assert not heavy & set(done.stdout.split())
+
+
+def test_a_log_hears_of_long_work_only_and_seldom(capsys, monkeypatch):
+    now = 0
+    monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=lambda: now))
+    with output.progress_bar("x") as advance:
+        for now in range(66):  # A step each second.
+            advance(now, 65)
+    assert capsys.readouterr() == ("", "x: 5 of 65 done...\nx: 35 of 65 done...\n")
 
 
 def test_a_label_stays_text_in_every_table_and_figure(adrf, write):

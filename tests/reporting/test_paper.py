@@ -14,6 +14,7 @@ from adrf_robust_dml.harness import bundled
 from adrf_robust_dml.harness.config import Summary
 from adrf_robust_dml.reporting import summaries
 from adrf_robust_dml.reporting.paper.evidence import Headline
+from adrf_robust_dml.reporting.results import Results
 
 RESULTS = ROOT / "verification_output_full"
 
@@ -83,6 +84,20 @@ def test_the_scorecard_reads_our_numbers_from_the_csvs(adrf):
     assert set(swept.ours) == {7}
     assert set(swept.verdict) == {"differs"}
     assert set(card.loc["sens-bw"].verdict) == {"not computed"}
+
+
+def test_a_summary_is_computed_once_however_often_it_is_read():
+    results = Results(RESULTS / "main-sweep")
+    assert summaries.current_rows(results, "welch") is summaries.current_rows(results, "welch")
+
+
+def test_the_document_and_the_page_show_the_questions(adrf):
+    options = ["--seeds=1", "--set=p=0", "--set=n=200", "--jobs=1"]
+    assert adrf("questions-hidden", *options).code == 0
+    assert adrf("check-paper", "results").code == 0
+    for name in ("DETAILED_RESULTS.md", "index.html"):
+        text = Path("results", name).read_text("utf-8")
+        assert "lower" in text.partition("The questions after a curve")[2]
 
 
 def test_a_table_whose_rows_were_not_run_is_empty_and_no_error(adrf):

@@ -36,7 +36,8 @@ class FileLink:
     text: str = ""
 
     def markdown(self, folder: Path) -> str:
-        text, place = for_markdown(self.text or self.file.name), _relative(self.file, folder)
+        text = for_markdown(self.text or self.file.name)
+        place = _relative(self.file, folder)
         return f"[{text}]({quote(place)})" if self.file.exists() else "not run"
 
     def html(self, folder: Path) -> Markup:

@@ -13,9 +13,13 @@ from adrf_robust_dml.reporting.paper.links import FOLDER
 from adrf_robust_dml.reporting.results import Results, describe, groups, over_seeds, select
 from adrf_robust_dml.reporting.summaries import current_rows
 
-SWEEP, MECHANISM = "main-sweep-100", "mechanism"
-REGION, CAPPED_REGION = "sinusoidal_region", "sinusoidal_region_cap"
-HOLDS, FAILS, NOT_SETTLED = "holds", "fails", "not settled"
+SWEEP = "main-sweep-100"
+MECHANISM = "mechanism"
+REGION = "sinusoidal_region"
+CAPPED_REGION = "sinusoidal_region_cap"
+HOLDS = "holds"
+FAILS = "fails"
+NOT_SETTLED = "not settled"
 _Z_95 = 1.96
 
 
@@ -46,7 +50,22 @@ class Judgement:
 
 
 def judge(claim: Claim, rows: pd.DataFrame, factors: list[str]) -> Judgement:
-    """``rows`` are the claim's own, and ``factors`` divide them into cells."""
+    """Judge a claim by the normal 95% interval of each of its cells; the rule is our own.
+
+    Parameters
+    ----------
+    claim : Claim
+    rows : DataFrame
+        Those that the claim selects.
+    factors : list of str
+        The columns that divide them into cells.
+
+    Returns
+    -------
+    Judgement
+        It fails if more than ``claim.exceptions`` cells lie wholly against it, holds if all but
+        that many lie wholly for it, and is otherwise not settled.
+    """
     cells = []
     for levels, cell in groups(rows, factors):
         found = over_seeds(cell, claim.value)
@@ -74,6 +93,7 @@ def by_shortfall_rule(rows: pd.DataFrame, where: dict[str, Any]) -> dict[str, pd
 
 
 def read_claims() -> list[Claim]:
+    """The claims of ``claims.yaml``, in its order."""
     listed = yaml.safe_load((FOLDER / "claims.yaml").read_text(encoding="utf-8"))
     return [Claim.model_validate(each) for each in listed]
 
@@ -95,6 +115,7 @@ def _lines(claim: Claim, results: Results | None) -> list[list[str]]:
 
 
 def claims_sheet(experiments: dict[str, Results]) -> Sheet:
+    """A line for each claim, or for each shortfall rule where that matters, with its verdict."""
     header = ["Claim", "Shortfall", "Verdict", "Cells for / against / open", "Worst cell"]
     body = [
         line for each in read_claims() for line in _lines(each, experiments.get(each.experiment))

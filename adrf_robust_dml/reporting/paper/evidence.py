@@ -9,6 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.reporting.paper.scorecard import AGREES, VERDICTS
 
+# Our choices: the error that the rule is tried against, and the distance that is called near.
 SCALING = 1.25
 NEAR = 0.25
 
@@ -62,7 +63,8 @@ class Headline:
 
     @classmethod
     def of(cls, card: pd.DataFrame) -> "Headline":
-        cells, distinct = counted(card), comparable(card[~card["repeat"]])
+        cells = counted(card)
+        distinct = comparable(card[~card["repeat"]])
         return cls(
             cells=len(cells),
             agree=int((cells["verdict"] == AGREES).sum()),

@@ -15,6 +15,7 @@ READINGS = (
 
 
 def totals(card: pd.DataFrame) -> str:
+    """How many of all the published numbers have each verdict."""
     agree, differ, missing = (int((card["verdict"] == verdict).sum()) for verdict in VERDICTS)
     return (
         f"Of all {len(card):,} published numbers, {agree:,} agree, {differ:,} differ and "

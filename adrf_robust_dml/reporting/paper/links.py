@@ -37,12 +37,15 @@ class Link(BaseModel):
 
 
 class Links(BaseModel):
+    """All of ``links.yaml``."""
+
     dgp_groups: dict[str, list[str]]
     main_tables: dict[str, str]
     tables: dict[str, Several[Link]]
     figures: dict[str, str]
 
     def find(self, row: dict[str, str]) -> Link:
+        """The link for one row of ``published.csv``."""
         return next(
             link
             for link in self.tables[row["table"]]
@@ -50,6 +53,7 @@ class Links(BaseModel):
         )
 
     def selection(self, row: dict[str, str], link: Link) -> dict[str, Any]:
+        """The levels that pick out our rows for that published one."""
         chosen: dict[str, Any] = {key: row[key] for key in ("dgp", "method", "p") if row[key]}
         if row["method"] in link.methods:
             chosen["method"] = link.methods[row["method"]]

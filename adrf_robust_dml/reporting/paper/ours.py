@@ -60,6 +60,10 @@ class Reader:
         raise InputError(link.reason or f"run: adrf {link.experiment}")
 
     def read(self, link: Link, where: dict[str, Any], metric: str) -> Ours:
+        """Our value of ``metric`` in the chosen rows, or an InputError that says why there is none.
+
+        A metric that ends in _min, _max, _lower or _upper is that extreme, and any other a mean.
+        """
         name = self.experiment_for(link)
         results = self._experiments[name]
         rows = current_rows(results, link.source)

@@ -19,8 +19,10 @@ CAPTION = (
 
 
 def draw_scatter(card: pd.DataFrame, path: Path) -> None:
+    """Plot ours, and its ratio to the paper's, against each published number of the scorecard."""
     cells = comparable(card)
-    theirs, ratios = cells["published"].astype(float).abs(), cells["ratio"]
+    theirs = cells["published"].astype(float).abs()
+    ratios = cells["ratio"]
     differs = cells["verdict"] == DIFFERS
     kinds = [
         ("Agrees, within a loose tolerance", ~differs & ~cells["informative"], GREY, "o"),

@@ -14,8 +14,9 @@ from adrf_robust_dml.reporting.paper.repeats import Cell, mark_repeats
 from adrf_robust_dml.reporting.results import Results, select
 
 AGREES, DIFFERS, NOT_COMPUTED = VERDICTS = ("agrees", "differs", "not computed")
+# Our choices. Among a thousand numbers, two standard errors would fail dozens by chance alone.
 _STANDARD_ERRORS = 3
-_INFORMATIVE_SHARE = 0.5
+_INFORMATIVE_SHARE = 0.5  # The widest tolerance, as a share of the number, that still counts.
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,34 @@ def rounding(printed: str) -> float:
 
 
 def tolerance(sd: float, published_seeds: int, our_seeds: int, rounding: float) -> float:
-    """Three standard errors of the difference of two means, plus the printed rounding."""
+    """Three standard errors of the difference of two means, plus the printed rounding.
+
+    The rule is our own. It takes the paper's spread across seeds to be the same as ours.
+
+    Parameters
+    ----------
+    sd : float
+        Our standard deviation across seeds; NaN if there is none.
+    published_seeds, our_seeds : int
+    rounding : float
+        Half of the paper's last printed digit.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(tolerance(0.1, published_seeds=5, our_seeds=20, rounding=0.005), 3)
+    0.155
+    """
     if isnan(sd):
         return rounding
     return rounding + _STANDARD_ERRORS * sd * sqrt(1 / published_seeds + 1 / our_seeds)
 
 
 def published_seeds(row: dict[str, str], link: Link) -> int:
+    """How many seeds the published number averages. An extreme over seeds is one seed's value."""
     return 1 if link.extreme_over == "seeds" else int(row["seeds"] or link.seeds)
 
 

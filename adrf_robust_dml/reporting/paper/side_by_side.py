@@ -57,7 +57,8 @@ def side_by_side(table: pd.DataFrame) -> Grid:
             [*factors, "paper / ours"], cells[[*factors, "text"]].to_numpy().tolist(), len(factors)
         )
 
-    down, levels = [name for name in factors if name != across], list(cells[across].unique())
+    down = [name for name in factors if name != across]
+    levels = list(cells[across].unique())
     body: list[list[Piece]] = []
     for labels, line in cells.groupby(down, sort=False):
         texts = dict(zip(line[across], line["text"], strict=True))
