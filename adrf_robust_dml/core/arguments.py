@@ -15,16 +15,19 @@ from adrf_robust_dml.core.errors import InputError, unknown
 
 
 def unwrap(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function itself, without any settings that ``partial`` has fixed."""
     return function.func if isinstance(function, partial) else function
 
 
 @cache
 def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """The parameters that a function or a class declares, by name."""
     return inspect.signature(function).parameters
 
 
 @cache
 def _validators(function: Callable[..., Any]) -> dict[str, TypeAdapter[Any]]:
+    """A validator for each parameter whose annotation pydantic can check."""
     annotated = function.__init__ if inspect.isclass(function) else function
     try:
         hints = get_type_hints(annotated, include_extras=True)
@@ -40,7 +43,25 @@ def _validators(function: Callable[..., Any]) -> dict[str, TypeAdapter[Any]]:
 
 
 def checked(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``arguments`` converted to the types that ``function`` declares."""
+    """Check keyword arguments, and convert them to the types that a function declares.
+
+    Parameters
+    ----------
+    function : callable
+        A function, a class, or a ``partial`` of either.
+    arguments : mapping
+        Values by parameter name. One whose parameter has no annotation is passed as it is.
+
+    Returns
+    -------
+    dict
+        The converted values.
+
+    Raises
+    ------
+    InputError
+        If a name is not a parameter, or a value is outside its declared range.
+    """
     declared = parameters(function)
     takes_any = any(each.kind is each.VAR_KEYWORD for each in declared.values())
     validators = _validators(unwrap(function))

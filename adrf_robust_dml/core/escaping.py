@@ -35,13 +35,16 @@ def for_spreadsheet(text: str) -> str:
 
 
 def for_markdown(text: str) -> str:
+    """One line, with a backslash before whatever Markdown would take for markup."""
     # An underscore inside a word starts no emphasis, and names read better without the backslash.
     return re.sub(r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
 
 
 def for_latex(text: str) -> str:
+    """One line, with LaTeX's special characters spelt out."""
     return "".join(_LATEX.get(character, character) for character in _one_line(text))
 
 
 def for_figure(text: str) -> str:
+    """One line, in which matplotlib will not take dollar signs for mathematics."""
     return _one_line(text).replace("$", r"\$")

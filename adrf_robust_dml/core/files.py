@@ -51,6 +51,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a file with this text, in UTF-8 and with the same line ends on every system."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 

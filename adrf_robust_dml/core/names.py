@@ -13,7 +13,26 @@ PLUGIN = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<attribute>[^\W\d][\w.]*)")
 
 
 def resolve(kind: str, name: str, table: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
-    """Look ``name`` up in ``table``, or import it if it reads ``module:Name``."""
+    """Find a built-in by its name, or import a plug-in.
+
+    Parameters
+    ----------
+    kind : str
+        What is sought, such as "method", for the message of an error.
+    name : str
+        A key of ``table``, or ``module:Name``.
+    table : mapping
+        The built-in classes or functions, by name.
+
+    Returns
+    -------
+    callable
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or its module cannot be imported.
+    """
     if name in table:
         return table[name]
     if not (plugin := PLUGIN.fullmatch(name)):
@@ -33,5 +52,6 @@ def resolve(kind: str, name: str, table: Mapping[str, Callable[..., Any]]) -> Ca
 
 
 def require(module: str, extra: str) -> None:
+    """Raise ``MissingExtraError`` unless the module is installed. It is not imported."""
     if find_spec(module) is None:
         raise MissingExtraError(module, extra)

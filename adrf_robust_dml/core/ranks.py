@@ -10,5 +10,7 @@ def share_of_lowest(values: Floats, count: int) -> Floats:
     if count == 0:
         return np.zeros(len(values))
     threshold = np.partition(values, count - 1)[count - 1]
-    below, tied = values < threshold, values == threshold
+    below = values < threshold
+    tied = values == threshold
+    # The places that the rows below leave over are shared equally among the tied rows.
     return below + tied * (count - below.sum()) / tied.sum()

@@ -6,10 +6,24 @@ import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
 
-_SEED_LIMIT = 2**31 - 1
+_SEED_LIMIT = 2**31 - 1  # Compiled libraries hold a seed in a signed 32-bit integer.
 
 
 def stream(seed: int, name: str) -> np.random.Generator:
+    """A generator of its own for one use of a seed.
+
+    Parameters
+    ----------
+    seed : int
+        Zero or more.
+    name : str
+        The use, such as "folds". Adding a use leaves the draws of every other as they were.
+
+    Returns
+    -------
+    numpy.random.Generator
+    """
+    # Python's own hash of a text differs from one process to the next, and a checksum does not.
     return np.random.default_rng([seed, crc32(name.encode())])
 
 

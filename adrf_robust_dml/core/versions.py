@@ -20,6 +20,7 @@ _FOR_EXTRA = re.compile(r"""\bextra\s*==\s*["'](.*?)["']""")
 
 @cache
 def versions(optional: bool = True) -> dict[str, str]:
+    """The versions of this package, of Python, and of the installed libraries that compute."""
     found = {"adrf-robust-dml": __version__, "python": platform.python_version()}
     for library in CORE_LIBRARIES + OPTIONAL_LIBRARIES * optional:
         with suppress(metadata.PackageNotFoundError):
@@ -45,7 +46,9 @@ def with_requirements(libraries: Iterable[str]) -> dict[str, str]:
     dict
         Each canonical name's version, in alphabetical order.
     """
-    found, seen, waiting = {}, set(), list(libraries)
+    found = {}
+    seen = set()
+    waiting = list(libraries)
     while waiting:
         if not (wanted := _REQUIREMENT.match(waiting.pop())):
             continue

@@ -13,6 +13,7 @@ from adrf_robust_dml.intake.quantities import SAS_ZERO, find_quantity
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
+    """The frame's own names, and x1, x2 and so on for columns that have none."""
     return [name if isinstance(name, str) else f"x{j + 1}" for j, name in enumerate(frame.columns)]
 
 
@@ -25,18 +26,32 @@ def _as_clean_matrix(frame: pd.DataFrame) -> Floats | None:
 
 
 def cells_of(frame: pd.DataFrame, argument: str) -> list[Cells]:
+    """Each column's cells. Messages will name the ``argument``, and count its rows from 0."""
     source = Source(argument, np.arange(len(frame)), np.zeros(len(frame), dtype=bool), None)
     names = column_names(frame)
     return [Cells(name, frame.iloc[:, j], source, Facts()) for j, name in enumerate(names)]
 
 
 def read_covariates(frame: pd.DataFrame) -> list[Column]:
+    """Read an estimator's ``X``.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        As ``frames.as_frame`` gives it.
+
+    Returns
+    -------
+    list of Column
+        One for each column, of whichever kind its cells suggest.
+    """
     if (matrix := _as_clean_matrix(frame)) is not None:
         return [Column(name, "number", matrix[:, j]) for j, name in enumerate(column_names(frame))]
     return [kinds.as_covariate(cells) for cells in cells_of(frame, "X")]
 
 
 def _strict_numbers(cells: Cells) -> Floats:
+    """The numbers, with NaN for a blank. A word, an infinite value or a date is an error."""
     argument = cells.source.name
     if cells.stored.form in ("date", "duration"):
         raise InputError(f"{argument} should hold real numbers, not a {cells.stored.form}")
@@ -51,13 +66,32 @@ def _strict_numbers(cells: Cells) -> Floats:
 
 
 def read_numbers(frame: pd.DataFrame, argument: str) -> Floats:
-    """Doses, outcomes or weights, shaped (rows, columns). No cell is passed over."""
+    """Read doses, outcomes or weights. No filled cell is passed over.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        As ``frames.as_frame`` gives it.
+    argument : str
+        The argument's name, for messages.
+
+    Returns
+    -------
+    ndarray of shape (rows, columns)
+        With NaN for a blank.
+
+    Raises
+    ------
+    InputError
+        If a cell holds a word, an infinite value or a date.
+    """
     if (matrix := _as_clean_matrix(frame)) is not None:
         return matrix
     return np.column_stack([_strict_numbers(cells) for cells in cells_of(frame, argument)])
 
 
 def read_labels(frame: pd.DataFrame, argument: str) -> Column:
+    """A frame's one column as a category, whatever its cells look like."""
     (cells,) = cells_of(frame.set_axis([argument], axis="columns"), argument)
     return kinds.as_labels(cells)
 
@@ -65,6 +99,7 @@ def read_labels(frame: pd.DataFrame, argument: str) -> Column:
 def read_groups(frame: pd.DataFrame) -> Column:
     """Only a true null is a blank here. Text such as "-" names a group, as any other does."""
     given = frame.iloc[:, 0]
+    # Numbers need no joining of spellings. Long floats may have lost digits, which is reported.
     if given.dtype.kind in "iu" or (given.dtype.kind == "f" and given.abs().max() < 1e15):
         codes, labels = pd.factorize(given)
         return Column("groups", "category", np.where(codes < 0, np.nan, codes), labels.astype(str))

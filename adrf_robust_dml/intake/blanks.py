@@ -53,6 +53,7 @@ class MissingCodes:
                     self._dates.append(float(np.datetime64(word, "s").astype(np.int64)))
 
     def in_text(self, cells: pd.Series) -> Bools:
+        """The cells that spell a code, in any letter case."""
         return cells.str.lower().isin(self.words).to_numpy(dtype=bool)
 
     def in_numbers(self, values: Floats) -> Bools:
@@ -62,4 +63,5 @@ class MissingCodes:
         return np.isin(values, [*self._numbers, *single[single % 1 != 0]])
 
     def in_dates(self, seconds: Floats) -> Bools:
+        """The times, in seconds since 1970, that fall on the midnight of a date among the codes."""
         return np.isin(seconds, self._dates)

@@ -1,11 +1,13 @@
 """One column's cells: their text, their blanks and the numbers in them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats, Ints
@@ -14,7 +16,7 @@ from adrf_robust_dml.intake.grid import TEXT, Facts, ReadOptions
 from adrf_robust_dml.intake.numbers import Numerals, plain_numbers
 from adrf_robust_dml.intake.storage import Stored, as_text, stored
 
-SAMPLED = 2_000
+SAMPLED = 2_000  # Cells to guess a form from. Our choice: it gives a share to about 1 in 100.
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,20 @@ class Source:
 
     Attributes
     ----------
-    options : None for an estimator's arguments, whose caller has no options to give.
-    ignored : the rows that are no data, such as totals.
-    shown_decimal : gives the decimal mark that the table's other columns show, if they do.
+    name : str
+        The file or the argument, for messages.
+    lines : ndarray of int
+        Where each row stands in it.
+    ignored : ndarray of bool
+        The rows that are no data, such as totals.
+    options : ReadOptions or None
+        None for an estimator's arguments, whose caller has no options to give.
+    is_typed : bool
+        Whether the source stores numbers as numbers.
+    delimiter : str or None
+        That of a text file.
+    shown_decimal : callable
+        Gives the decimal mark that the table's other columns show, if they do.
     """
 
     name: str
@@ -37,6 +50,7 @@ class Source:
     shown_decimal: Callable[[], str | None] = lambda: None
 
     def place(self, row: int | np.integer) -> str:
+        """Where a user will find this row."""
         return f"{'line' if self.options else 'row'} {self.lines[row]}"
 
     @cached_property
@@ -45,7 +59,21 @@ class Source:
 
 
 class Cells:
-    """Everything here is computed when it is first asked for, so an unused column costs nothing."""
+    """One column before it has a kind.
+
+    Everything here is computed when it is first asked for, so an unused column costs nothing.
+
+    Parameters
+    ----------
+    name : str
+        The column's name.
+    given : Series
+        Its cells, of any type.
+    source : Source
+        What it shares with the table's other columns.
+    facts : Facts
+        What its file says of it.
+    """
 
     def __init__(self, name: str, given: pd.Series, source: Source, facts: Facts) -> None:
         self.name = name
@@ -78,16 +106,21 @@ class Cells:
         """The cells in which a spreadsheet's formula failed."""
         if not self.is_text or self._all_plain is not None:
             return np.zeros(len(self._given), dtype=bool)
-        return self._lowered.isin(SPREADSHEET_ERRORS).to_numpy(dtype=bool)
+        return self._spelt_as(SPREADSHEET_ERRORS)
 
     @cached_property
-    def _lowered(self) -> pd.Series:
-        return self.trimmed.str.lower()
+    def _lowered(self) -> pa.Array:
+        return pc.ascii_lower(pa.array(self.trimmed))
+
+    def _spelt_as(self, words: Iterable[str]) -> Bools:
+        """The cells that hold one of these words, in any letter case."""
+        return np.asarray(pc.is_in(self._lowered, pa.array(words, self._lowered.type)))
 
     @cached_property
     def text(self) -> pd.Series:
         """With every spelling of a blank as an empty string."""
-        return self.trimmed.mask(self._lowered.isin(SPELLINGS) | self.errors, "")
+        blank = self._spelt_as(SPELLINGS) | self.errors
+        return self.trimmed.mask(blank, "") if blank.any() else self.trimmed
 
     @cached_property
     def filled(self) -> Bools:
@@ -106,22 +139,30 @@ class Cells:
         doubtful = [each for each in self.trimmed[~self.filled].unique() if each]
         others = self.sample.unique().tolist() if doubtful else []
         codes = [each for each in doubtful if is_a_code(each, others)]
+        if not codes:
+            return self.text, []
         return self.text.mask(self.trimmed.isin(codes), self.trimmed), codes
 
     def _decimal(self, numerals: Numerals) -> str:
         """The column's own cells decide if they can; then the delimiter and the other columns."""
-        source, ambiguous = self.source, numerals.ambiguous
+        source = self.source
+        ambiguous = numerals.ambiguous
         mark = (source.options and source.options.decimal) or numerals.shown_mark
         if mark or not ambiguous.any():
             return mark or "."
         example = numerals.cells[ambiguous].iloc[0]
-        has_point, shown = "." in example, source.shown_decimal()
+        has_point = "." in example
+        shown = source.shown_decimal()
+        # Where commas part the cells, they are seldom decimal marks too.
         if source.delimiter == "," and (has_point or shown != ","):
             return "."
+        # One program wrote the whole of a text file, with one mark.
         if source.delimiter and shown:
             return shown
+        # A point is in doubt only between semicolons or in a workbook's text.
         if has_point and (source.is_typed or source.delimiter not in (";", None)):
             return "."
+        # Outside a text file, the other columns settle it only if they make this mark thousands.
         if source.delimiter is None and shown == ("," if has_point else "."):
             return shown
         remedy = "Give --decimal . or --decimal ," if source.options else "Convert it to numbers."
@@ -147,10 +188,13 @@ class Cells:
         """
         if not self.is_text:
             return self.stored.cells.to_numpy() if self.stored.form == "number" else None
-        cells, values, options = self.stored.cells, self._all_plain, self.source.options
-        if values is None:
-            cells, values = self.text, plain_numbers(self.text)
-        given = options and options.decimal
+        cells = self.stored.cells
+        values = self._all_plain
+        if values is None:  # Spaces or spellings of a blank may be all that is in the way.
+            cells = self.text
+            values = plain_numbers(cells)
+        # The fast reading takes 1.234 for a decimal, so it stands only if a point is the mark.
+        given = self.source.options and self.source.options.decimal
         is_settled = given == "." if given else self.source.is_typed or self.source.delimiter == ","
         if values is None or is_settled or not cells.str.contains(".", regex=False).any():
             return values
@@ -166,4 +210,4 @@ class Cells:
 
     def strays(self, values: Floats) -> Bools:
         """The filled cells that gave no value. Among numbers, None is Python's blank."""
-        return np.isnan(values) & self.filled & (self._lowered != "none").to_numpy(dtype=bool)
+        return np.isnan(values) & self.filled & ~self._spelt_as(["none"])

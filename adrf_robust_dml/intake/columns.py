@@ -14,12 +14,21 @@ Kind = Literal["number", "category", "date", "duration"]
 
 @dataclass(frozen=True)
 class Column:
-    """
+    """A column that has been read.
+
     Attributes
     ----------
-    values : NaN where a cell is blank. Dates and durations are in seconds. A category's values
-        number its ``labels`` from 0, by first appearance.
-    changes : a sentence on each thing that was changed or assumed.
+    name : str
+        As in the table.
+    kind : {"number", "category", "date", "duration"}
+        How a model should use it.
+    values : ndarray of float
+        NaN where a cell is blank. Dates are in seconds since 1970, and durations in seconds. A
+        category's values number its ``labels`` from 0, by first appearance.
+    labels : sequence of str
+        A category's levels.
+    changes : sequence of str
+        A sentence on each thing that was changed or assumed.
     """
 
     name: str
@@ -49,5 +58,6 @@ class Column:
 
 
 def to_frame(columns: Sequence[Column], rows: int) -> pd.DataFrame:
+    """The columns side by side. ``rows`` gives the length of a frame with no columns."""
     series = [column.series() for column in columns]
     return pd.concat(series, axis="columns") if series else pd.DataFrame(index=range(rows))

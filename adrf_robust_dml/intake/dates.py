@@ -3,7 +3,6 @@
 import datetime
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,9 +17,15 @@ _YEAR = 365.25 * DAY
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
-_Y, _Y4, _M, _D = r"(?P<y>\d{4}|\d\d)", r"(?P<y>\d{4})", r"(?P<m>\d\d?)", r"(?P<d>\d\d?)"
+# The parts of a date. Cells are put in small letters before they are matched.
+_Y = r"(?P<y>\d{4}|\d\d)"
+_Y4 = r"(?P<y>\d{4})"
+_M = r"(?P<m>\d\d?)"
+_D = r"(?P<d>\d\d?)"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
-_NTH, _GAP, _MARK = rf"{_D}(?:st|nd|rd|th|\.)?", r"[ ./,'-]{0,3}", r" ?[./-] ?"
+_NTH = rf"{_D}(?:st|nd|rd|th|\.)?"
+_GAP = r"[ ./,'-]{0,3}"  # Beside a month's name.
+_MARK = r" ?[./-] ?"  # Between two numbers.
 _FORMS = [
     re.compile(form, re.ASCII)
     for form in (
@@ -48,10 +53,14 @@ _ZONE = r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<part>\
 _MOMENT = rf"^{_WEEKDAY}(?P<date>.*?)(?:(?:,? at |[ t,_:]+){_CLOCK}{_ZONE})?$"
 _DURATION = r"^(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?$"
 
+_LATEST_YEAR = 2049  # As in X.509 certificates (RFC 5280), where 49 is 2049 and 50 is 1950.
+# The other thresholds are our choices.
 _LEAST_GAP = 10  # Years of the century that must be empty to show where two-digit years begin.
-_LATEST_YEAR = 2049  # As in Excel, where 49 is 2049 and 50 is 1950.
-_FEW_YEARS, _MOST_DAYS = 15, 20
-_MOST_STAND_INS = 3
+_FEW_YEARS = 15  # More distinct values than this, all from 1 to 31, may be days and not years.
+_MOST_DAYS = 20  # A field with more distinct values than this runs through most of a month.
+_LAST_REAL_YEAR = 2500  # A later date stands for "not yet".
+_FAR = 20 * _YEAR  # A stand-in lies at least this far from every other date.
+_MOST_STAND_INS = 3  # Distinct ones in a column.
 
 
 class AmbiguousDates(Exception):
@@ -82,11 +91,13 @@ class _Written:
 
 
 def _written(text: str) -> _Written | None:
+    """The fields of the first form that fits the text, if any does."""
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return None
     found = {key: value for key, value in match.groupdict().items() if value}
-    year, lacks_century = int(found["y"]), len(found["y"]) == 2
+    year = int(found["y"])
+    lacks_century = len(found["y"]) == 2
     if "a" in found:
         return _Written(year, int(found["b"]), int(found["a"]), True, lacks_century)
     if "week" in found:
@@ -102,11 +113,12 @@ def _written(text: str) -> _Written | None:
 
 
 def _is_day_first(dates: Sequence[_Written], asked: bool | None) -> bool:
-    """Only a day can exceed 12."""
+    """Whether 01/02/2024 is in February. The evidence is that only a day can exceed 12."""
     open_ = [(each.day or 0, each.month) for each in dates if each.may_swap]
     settled = [each.day for each in dates if not each.may_swap and each.day is not None]
     firsts = sum(first > 12 for first, _ in open_)
     seconds = sum(second > 12 for _, second in open_)
+    # A spreadsheet that expects the other order converts just the dates that it can misread.
     if open_ and firsts + seconds == len(open_) and len(settled) >= 10 and 1 < max(settled) <= 12:
         raise AmbiguousDates(
             "were left as text wherever the day is above 12, so a spreadsheet has probably "
@@ -115,6 +127,7 @@ def _is_day_first(dates: Sequence[_Written], asked: bool | None) -> bool:
         )
     if asked is not None or all(first == second for first, second in open_):
         return bool(asked)
+    # A few slips may go against the order, but not 1 in 100. No evidence at all is a doubt too.
     if min(firsts, seconds) >= 0.01 * max(firsts, seconds):
         raise AmbiguousDates(
             "do not show whether the day or the month comes first",
@@ -158,8 +171,10 @@ class Dates:
 
 
 def _midnights(texts: Sequence[str], day_first: bool | None) -> Dates:
+    """The start of each date. The column as a whole settles the order and the century."""
     found = {k: date for k, text in enumerate(texts) if (date := _written(text))}
-    dates, assumed = list(found.values()), []
+    dates = list(found.values())
+    assumed = []
     is_day_first = _is_day_first(dates, day_first)
     years = {}
     if short := [each for each in dates if each.lacks_century]:
@@ -188,10 +203,12 @@ def _fields(cells: pd.Series, pattern: str) -> dict[str, pd.Series]:
 
 
 def _amount(digits: pd.Series) -> Floats:
+    """A field as numbers, with zero where it is absent."""
     return np.asarray(pa.array(digits.mask(digits == "", "0")).cast(pa.float64()))
 
 
 def _clock_seconds(fields: dict[str, pd.Series]) -> Floats:
+    """Seconds since midnight, on a clock of 12 or 24 hours."""
     hours = _amount(fields["hour"])
     if "half" in fields:
         is_afternoon = (fields["half"] == "p").to_numpy(dtype=bool)
@@ -199,18 +216,46 @@ def _clock_seconds(fields: dict[str, pd.Series]) -> Floats:
     return 3600 * hours + 60 * _amount(fields["minute"]) + _amount(fields["second"])
 
 
+def _iso_seconds(cells: pd.Series) -> Floats | None:
+    """Seconds since 1970 if every filled cell is ISO 8601, which Arrow reads far faster."""
+    text = pa.array(cells)
+    try:
+        times = np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("s")))
+    except pa.ArrowInvalid:
+        return None
+    return np.where(np.isnat(times), np.nan, times.astype(np.int64))
+
+
 def date_share(cells: pd.Series) -> float:
-    """The share of the cells that have the shape of a date."""
+    """The share of these filled cells that have the shape of a date."""
+    if _iso_seconds(cells) is not None:
+        return 1.0
     shares = _fields(cells, _MOMENT)["date"].value_counts(normalize=True)
     return float(sum(share for text, share in shares.items() if _written(text)))
 
 
 def read_dates(cells: pd.Series, day_first: bool | None) -> Dates:
-    """Each cell is read by its own form. Times with an offset are moved to UTC."""
-    text = pa.array(cells)
-    with suppress(pa.ArrowInvalid):  # Dates as programs write them are read far faster.
-        times = np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("s")))
-        return Dates(np.where(np.isnat(times), np.nan, times.astype(np.int64)))
+    """Read each cell by its own form. Times with an offset are moved to UTC.
+
+    Parameters
+    ----------
+    cells : Series of str
+        With an empty string for a blank.
+    day_first : bool or None
+        Whether 01/02/2024 is in February. None means to tell from the other cells.
+
+    Returns
+    -------
+    Dates
+
+    Raises
+    ------
+    AmbiguousDates
+        If the cells leave open the order of the fields, or the century.
+    """
+    if (seconds := _iso_seconds(cells)) is not None:
+        return Dates(seconds)
+    # Each distinct text is split once, and each distinct day in them is read once.
     rows, spellings = pd.factorize(cells)
     fields = _fields(pd.Series(spellings), _MOMENT)
     codes, distinct = pd.factorize(fields["date"])
@@ -234,13 +279,16 @@ def placeholders(seconds: Floats) -> Bools:
 
     They lie beyond the year 2500, or else on the turn of a year and far from all the other dates.
     """
+    found = seconds > (_LAST_REAL_YEAR - 1970) * _YEAR
+    span = np.fmax.reduce(seconds, initial=-np.inf) - np.fmin.reduce(seconds, initial=np.inf)
+    if span <= _FAR:
+        return found
     days = np.floor(np.nan_to_num(seconds) / DAY).astype("M8[D]")
     new_year = (days + 2).astype("M8[Y]")
     is_round = (days + 2 - new_year).astype(int) <= 2  # From 30 December, Excel's day zero.
-    found = seconds > (2500 - 1970) * _YEAR
     others = seconds[~is_round & ~found & ~np.isnan(seconds)]
     if len(others):
-        margin = max(np.ptp(others) / 4, 20 * _YEAR)
+        margin = max(np.ptp(others) / 4, _FAR)
         far = is_round & ((seconds < others.min() - margin) | (seconds > others.max() + margin))
         if len(np.unique(seconds[far & ~found])) <= _MOST_STAND_INS:  # More are a yearly series.
             found |= far

@@ -7,10 +7,13 @@ import pandas as pd
 
 from adrf_robust_dml.core.types import Bools, Floats
 
-_BELOW, _ABOVE = r"(?:<=?|≤)\s*", r"(?:>=?|≥)\s*"
+_BELOW = r"(?:<=?|≤)\s*"
+_ABOVE = r"(?:>=?|≥)\s*"
 # One value for all such rows leaves their own differences unadjusted. Of a normal confounder's
 # variance that is 6% for its lowest quarter. Upper tails are long, so less of one may be lost.
-MOST_BELOW, MOST_ABOVE = 0.25, 0.05
+# Both shares are our choices.
+MOST_BELOW = 0.25
+MOST_ABOVE = 0.05
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Censoring:
 
     @classmethod
     def of(cls, cells: pd.Series) -> "Censoring":
+        """Find the signs, and take them off."""
         below, above = (cells.str.match(sign).to_numpy(dtype=bool) for sign in (_BELOW, _ABOVE))
         if below.any() or above.any():
             cells = cells.str.replace(f"^(?:{_BELOW}|{_ABOVE})", "", regex=True)

@@ -9,6 +9,7 @@ import yaml
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.intake.text import decode, read_bytes
 
+# Our choices: far above any config that a person writes, and still refused in seconds.
 MAX_BYTES = 2**20
 MAX_DEPTH = 30
 MAX_VALUES = 100_000
@@ -46,11 +47,13 @@ _Loader.add_constructor("tag:yaml.org,2002:str", lambda _, node: str(node.value)
 
 def _check_size(text: str, name: object) -> None:
     """Count the values that aliases would expand to, without expanding them."""
-    total, sizes = 0, dict[str | None, int]()
-    opened: list[tuple[str | None, int]] = []
+    total = 0
+    sizes: dict[str | None, int] = {}  # Of each closed list or mapping, by its anchor.
+    opened: list[tuple[str | None, int]] = []  # Each open one's anchor, and the total before it.
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.AliasEvent):
             is_open = any(anchor == event.anchor for anchor, _ in opened)
+            # An alias inside its own anchor would expand for ever.
             total += MAX_VALUES if is_open else sizes.get(event.anchor, 1)
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = opened.pop()
@@ -66,6 +69,7 @@ def _check_size(text: str, name: object) -> None:
 
 
 def parse_yaml(text: str, name: object) -> Any:
+    """The value of one YAML document, or None if it is empty. ``name`` is for messages."""
     # Editors and web pages leave tabs and no-break spaces, which YAML does not count as spaces.
     text = text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
     text = re.sub(r"(?m)^```\w*$", "", text)  # And a copy from a README brings its code fence.
@@ -85,6 +89,23 @@ def parse_yaml(text: str, name: object) -> Any:
 
 
 def read_yaml(path: Path) -> Any:
+    """Read a YAML file in any usual encoding.
+
+    Parameters
+    ----------
+    path : Path
+        The file, or ``-`` for standard input.
+
+    Returns
+    -------
+    object
+        Plain lists, dicts, numbers and text; or None, if the file holds no document.
+
+    Raises
+    ------
+    InputError
+        If it is not valid YAML, gives a key twice, or is past a limit on size.
+    """
     return parse_yaml(decode(read_bytes(path, MAX_BYTES), path)[0], path)
 
 

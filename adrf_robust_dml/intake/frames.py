@@ -49,7 +49,21 @@ def _mixes_rows_with_text(values: Any) -> bool:
 
 
 def as_frame(values: Any, argument: str) -> pd.DataFrame:
-    """A table indexed by position, as index labels must never decide which rows are paired."""
+    """Turn a column or a table from any library into a pandas frame.
+
+    Parameters
+    ----------
+    values : array-like
+        A list, a dict of columns, an array that may be masked or sparse, or a frame or column of
+        pandas, polars or Arrow.
+    argument : str
+        Its name, for messages.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by position, as index labels must never decide which rows are paired.
+    """
     if _mixes_rows_with_text(values):
         raise InputError(f"{argument} mixes rows of values with single texts")
     try:

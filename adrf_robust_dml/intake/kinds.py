@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
@@ -19,10 +21,13 @@ from adrf_robust_dml.intake.labels import find_levels, listed
 from adrf_robust_dml.intake.quantities import Quantity, find_quantity
 from adrf_robust_dml.intake.storage import EXACT_INTEGERS
 
-_FEW_STRAYS, _MOST_STRAYS = 3, 0.01  # A count, and a share of the rows.
-_FEW_LEVELS = 30
+# These thresholds are our choices. A stray is a filled cell that the column's reading cannot read.
+_FEW_STRAYS = 3  # So many are taken for slips in a table of any size.
+_MOST_STRAYS = 0.01  # So is this share of the rows. More may carry a meaning.
+_FEW_LEVELS = 30  # So few distinct values can each have an effect of their own.
 _MOST_ALONE = 0.2  # Of rows with a label of their own, in a column that works as a category.
-_CODE = r"0[0-9]+|[0-9]{16,}"  # A number has no leading zero, and no more digits than a float.
+_FLOAT_DIGITS = 15  # A double keeps any number of so many digits.
+_CODE = rf"0[0-9]+|[0-9]{{{_FLOAT_DIGITS + 1},}}"  # A leading zero, or more digits than a float.
 _NUMERAL = r"[0-9][0-9.,]*"
 _YEAR = "(?:19|20)[0-9]{2}"
 _NEARLY = "|".join(
@@ -51,6 +56,7 @@ def _sentences(cells: Cells, clauses: Sequence[str]) -> list[str]:
 
 
 def _check_readable(cells: Cells) -> None:
+    """Refuse a column that its file's reader gave up on, or that is mostly failed formulas."""
     cause = cells.facts.unreadable
     if cause is None and cells.errors.any() and cells.errors.sum() > cells.filled.sum():
         first = cells.trimmed[cells.errors].iloc[0]
@@ -60,12 +66,26 @@ def _check_readable(cells: Cells) -> None:
 
 
 def _share_alone(cells: pd.Series) -> float:
+    """The share of the filled cells whose text no other cell has."""
     counts = cells[cells != ""].value_counts()
     return float((counts == 1).sum() / max(counts.sum(), 1))
 
 
 def as_labels(cells: Cells, *more: str) -> Column:
-    """The column as a category, whatever its cells look like."""
+    """Read the column as a category, whatever its cells look like.
+
+    Parameters
+    ----------
+    cells : Cells
+        The column.
+    *more : str
+        Clauses to report among its changes, on why it is read so.
+
+    Returns
+    -------
+    Column
+        With one level for all the spellings of a label.
+    """
     _check_readable(cells)
     text, codes = cells.label_text()
     levels = find_levels(text)
@@ -93,6 +113,7 @@ def _labelled_values(cells: Cells, values: Floats) -> tuple[list[float], int]:
 
 
 def _from_value_labels(cells: Cells, found: Quantity) -> Column:
+    """The codes as a category, named by the file's labels where it has them."""
     codes, present = pd.factorize(found.values)
     words = pd.Series([cells.facts.value_labels.get(value, f"{value:g}") for value in present])
     # Two codes with one label are still two levels.
@@ -107,6 +128,7 @@ def _most_strays(cells: Cells) -> float:
 
 
 def _first(cells: Cells, rows: np.ndarray) -> str:
+    """The text and the place of the first of these rows, for a message."""
     row = rows.argmax()
     return f"{cells.trimmed.iloc[row]!r:.60} on {cells.source.place(row)}"
 
@@ -115,21 +137,28 @@ def _remedy(cells: Cells, with_options: str) -> str:
     return with_options if cells.source.options else "Mend them, or give a pandas category."
 
 
-def _accepted(cells: Cells, found: Quantity, most_below: float, most_above: float) -> Column:
-    """A few stray words become blanks, and some limits of detection values. More are an error."""
-    name, clauses = cells.name, list(found.changes)
+def _stray_clauses(cells: Cells, found: Quantity) -> list[str]:
+    """A few stray words become blanks. More are an error."""
+    name = cells.name
     if (strays := int(found.strays.sum())) > _most_strays(cells):
         raise InputError(
             f"{cells.source.name}: {name!r} mixes {found.kind}s with {strays:,} other cells, first "
             f"{_first(cells, found.strays)}. "
             + _remedy(cells, "Mend them, name them with --missing, or give --categorical.")
         )
-    if strays:
-        rest = ", ".join(map(str, cells.source.lines[found.strays][1:6]))
-        more = f", and so do {strays - 1} more, from {rest}" * (strays > 1)
-        clauses.append(
-            f"{_first(cells, found.strays)} is no {found.kind} and counts as blank{more}"
-        )
+    if not strays:
+        return []
+    rest = ", ".join(map(str, cells.source.lines[found.strays][1:6]))
+    more = f", and so do {strays - 1} more, from {rest}" * (strays > 1)
+    return [f"{_first(cells, found.strays)} is no {found.kind} and counts as blank{more}"]
+
+
+def _censoring_clauses(
+    cells: Cells, found: Quantity, most_below: float, most_above: float
+) -> list[str]:
+    """Up to these shares of the cells may give only a limit of detection. More are an error."""
+    name = cells.name
+    clauses = []
     for count, share, sign, rule in (
         (found.below, most_below, "<", "half the limit, or the limit if any value is negative"),
         (found.above, most_above, ">", "the limit"),
@@ -144,25 +173,65 @@ def _accepted(cells: Cells, found: Quantity, most_below: float, most_above: floa
             clauses.append(
                 f"{count:,} cell(s) give only a limit, after {sign}, and count as {rule}"
             )
+    return clauses
+
+
+def _accepted(cells: Cells, found: Quantity, most_below: float, most_above: float) -> Column:
+    """The reading as a column, with a sentence on each change, unless it changes too much."""
+    clauses = [
+        *found.changes,
+        *_stray_clauses(cells, found),
+        *_censoring_clauses(cells, found, most_below, most_above),
+    ]
     labelled, distinct = _labelled_values(cells, found.values)
     if labelled and distinct > 2:
         shown = ", ".join(f"{k:g} ({cells.facts.value_labels[k]:.30})" for k in labelled[-5:])
         clauses.append(f"labelled codes count as numbers, unless --missing names them: {shown}")
-    return Column(name, found.kind, found.values, changes=_sentences(cells, clauses))
+    return Column(cells.name, found.kind, found.values, changes=_sentences(cells, clauses))
 
 
 def as_quantity(cells: Cells) -> Column | None:
-    """The column as a dose, an outcome, a weight or a time; None if it is mostly text."""
+    """Read the column as a dose, an outcome, a weight or a time.
+
+    Parameters
+    ----------
+    cells : Cells
+        The column.
+
+    Returns
+    -------
+    Column or None
+        Of numbers, dates or durations; or None, if it is mostly text.
+
+    Raises
+    ------
+    InputError
+        If it is ambiguous, or too many cells are words or give only a limit of detection.
+    """
     _check_readable(cells)
     found = find_quantity(cells)
     return None if found is None else _accepted(cells, found, _MOST_STRAYS, _MOST_STRAYS)
 
 
+def _has_a_fraction(values: Floats) -> bool:
+    return bool((np.floor(values) < values).any())
+
+
+def _has_a_code(text: pd.Series) -> bool:
+    """Whether some cell is written as no number would be. Few cells need the slow pattern."""
+    cells = pa.array(text)
+    is_long = pc.greater(pc.binary_length(cells), _FLOAT_DIGITS)
+    may_be = np.asarray(pc.or_(pc.starts_with(cells, "0"), is_long))
+    return bool(text[may_be].str.fullmatch(_CODE).any())
+
+
 def _are_codes(cells: Cells, found: Quantity) -> bool:
     """Whether whole numbers are written or stored as only labels are."""
-    if not cells.is_text or found.kind != "number" or (np.floor(found.values) < found.values).any():
+    if not cells.is_text or found.kind != "number":
         return False
-    if not (cells.source.is_typed or cells.stored.cells.str.fullmatch(_CODE).any()):
+    if _has_a_fraction(found.values[:SAMPLED]) or _has_a_fraction(found.values):  # Fail fast.
+        return False
+    if not (cells.source.is_typed or _has_a_code(cells.stored.cells)):
         return False
     return _share_alone(cells.text) <= 0.5 and bool(cells.sample.str.fullmatch("-?[0-9]+").all())
 
@@ -175,6 +244,7 @@ def _works_as_levels(cells: Cells, found: Quantity) -> bool:
 
 
 def _refuse_if_nearly_a_quantity(cells: Cells) -> None:
+    """Refuse text that seldom repeats and mostly resembles numbers or dates."""
     if _share_alone(cells.text) <= _MOST_ALONE:
         return
     distinct = cells.text[cells.filled].drop_duplicates()
@@ -194,10 +264,11 @@ def _is_meant_as_labels(cells: Cells) -> bool:
         return True
     if (found := find_quantity(cells)) is None:
         return cells.source.options is None  # A file's may still be nearly a quantity.
-    return found.kind == "number" and not np.nansum(found.values % 1)
+    return found.kind == "number" and not _has_a_fraction(found.values)
 
 
 def _as_covariate(cells: Cells) -> Column:
+    """A quantity, unless one of the tests below shows a category."""
     if cells.stored.form == "labels" and _is_meant_as_labels(cells):
         return as_labels(cells)
     # An estimator keeps yes and no as the labels that its caller chose.
@@ -205,6 +276,7 @@ def _as_covariate(cells: Cells) -> Column:
     if found is None:
         _refuse_if_nearly_a_quantity(cells)
         return as_labels(cells)
+    # Labels on most values show codes. On a few, they mark special values of a measurement.
     labelled, distinct = _labelled_values(cells, found.values)
     if len(labelled) >= max(2, distinct / 2):
         return _from_value_labels(cells, found)
@@ -222,7 +294,22 @@ def _as_covariate(cells: Cells) -> Column:
 
 
 def as_covariate(cells: Cells) -> Column:
-    """The column as whichever kind its cells suggest."""
+    """Read the column as whichever kind its cells suggest.
+
+    Parameters
+    ----------
+    cells : Cells
+        The column.
+
+    Returns
+    -------
+    Column
+
+    Raises
+    ------
+    InputError
+        If it is nearly numbers or nearly dates, but cannot be read as either for sure.
+    """
     _check_readable(cells)
     try:
         return _as_covariate(cells)

@@ -11,16 +11,24 @@ import pandas as pd
 
 from adrf_robust_dml.core.types import Ints
 
-_SHOWN = 5
+_SHOWN = 5  # Spellings in a message.
+# Our choices, for telling generated codes from typed words.
 _MOST_IRREGULAR = 0.25  # A few names, such as McDonald, have capitals inside.
-_MANY_SHORT_LABELS = 20
+_MANY_SHORT_LABELS = 20  # More labels of one or two characters than this are codes.
 
 
 @dataclass(frozen=True)
 class Levels:
-    """``codes`` numbers the ``labels`` from 0 by first appearance, and is -1 for a blank.
+    """The levels of a category.
 
-    ``joined`` and ``kept_apart`` hold sets of spellings that look like one label.
+    Attributes
+    ----------
+    codes : ndarray of int
+        Each row's level, from 0 by first appearance, and -1 for a blank.
+    labels : list of str
+        Each level's commonest spelling.
+    joined, kept_apart : list of list of str
+        Sets of spellings that look like one label, by what was done with them.
     """
 
     codes: Ints
@@ -78,6 +86,7 @@ def find_levels(cells: pd.Series) -> Levels:
         keys = [key.casefold() for key in keys]
     level_of = pd.factorize(np.array(keys, dtype=object))[0]
 
+    # Sorted so, the first spelling of each level is its commonest.
     counts = np.bincount(codes[codes >= 0], minlength=len(spellings))
     by_level_then_count = np.lexsort((-counts, level_of))
     commonest = by_level_then_count[np.unique(level_of[by_level_then_count], return_index=True)[1]]
@@ -100,5 +109,6 @@ def positions_among(labels: Sequence[str], known: Sequence[str], unseen: int) ->
 
 
 def listed(sets: list[list[str]]) -> str:
+    """The first few sets of spellings, for a message."""
     shown = "; ".join(" = ".join(f"{each!r:.40}" for each in one[:_SHOWN]) for one in sets[:_SHOWN])
     return shown + f"; and {len(sets) - _SHOWN:,} more" * (len(sets) > _SHOWN)

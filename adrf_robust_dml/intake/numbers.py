@@ -17,6 +17,7 @@ _SAMPLED = 2_000
 
 
 def _form(decimal: str, thousands: str) -> str:
+    """A pattern for a number with these marks, its digits grouped in threes or as in India."""
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}][0-9]{{3}})+"
     lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (thousands == ",")
     digits = rf"(?:[0-9]+|{grouped}{lakhs})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
@@ -45,9 +46,10 @@ def plain_numbers(cells: pd.Series) -> Floats | None:
 def _tidy(cells: pd.Series) -> pd.Series:
     """Plain digits and signs, with no spaces or apostrophes between thousands."""
     cells = cells.str.normalize("NFKC").str.replace("[\u2212\u2013]", "-", regex=True)
+    # Accounts write minus twelve as (12) or as 12-.
     cells = cells.str.replace(r"^\((.*[0-9].*)\)$", r"-\1", regex=True)
     cells = cells.str.replace(r"^([0-9][0-9., ]*)-$", r"-\1", regex=True)
-    for _ in range(2):
+    for _ in range(2):  # Matches cannot overlap, so one pass joins only every other group.
         cells = cells.str.replace("([0-9])[ '\u2019]([0-9]{3})\\b", r"\1\2", regex=True)
     return cells
 
@@ -76,7 +78,9 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: pd.Series) -> "Numerals":
-        unit, odd = "", ~_matching(cells, f"(?:{_PLAIN})?")
+        """Tidy the cells that are not plain numbers, and try both marks on all."""
+        unit = ""
+        odd = ~_matching(cells, f"(?:{_PLAIN})?")
         if odd.any():
             cells, unit = _without_unit(cells.mask(odd, _tidy(cells[odd])))
         return cls(cells, {mark: _matching(cells, form) for mark, form in _FORMS.items()}, unit)
@@ -85,7 +89,8 @@ class Numerals:
     def shown_mark(self) -> str | None:
         """The decimal mark without which enough cells make no sense.
 
-        One slip of the keyboard is not enough to turn a whole column of 1.234 into thousands.
+        One slip of the keyboard is not enough to turn a whole column of 1.234 into thousands. Our
+        choice is to ask for one such cell for every 20 that are ambiguous.
         """
         point, comma = self.valid["."], self.valid[","]
         count, mark = max(((point & ~comma).sum(), "."), ((comma & ~point).sum(), ","))

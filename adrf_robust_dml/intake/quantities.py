@@ -18,7 +18,7 @@ SAS_ZERO = 16.0**-65
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _MONTH_DOT_YEAR = r"(?:0?[1-9]|1[0-2])\.(?:19|20)[0-9]{2}"
 _PLAINLY_A_DATE = r"[0-9]+[-/][0-9A-Za-z]+[-/][0-9]|[0-9]+\.[0-9]{1,2}\.[0-9]"
-_FEWEST_COMPACT_DATES = 10
+_FEWEST_COMPACT_DATES = 10  # Our choice: fewer numbers could all be valid dates by chance.
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,16 @@ class Quantity:
 
     Attributes
     ----------
-    strays : the filled cells that it could not read.
-    changes : clauses on what it changed or assumed.
-    below, above : how many cells gave only a limit of detection.
+    kind : {"number", "date", "duration"}
+        What it takes the cells for.
+    values : ndarray of float
+        NaN where a cell is blank or a stray.
+    strays : ndarray of bool
+        The filled cells that it could not read.
+    changes : list of str
+        Clauses on what it changed or assumed.
+    below, above : int
+        How many cells gave only a limit of detection.
     """
 
     kind: Kind
@@ -44,6 +51,7 @@ class Quantity:
         return int(np.isfinite(self.values).sum())
 
     def blanking(self, rows: Bools, what: str) -> "Quantity":
+        """With these rows blank, and a clause that says ``what`` they held."""
         if not rows.any():
             return self
         change = f"{rows.sum():,} cell(s) hold {what}, and count as blank"
@@ -52,6 +60,7 @@ class Quantity:
 
 
 def _numbers(cells: Cells) -> Quantity | None:
+    """Numbers as people write them, with units, separators and limits of detection."""
     if cells.sample.str.normalize("NFKC").str.contains("[0-9]").mean() < 0.25:
         return None
     if cells.sample.str.match(_PLAINLY_A_DATE).mean() > 0.9:  # Spares a slow and vain attempt.
@@ -70,16 +79,18 @@ def _numbers(cells: Cells) -> Quantity | None:
 
 
 def _truths(cells: Cells) -> Quantity | None:
+    """Yes and no, or true and false, as 1 and 0."""
     if not cells.sample.str.lower().isin(_TRUTHS).any():
         return None
     values = cells.text.str.lower().map(_TRUTHS).to_numpy(dtype=float, na_value=np.nan)
     strays = cells.filled & np.isnan(values)
-    return (
-        Quantity("number", values, strays) if strays.sum() <= 1 else None
-    )  # Or "maybe" is a level.
+    if strays.sum() > 1:  # A word that recurs, such as "maybe", is a level.
+        return None
+    return Quantity("number", values, strays)
 
 
 def _dates(cells: Cells) -> Quantity | None:
+    """Dates, if most cells have the shape of one. Ambiguous ones are refused by name."""
     has_digits = cells.sample.str.contains("[0-9]{2}").sum() > len(cells.sample) / 2
     if not has_digits or dates.date_share(cells.sample) <= 0.5:
         return None
@@ -96,6 +107,7 @@ def _dates(cells: Cells) -> Quantity | None:
 
 
 def _durations(cells: Cells) -> Quantity | None:
+    """Hours and minutes, such as 8:30."""
     if not cells.sample.str.contains(":", regex=False).any():
         return None
     seconds = dates.read_durations(cells.text)
@@ -104,15 +116,14 @@ def _durations(cells: Cells) -> Quantity | None:
 
 def _disguised_dates(cells: Cells, numbers: Quantity) -> Quantity | None:
     """20210325 and 03.2021 are numbers too, but no line through those would mean anything."""
-    known = numbers.values[np.isfinite(numbers.values)]
-    if len(known) == 0:
-        return None
-    if known.min() >= 1900_01_01 and known.max() <= 2099_12_31 and not (known % 1).any():
+    least = np.fmin.reduce(numbers.values, initial=np.nan)  # These pass over blanks.
+    greatest = np.fmax.reduce(numbers.values, initial=np.nan)
+    if least >= 1900_01_01 and greatest <= 2099_12_31 and not np.nansum(numbers.values % 1):
         digits = pd.Series(numbers.values).astype("Int64").astype(TEXT).fillna("")
         seconds = dates.read_dates(digits, None).seconds
-        if np.isfinite(seconds).sum() == len(known) >= _FEWEST_COMPACT_DATES:
+        if np.isfinite(seconds).sum() == numbers.count >= _FEWEST_COMPACT_DATES:
             return replace(numbers, kind="date", values=seconds, changes=["it was read as dates"])
-    in_range = cells.is_text and known.min() > 1.18 and known.max() < 12.21
+    in_range = cells.is_text and least > 1.18 and greatest < 12.21  # From 01.1900 to 12.2099.
     if in_range and cells.sample.str.fullmatch(_MONTH_DOT_YEAR).all():
         return _dates(cells)
     return None
@@ -127,6 +138,7 @@ def _without_codes(cells: Cells, found: Quantity) -> Quantity:
     if found.kind != "number":
         return found
     found = found.blanking(missing.in_numbers(found.values), "a value named by --missing")
+    # To within 1%, since a CSV may hold the value rounded.
     zeros = (found.values > -1.01 * SAS_ZERO) & (found.values < 1.01 * SAS_ZERO)
     zeros[zeros] = np.abs(found.values[zeros]) > 0.99 * SAS_ZERO
     if zeros.any():
@@ -137,7 +149,20 @@ def _without_codes(cells: Cells, found: Quantity) -> Quantity:
 
 
 def find_quantity(cells: Cells, with_truths: bool = True) -> Quantity | None:
-    """The first reading that makes sense of most of the filled cells."""
+    """Find the first reading that makes sense of at least half of the filled cells.
+
+    Parameters
+    ----------
+    cells : Cells
+        The column.
+    with_truths : bool, default=True
+        Whether yes and no count as 1 and 0.
+
+    Returns
+    -------
+    Quantity or None
+        None if the column is mostly text. Whether its strays are too many is left to ``kinds``.
+    """
     form, values = cells.stored
     if form in ("date", "duration"):
         seconds = np.where(cells.source.ignored, np.nan, values)

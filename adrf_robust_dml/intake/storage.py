@@ -56,6 +56,7 @@ def as_written(cells: pd.Series) -> pd.Series:
 
 
 def _floats(cells: pd.Series) -> Stored:
+    """Numbers as floats, unless a float would lose a whole number's last digits."""
     values = cells.to_numpy(dtype=float, na_value=np.nan)
     is_exact = cells.dtype.kind in "fb" or not (np.abs(values) >= EXACT_INTEGERS).any()
     return Stored("number", pd.Series(values)) if is_exact else Stored("digits", as_text(cells))
@@ -81,6 +82,7 @@ def _from_arrow(cells: pd.Series) -> Stored:
 
 
 def _from_objects(cells: pd.Series) -> Stored:
+    """Python objects are numbers or durations if all of them are, and otherwise text."""
     cells = cells.astype(object).where(cells.notna(), None)
     inferred = pd.api.types.infer_dtype(cells)
     with suppress(OverflowError):  # Python's whole numbers can exceed any float.

@@ -32,13 +32,27 @@ _READERS: dict[Reading, Callable[[Cells], Column | None]] = {
 
 
 class Table:
-    """
+    """Columns by name. Each is read when it is first asked for, and only once in each role.
+
+    Parameters
+    ----------
+    grid : Grid
+        The cells as they were found.
+    source : str
+        What messages call the table.
+    options : ReadOptions
+        What settles a doubt about a column.
+
     Attributes
     ----------
-    cells : the input as it was.
-    lines : where each row stands in the input.
-    ignored : the rows that are no data. They are blank in every column.
-    file_notes : sentences on what the file's reader had to assume.
+    cells : DataFrame
+        The input as it was, under names that are distinct.
+    lines : ndarray of int
+        Where each row stands in the input.
+    ignored : ndarray of bool
+        The rows that are no data. They are blank in every column.
+    file_notes : list of str
+        Sentences on what the file's reader had to assume.
     """
 
     def __init__(self, grid: Grid, source: str, options: ReadOptions) -> None:
@@ -62,7 +76,8 @@ class Table:
         self._read: dict[tuple[str, Reading], Column | None] = {}
         columns = {}
         for j, given in enumerate(grid.names):
-            name, cells = " ".join(given.split()), grid.cells[j]
+            name = " ".join(given.split())
+            cells = grid.cells[j]
             if not name and cells.dtype == TEXT and (cells.str.strip() == "").all():
                 continue
             name = name or f"{UNNAMED} {j + 1}"
@@ -92,6 +107,7 @@ class Table:
         return self._cells[name]
 
     def ignore(self, row: int) -> None:
+        """Treat a row as no data from now on."""
         self.ignored[row] = True
         self._cells.clear()
         self._read.clear()
@@ -120,11 +136,13 @@ class Table:
         return column
 
     def labels(self, name: str) -> Column:
+        """The column as a category, whatever its cells look like."""
         column = self._column(name, "labels")
         assert column is not None
         return column
 
     def is_quantity(self, name: str) -> bool:
+        """Whether the column is mostly numbers, dates or durations."""
         return self._column(name, "quantity") is not None
 
     def quantity(self, name: str) -> Column:
@@ -144,7 +162,36 @@ class Table:
 
 
 def read_table(given: Any, wanted: Sequence[str], options: ReadOptions | None = None) -> Table:
-    """From a file's path, or a data frame. The ``wanted`` names help to find a file's header."""
+    """Open a file or a data frame as a table.
+
+    Parameters
+    ----------
+    given : str, Path or data frame
+        A file in any format that is read, ``-`` for standard input, or whatever
+        ``frames.as_frame`` takes.
+    wanted : sequence of str
+        Names that the table should have. They help to find a file's sheet, delimiter and header.
+    options : ReadOptions, optional
+        What settles an ambiguous file.
+
+    Returns
+    -------
+    Table
+        No column has been read yet, so one that is never asked for cannot raise an error.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is damaged, or is past a limit on size.
+
+    Examples
+    --------
+    >>> table = read_table({"dose": ["5 mg", "7.5 mg"], "site": ["North", "NORTH"]}, ["dose"])
+    >>> table.numbers("dose").tolist()
+    [5.0, 7.5]
+    >>> table.covariate("site").changes
+    ["In 'site', these spellings were joined: 'North' = 'NORTH'."]
+    """
     options = options or ReadOptions()
     if isinstance(given, str | Path):
         source = "standard input" if str(given) == STANDARD_INPUT else str(given)

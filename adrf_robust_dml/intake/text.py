@@ -30,7 +30,8 @@ def _as_cp1252(content: bytes) -> str:
 
 def _chunks(file: IO[bytes], limit: int, expected: int = 0) -> list[bytes] | None:
     """None if there is more than the limit. One read would set aside memory for all of that."""
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while size <= limit and (chunk := file.read(max(CHUNK_BYTES, expected - size))):
         chunks.append(chunk)
         size += len(chunk)
@@ -55,6 +56,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark or a pattern of zeros shows, if either does."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -76,7 +78,8 @@ def either_encoding(content: bytes) -> str:
 
 def decode(content: bytes, name: object, encoding: str | None = None) -> tuple[str, str | None]:
     """Text with ``\\n`` line ends, and the code page if one had to be assumed."""
-    declared, assumed = encoding or _marked_encoding(content), None
+    declared = encoding or _marked_encoding(content)
+    assumed = None
     try:
         text = content.decode(declared or "utf-8")
     except UnicodeError as error:
@@ -120,9 +123,11 @@ def _is_tidy(lines: bytes) -> bool:
 
 def as_utf8(content: bytes, name: object, encoding: str | None = None) -> tuple[bytes, str | None]:
     """As ``decode``, but in UTF-8, and a line may end in ``\\r\\n``. Most files are not copied."""
-    bare, start = content.removeprefix(codecs.BOM_UTF8), 0
+    bare = content.removeprefix(codecs.BOM_UTF8)
+    start = 0
     if encoding is None and re.match(rb"\s*[!-~]", bare):
         while start < len(bare):
+            # A chunk ends with a line, so that it cuts no character in two.
             end = bare.find(b"\n", start + CHUNK_BYTES, start + 2 * CHUNK_BYTES) + 1
             end = end or start + 2 * CHUNK_BYTES
             if not _is_tidy(bare[start:end]):

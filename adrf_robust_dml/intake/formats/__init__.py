@@ -60,7 +60,23 @@ def _read(request: Request) -> Grid:
 
 
 def read_grid(path: Path, source: str, wanted: Sequence[str], options: ReadOptions) -> Grid:
-    """The format is told from the content. The ``wanted`` names help to find the header."""
+    """Unpack a file and read its cells. The format is told from the content, never the name.
+
+    Parameters
+    ----------
+    path : Path
+        The file, or ``-`` for standard input.
+    source : str
+        What messages call it.
+    wanted : sequence of str
+        Names that help to find the table within the file.
+    options : ReadOptions
+        What settles an ambiguous file.
+
+    Returns
+    -------
+    Grid
+    """
     try:
         request, notes = unpack(Request(read_bytes(path, MAX_BYTES), source, wanted, options))
         grid = _read(request)

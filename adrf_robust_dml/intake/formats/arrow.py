@@ -78,8 +78,10 @@ def _grid(table: pa.Table, source: str) -> Grid:
 
 
 def read_parquet(request: Request) -> Grid:
+    """Read a parquet file."""
     return _grid(isolated(child.parquet, request), request.source)
 
 
 def read_feather(request: Request) -> Grid:
+    """Read an Arrow file or stream, or a feather file of either version."""
     return _grid(isolated(child.feather, request), request.source)

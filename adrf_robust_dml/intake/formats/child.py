@@ -73,6 +73,7 @@ def readstat(content: bytes, limits: tuple[int, int], reader: str, options: dict
 
 
 def parquet(content: bytes, limits: tuple[int, int]) -> Any:
+    """An Arrow table. Its declared size is checked before any cell is read."""
     from pyarrow import BufferReader
     from pyarrow.parquet import ParquetFile
 
@@ -82,6 +83,7 @@ def parquet(content: bytes, limits: tuple[int, int]) -> Any:
 
 
 def feather(content: bytes, limits: tuple[int, int]) -> Any:
+    """An Arrow table. Its size is checked batch by batch, as no header declares it."""
     import pyarrow as pa
     from pyarrow.feather import read_table
 
@@ -94,7 +96,8 @@ def feather(content: bytes, limits: tuple[int, int]) -> Any:
             batches = map(file.get_batch, range(file.num_record_batches))
         else:
             file = batches = pa.ipc.open_stream(content, options=options)
-        kept, rows = [], 0
+        kept = []
+        rows = 0
         for batch in batches:
             rows += len(batch)
             _check(rows, len(file.schema), limits)
@@ -116,6 +119,7 @@ def _cap_memory(most_bytes: int) -> None:
 
 
 def main() -> None:
+    """Take a pickled job from standard input, and write its outcome to standard output."""
     most_bytes, job, arguments = pickle.load(sys.stdin.buffer)
     _cap_memory(most_bytes)
     try:

@@ -55,9 +55,12 @@ def _score(text: bytes, delimiter: str, wanted: Sequence[str]) -> tuple[int, flo
 
 
 def _rows(text: bytes, delimiter: str, source: object) -> Iterator[Row]:
+    """Each row and the line on which it starts, through Python's reader."""
     lines = _splittable(_lines(text), delimiter, source)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line, before, cells = 1, 0, list[str]()
+    line = 1
+    cells: list[str] = []
+    before = 0  # The number of cells in the row before.
     try:
         for following in reader:
             before, cells = len(cells), following
@@ -75,7 +78,9 @@ def _rows(text: bytes, delimiter: str, source: object) -> Iterator[Row]:
 
 def _count_rows(text: bytes, start: int, delimiter: str) -> int:
     """The line ends that are outside quotation marks and follow some content."""
-    count, quotes, last = 0, 0, b"\n"
+    count = 0
+    quotes = 0
+    last = b"\n"  # The byte before the chunk.
     for at in range(start, len(text), CHUNK_BYTES):
         content = text[at : at + CHUNK_BYTES].translate(None, f" \r{delimiter}".encode())
         codes = np.frombuffer(last + content, dtype=np.uint8)
@@ -90,6 +95,7 @@ def _count_rows(text: bytes, start: int, delimiter: str) -> int:
 
 
 def _delimiter(text: bytes, wanted: Sequence[str], given: str | None) -> str:
+    """The one that was given, or else the one that splits the opening lines best."""
     if given is None:
         opening = text[:_SNIFFED_BYTES]
         return max(_DELIMITERS, key=lambda each: _score(opening, each, wanted))
@@ -100,13 +106,28 @@ def _delimiter(text: bytes, wanted: Sequence[str], given: str | None) -> str:
 
 
 def read_delimited(request: Request, fast: bool = True) -> Grid:
-    """Without ``fast``, every row goes through Python's reader, which defines the result."""
-    source, options = request.source, request.options
+    """Read a text file's table: decode it, find its delimiter and its header, and split its rows.
+
+    Parameters
+    ----------
+    request : Request
+        The file.
+    fast : bool, default=True
+        Whether to try Arrow's reader first. Python's defines the result, so it is the same.
+
+    Returns
+    -------
+    Grid
+        With every cell as text.
+    """
+    source = request.source
+    options = request.options
     text, assumed = as_utf8(request.content, source, options.encoding)
     given = options.delimiter
     # Excel's way of naming the delimiter.
     if hint := re.match(r'"?sep=(.)"?\n', next(_lines(text[:20]))):
-        text, given = text[text.index(b"\n") :], given or hint[1]
+        text = text[text.index(b"\n") :]
+        given = given or hint[1]
     delimiter = _delimiter(text, request.wanted, given)
     rows = _rows(text, delimiter, source)
     header, rows = find_header(rows, request.wanted, source, options.header_line)

@@ -16,8 +16,10 @@ from adrf_robust_dml.intake.formats import child
 from adrf_robust_dml.intake.formats.request import Request
 from adrf_robust_dml.intake.grid import MAX_CELLS, MAX_COLUMNS, check_size
 
+# Our choices, loose enough that a sound file is not stopped on a slow machine.
 MAX_MEMORY = 8 * 2**30
-SECONDS, SECONDS_PER_MIB = 60, 30
+SECONDS = 60
+SECONDS_PER_MIB = 30
 
 
 class ParserFailed(Exception):

@@ -10,7 +10,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.intake.grid import TEXT, Grid, check_size, name_key
 
-HEAD_ROWS = 60
+HEAD_ROWS = 60  # Searched for the header. Our choice: room for a page of titles and notes.
 _BATCH_CELLS = 500_000
 
 Row = tuple[int, list[str]]  # Its line in the file, and its cells.
@@ -18,16 +18,20 @@ Row = tuple[int, list[str]]  # Its line in the file, and its cells.
 
 @dataclass(frozen=True)
 class Header:
+    """The last line of a table's header, its names, and sentences on how it was found."""
+
     line: int
     names: list[str]
     notes: list[str]
 
 
 def filled(cells: list[str]) -> int:
+    """How many of the cells are not empty."""
     return sum(1 for cell in cells if cell.strip())
 
 
 def matches(cells: list[str], wanted: Sequence[str]) -> int:
+    """How many of the wanted names are among the cells."""
     return len(set(map(name_key, cells)) & set(map(name_key, wanted)))
 
 
@@ -48,7 +52,8 @@ def find_header(
     if not (head := list(islice(rows, HEAD_ROWS))):
         raise InputError(f"{source} holds no table")
     position = 0 if header_line else _header_position(head, wanted)
-    (start, names), body = head[position], head[position + 1 :]
+    start, names = head[position]
+    body = head[position + 1 :]
     notes = [f"Took line {start} as the header, and skipped the text above it."] * (position > 0)
     if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         labels = [cells[0].strip() for _, cells in body]
@@ -60,8 +65,12 @@ def find_header(
 
 def to_grid(header: Header, rows: Iterator[Row], source: object) -> Grid:
     """A row may have fewer cells than the header, but not more."""
-    names, notes, width = header.names, list(header.notes), len(header.names)
-    lines, batches, short = list[int](), [], []
+    names = header.names
+    notes = list(header.notes)
+    width = len(names)
+    lines: list[int] = []
+    short = []  # The lines that end before the last named column.
+    batches = []  # Python's strings take several times the memory of Arrow's, so few are kept.
     while batch := list(islice(rows, _BATCH_CELLS // width)):
         for line, cells in batch:
             lines.append(line)

@@ -19,8 +19,8 @@ from adrf_robust_dml.intake.formats.request import Request, blaming_the_file, ch
 from adrf_robust_dml.intake.formats.workbooks import is_workbook
 from adrf_robust_dml.intake.text import CHUNK_BYTES
 
-MAX_LAYERS = 3
-_KEPT_BYTES = 2**27
+MAX_LAYERS = 3  # Our choice: enough for a .tar.gz inside a zip.
+_KEPT_BYTES = 2**27  # A longer stream is unpacked twice: to measure it, then to keep it.
 _TABLES = re.compile(
     r"\.(csv|tsv|tab|xls[xmb]?|ods|parquet|feather|arrow|dta|z?sav|por|sas7bdat|xpt|rd(s|a|ata)"
     r"|txt|dat|gz|bz2|xz|zst|zip|tar)$",
@@ -33,7 +33,8 @@ Unpacked = tuple[Request, list[str]]  # What was inside, and notes on how it was
 
 def _content(open_: Callable[[], Any], source: str) -> bytes:
     """A long stream is measured before it is kept, so one past the limit takes little memory."""
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     with open_() as stream:
         while chunk := stream.read(CHUNK_BYTES):
             size += len(chunk)
@@ -121,6 +122,7 @@ PACKINGS: dict[str, tuple[bytes, Callable[[Request], Unpacked | None]]] = {
 
 
 def _one_layer(request: Request) -> Unpacked | None:
+    """What is inside the outermost packing, or None if there is none."""
     for name, (opening, take_out) in PACKINGS.items():
         if re.match(opening, request.content, re.DOTALL):
             kind = "a zip archive or a workbook" if name == "zip" else f"a {name} file"

@@ -152,7 +152,8 @@ def read_r(request: Request) -> Grid:
     frames = _frames(parse(request.content, request.source))
     if not frames:
         raise InputError(f"{request.source} holds no data frame")
-    names, notes = list(frames), []
+    names = list(frames)
+    notes = []
     if request.options.sheet is not None and names != [""]:
         names = [names[request.named("data frame", names)]]
     elif len(names) > 1:

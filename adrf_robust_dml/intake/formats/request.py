@@ -32,6 +32,7 @@ class Request:
 
 
 def check_unpacked(size: int, source: str) -> None:
+    """Refuse content that is past the limit once it is unpacked."""
     if size > MAX_BYTES:
         raise InputError(f"{source} unpacks to more than the limit of {MAX_BYTES / 2**30:g} GiB")
 

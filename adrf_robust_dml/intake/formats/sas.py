@@ -35,6 +35,7 @@ def _with_times(variable: Variable, name: str, form: str) -> Variable:
 
 
 def read_sas7bdat(request: Request) -> Grid:
+    """Read a SAS data set. Its times count from 1960."""
     dataset = read_dataset(request, "read_sas7bdat", user_missing=True)
     return dataset.grid(request.source, _with_times)
 
@@ -52,6 +53,7 @@ def _starts_with_letter(content: bytes, dataset: Dataset) -> dict[str, Bools]:
 
 
 def read_xport(request: Request) -> Grid:
+    """Read a transport file that holds one data set."""
     if request.content.count(b"HEADER RECORD*******MEMB") > 1:
         raise InputError(f"{request.source} holds several data sets. Export each to its own file.")
     if len(request.content) % _RECORD:

@@ -17,8 +17,10 @@ def _with_times(variable: Variable, name: str, form: str) -> Variable:
 
 
 def read_sav(request: Request) -> Grid:
+    """Read a .sav or .zsav file, with its own missing codes as blanks."""
     return read_dataset(request, "read_sav", user_missing=True).grid(request.source, _with_times)
 
 
 def read_por(request: Request) -> Grid:
+    """Read a portable file."""
     return read_dataset(request, "read_por").grid(request.source, _with_times)

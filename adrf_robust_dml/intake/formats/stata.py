@@ -47,6 +47,7 @@ def _variable(cells: pd.Series, form: str, labels: dict[Any, str]) -> Variable:
 
 
 def read_stata(request: Request) -> Grid:
+    """Read a .dta file, with its dates, its missing codes and its value labels."""
     # pandas' own conversions would let one bad date, or one label used twice, stop the whole file.
     # It has no public name for a file's size, its formats, or which labels a variable uses.
     reader: Any = StataReader(

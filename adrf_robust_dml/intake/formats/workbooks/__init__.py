@@ -22,7 +22,7 @@ from adrf_robust_dml.intake.formats.workbooks.sheets import Sheet
 from adrf_robust_dml.intake.grid import Grid
 
 Scanner = Callable[[int, str], Marks]  # From a sheet's position and name.
-_ENOUGH_ROWS = 20
+_ENOUGH_ROWS = 20  # The fewest that a fit takes. A shorter sheet may be a summary of the data.
 
 
 def _refuse_xlsb(archive: ZipFile, source: str) -> Scanner:
@@ -56,7 +56,9 @@ def _most_promising(
 ) -> tuple[Sheet, list[str]]:
     """The first sheet that has the wanted columns, or else the fullest; and notes."""
     ideal = (matches(list(request.wanted), request.wanted), _ENOUGH_ROWS)
-    best, most, refusals = None, (-1, 0), []
+    best = None
+    most = (-1, 0)  # The best sheet's wanted names, and its rows up to enough.
+    refusals = []
     for position, name in names.items():
         try:
             sheet = _load(request, scan, position, name)
@@ -75,7 +77,9 @@ def _most_promising(
 
 
 def _read(request: Request, scan: Scanner) -> Grid:
-    names, visible = {}, {}
+    """The sheet that --sheet names, or else the most promising of those that are visible."""
+    names = {}
+    visible = {}
     for position, (name, has_cells, is_visible) in enumerate(isolated(child.sheet_names, request)):
         if has_cells:
             names[position] = name
@@ -101,6 +105,7 @@ def _read(request: Request, scan: Scanner) -> Grid:
 
 
 def read_zipped(request: Request) -> Grid:
+    """Read an xlsx, xlsm or ods workbook."""
     with ZipFile(BytesIO(request.content)) as archive:
         check_unpacked(sum(member.file_size for member in archive.infolist()), request.source)
         scanner = _scanner_for(archive)
@@ -109,4 +114,5 @@ def read_zipped(request: Request) -> Grid:
 
 
 def read_xls(request: Request) -> Grid:
+    """Read a workbook of Excel 2003 or earlier."""
     return _read(request, xls.scanner(request.content, request.source))

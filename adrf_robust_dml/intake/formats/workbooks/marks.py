@@ -9,7 +9,8 @@ from adrf_robust_dml.intake.blanks import SPELLINGS, SPREADSHEET_ERRORS
 from adrf_robust_dml.intake.grid import MAX_CELLS, MAX_COLUMNS
 
 # calamine sets memory aside for the whole range from A1, however little of it is filled.
-MAX_SPARSE_CELLS, LEAST_FILLED = 20_000_000, 0.1
+MAX_SPARSE_CELLS = 20_000_000
+LEAST_FILLED = 0.1  # A range with a smaller share of filled cells is sparse. Both are our choices.
 
 # What is stored for a formula. A writer that cannot calculate stores nothing, 0 or empty text.
 Result = Literal["nothing", "zero", "value"]
@@ -34,14 +35,24 @@ def locked(source: str) -> InputError:
 
 @dataclass
 class Marks:
-    """
+    """What one sheet holds beside its values.
+
     Attributes
     ----------
-    place : the file and the sheet, for messages.
-    height, width, filled : the range of the cells that hold something, and their number.
-    texts : the cells that calamine would not give rightly, by row and column.
-    formulas : by column and then by result, the rows that have one.
-    is_stale : whether the file asks to be calculated when it is opened.
+    place : str
+        The file and the sheet, for messages.
+    height, width, filled : int
+        The range of the cells that hold something, and their number.
+    merged : list of Block
+        The merged cells.
+    hidden_rows, hidden_columns : list of range
+        Those that a spreadsheet does not show.
+    texts : dict
+        The cells that calamine would not give rightly, by row and column.
+    formulas : dict
+        By column and then by result, the rows that have one.
+    is_stale : bool
+        Whether the file asks to be calculated when it is opened.
     """
 
     place: str
@@ -67,6 +78,7 @@ class Marks:
                 raise self._too_large(f"{MAX_CELLS:,} cells")
 
     def checked(self) -> "Marks":
+        """The same marks, unless the finished sheet is a vast range with little in it."""
         if self.height * self.width > max(MAX_SPARSE_CELLS, self.filled / LEAST_FILLED):
             raise self._too_large(f"{MAX_SPARSE_CELLS:,} cells for a nearly empty sheet")
         return self

@@ -84,7 +84,8 @@ class _Content(XmlScanner):
 
     def end_table_cell(self) -> None:
         cell, marks, rows, columns = self.cell, self.marks, self.rows, self.columns
-        text, is_formula = "".join(self.text).strip(), "table:formula" in cell
+        text = "".join(self.text).strip()
+        is_formula = "table:formula" in cell
         if is_formula or any(key.startswith("office:") for key in cell):
             marks.reach(rows[-1], columns[-1], (rows.stop - rows[0]) * (columns.stop - columns[0]))
             height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")

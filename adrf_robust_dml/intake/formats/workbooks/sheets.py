@@ -91,6 +91,7 @@ class Sheet:
         return Header(bottom + 1, names, header.notes + notes)
 
     def _formula_facts(self, column: int, header: Header, last_line: int) -> Facts:
+        """Formulas with no result make a column unreadable, unless they are totals at its foot."""
         lines = sorted(row + 1 for row in self.uncalculated.get(column, []))
         lines = [line for line in lines if line >= header.line]
         if not lines:
@@ -115,6 +116,7 @@ class Sheet:
         return notes
 
     def grid(self, request: Request) -> Grid:
+        """Fill the merged cells, find the header, and say what happened to each column."""
         if self.uncalculated and len(self.rows) < 2:
             raise InputError(f"{self.marks.place} has formulas with no results. {_RECALCULATE}.")
         blocks = self._blocks()
@@ -127,7 +129,8 @@ class Sheet:
         grid = to_grid(header, (row for row in rows if row[0] > header.line), request.source)
 
         merged = Counter(column for row, column in taken if row >= header.line)
-        names, facts = list(grid.names), {}
+        names = list(grid.names)
+        facts = {}
         for j in range(self.width):
             facts[j] = self._formula_facts(j, header, grid.lines[-1])
             if merged[j]:

@@ -7,7 +7,11 @@ from struct import iter_unpack, unpack_from
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.intake.formats.workbooks.marks import Block, Marks, locked
 
-_BEGIN, _END, _PASSWORD, _SHEET = 0x809, 0x0A, 0x2F, 0x85
+# Records' numbers, with their names in the specification.
+_BEGIN = 0x809  # BOF
+_END = 0x0A  # EOF
+_PASSWORD = 0x2F  # FilePass
+_SHEET = 0x85  # BoundSheet8
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 _ERRORS[42] = "#N/A"
 
@@ -71,13 +75,13 @@ def _merged(marks: Marks, record: bytes) -> None:
 
 
 _RECORDS: dict[int, Callable[[Marks, bytes], None]] = {
-    **dict.fromkeys((0xFD, 0x203, 0x204, 0x27E), _cell),
-    0xBD: _run_of_cells,
-    0x205: _truth_or_error,
-    0x06: _formula,
-    0x208: _row,
-    0x7D: _columns,
-    0xE5: _merged,
+    **dict.fromkeys((0xFD, 0x203, 0x204, 0x27E), _cell),  # LabelSst, Number, Label, RK
+    0xBD: _run_of_cells,  # MulRk
+    0x205: _truth_or_error,  # BoolErr
+    0x06: _formula,  # Formula
+    0x208: _row,  # Row
+    0x7D: _columns,  # ColInfo
+    0xE5: _merged,  # MergeCells
 }
 
 
@@ -96,7 +100,9 @@ def _workbook_stream(content: bytes, source: str) -> bytes:
 
 
 def scanner(content: bytes, source: str) -> Callable[[int, str], Marks]:
-    stream, starts = _workbook_stream(content, source), []
+    """A function that scans a sheet, given its position and its name."""
+    stream = _workbook_stream(content, source)
+    starts = []
     for number, record in _records(stream, 0):
         if number == _PASSWORD:
             raise locked(source)

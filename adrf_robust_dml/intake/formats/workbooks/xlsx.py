@@ -121,7 +121,9 @@ class _Sheet(XmlScanner):
 
 
 def scanner(archive: ZipFile, source: str) -> Callable[[int, str], Marks]:
-    names, workbook = parts(archive), _Workbook()
+    """A function that scans a sheet, given its position and its name."""
+    names = parts(archive)
+    workbook = _Workbook()
     for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
         with archive.open(names[part]) as file:
             workbook.scan(file)
