@@ -290,7 +290,7 @@ class Binary(Family):
 
     def fit(self, rows: Rows) -> OutcomeFit:
         verdicts = Verdicts(self.is_possible.astype(float))
-        return fit_quasi_likelihood(rows, self, verdicts, power_range=(1.0, 1.0))
+        return fit_quasi_likelihood(rows, self, verdicts, (1.0, 1.0))  # V(mean) has no free power.
 
 
 FAMILIES: dict[str, type[Family]] = {each.name: each for each in (Gaussian, Positive, Binary)}
