@@ -22,6 +22,7 @@ def adrf(source: Path, *arguments: object) -> None:
     """``python -m`` looks first in the working folder, so the package is that of ``source``."""
     command = [sys.executable, "-m", "adrf_robust_dml", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(source)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # Or compiling the imports would hide the gap.
     subprocess.run(command, cwd=source, env=environment, check=True, stdout=subprocess.DEVNULL)
 
 

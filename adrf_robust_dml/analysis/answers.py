@@ -29,8 +29,10 @@ class Effect:
 
     Attributes
     ----------
-    table : that of effect.csv.
-    example : its row that the text quotes: the supported dose nearest the headline's farther one.
+    table
+        That of effect.csv.
+    example
+        Its row that the text quotes: the supported dose nearest the headline's farther one.
     """
 
     reference: float
@@ -48,8 +50,10 @@ class Slope:
 
     Attributes
     ----------
-    rows_at_mass : how many rows it leaves out, since they are in a mass at the lowest dose.
-    is_logarithmic : whether the curve was fitted in the logarithm of the dose.
+    rows_at_mass
+        How many rows it leaves out, since they are in a mass at the lowest dose.
+    is_logarithmic
+        Whether the curve was fitted in the logarithm of the dose.
     """
 
     answer: pd.Series
@@ -73,10 +77,12 @@ class Answers:
 
 
 def no_answers(reason: str) -> Answers:
+    """Answers in which every default question is unanswered, for one reason."""
     return Answers(dict.fromkeys(DEFAULT_QUESTIONS, reason), [])
 
 
 def _why_not(method: str) -> str:
+    """A clause on why this method answers no questions."""
     return f"the method {method} gives no intervals for a comparison of doses, as robust_adrf does"
 
 
@@ -112,6 +118,7 @@ def subgroup_scale(family: str) -> str:
 
 
 def _ratios(fit: Any, reference: float, level: float) -> pd.DataFrame:
+    """Each dose's ratio to the reference, with its limits and its E-values."""
     found = questions.sensitivity(fit, level=level).e_values(reference).drop(columns="dose")
     return found.rename(
         columns={"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
@@ -119,6 +126,7 @@ def _ratios(fit: Any, reference: float, level: float) -> pd.DataFrame:
 
 
 def _effect(fit: Any, study: Study, request: Request, ratios: Callable[[float], Any]) -> Effect:
+    """The table of effect.csv, against the user's reference or else the default one."""
     doses = study.doses.to_numpy()[:, 0]
     if request.reference is None:
         stands_apart = fit._fitted.basis.has_own_mean(doses.min(keepdims=True))[0]
@@ -142,6 +150,7 @@ def _effect(fit: Any, study: Study, request: Request, ratios: Callable[[float], 
 
 
 def _slope(fit: Any, study: Study, level: float) -> Slope:
+    """The average slope. A row whose steps up and down coincide is in a mass, and has none."""
     basis = fit._fitted.basis
     below, above = basis.steps(study.doses.to_numpy()[:, 0])
     return Slope(
@@ -155,7 +164,8 @@ def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
     """A question that the user asked raises InputError if it has no answer. A default does not."""
     if not has_contrasts(fit):
         return no_answers(_why_not(method))
-    level, unanswered = request.level, {}
+    level = request.level
+    unanswered = {}
 
     def default(name: str, ask: Callable[[], T]) -> T | None:
         try:
@@ -179,7 +189,8 @@ def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
     def benchmarked() -> questions.Sensitivity:
         return questions.sensitivity(fit, most_tied_covariate(study, ~fit.outliers_), level=level)
 
-    rule, scale = request.policy or {}, subgroup_scale(fit.family_)
+    rule = request.policy or {}
+    scale = subgroup_scale(fit.family_)
     with collecting() as cautions:
         # The user's own come first, so that a refusal does not wait for the rest.
         return Answers(

@@ -8,7 +8,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 
 MOST_ROWS = 20_000  # The benchmark is a refit. Beyond this, that is much of the whole run.
-_BINS = 8
+_BINS = 8  # Our choice: enough to follow a bend, and few enough for a small table.
 _MOST_LEVELS = 60  # Nobody can picture a confounder as strong as an effect for every person.
 
 
@@ -20,6 +20,7 @@ def _bins(column: pd.Series) -> Ints:
 
 
 def _within(values: Floats, bins: Ints) -> Floats:
+    """Each value less the mean of its bin."""
     return values - (np.bincount(bins, values) / np.bincount(bins))[bins]
 
 

@@ -17,7 +17,9 @@ FILES = ("tails.png", "tails.csv")
 
 
 def tail_numbers(found: Diagnosis) -> Sheet:
-    gpd, errors = found.gpd, found.gpd.standard_errors
+    """The tail's statistics as a table, without those that the sample cannot give."""
+    gpd = found.gpd
+    errors = found.gpd.standard_errors
 
     def text(value: float, error: float = np.nan) -> str:
         if np.isnan(error):
@@ -38,6 +40,7 @@ def tail_numbers(found: Diagnosis) -> Sheet:
 
 
 def write_tail_files(found: Diagnosis, name: str, folder: Path, seed: int) -> None:
+    """Write the four panels of the column ``name``, and the numbers behind them."""
     panels, (figure, numbers) = found.panels(seed), FILES
     with house_style(), warnings.catch_warnings(action="ignore"):  # Of glyphs that a font lacks.
         save(draw_tail_panels(panels, name[:60]), folder / figure)

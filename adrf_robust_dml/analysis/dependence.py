@@ -8,13 +8,14 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share
 from adrf_robust_dml.smoothing.scales import robust_scale
 
-_FEWEST_LEVELS = 20
-_NOTABLE_SHARE = 0.1
+_FEWEST_LEVELS = 20  # Our choice: fewer would make too few clusters to advise.
+_NOTABLE_SHARE = 0.1  # Our choice of a share of the variance that is worth a warning.
 
 
 def hidden_clusters(study: Study, residuals: Floats) -> str | None:
     """A warning if rows that share a covariate's value also share much of their residual."""
-    limit, shares = 3 * robust_scale(residuals), {}
+    limit = 3 * robust_scale(residuals)
+    shares = {}
     clipped = np.clip(residuals - np.median(residuals), -limit, limit)
     for name, column in study.covariates.items():
         codes = pd.factorize(column, use_na_sentinel=False)[0]

@@ -4,9 +4,9 @@ import numpy as np
 
 from adrf_robust_dml.core.types import Floats
 
-MOST_LEVELS = 4
-_WIDE_RATIO = 100
-_MASS_SHARE = 0.05
+MOST_LEVELS = 4  # The estimators draw a curve from five distinct doses.
+_WIDE_RATIO = 100  # Our choice: two orders of magnitude.
+_MASS_SHARE = 0.05  # Our choice, as is the next: enough rows for a mean of their own.
 _MASS_ROWS = 10
 
 

@@ -22,6 +22,7 @@ from adrf_robust_dml.analysis.capabilities import (
 )
 from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
+from adrf_robust_dml.analysis.doses import MOST_LEVELS
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
@@ -33,8 +34,8 @@ from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
-_TAIL_ROWS = 50_000
-_AT_THE_CEILING = 0.01
+_TAIL_ROWS = 50_000  # Our choice: beyond this the residuals are thinned, to save time.
+_AT_THE_CEILING = 0.01  # Our choice of the share of rows that makes a pile.
 
 OnStage = Callable[[str], None]
 
@@ -45,16 +46,28 @@ class Analysis:
 
     Attributes
     ----------
-    fit : a curve estimator. For a treatment with two values, it gives the two means.
-    mean_fit : the curve in which no row is discounted, unless ``fit`` is that or a surface.
-    curve : the table of curve.csv.
-    effects : the X-learner's conditional effect for each row, for a treatment with two values.
-    opinion : the plain regression. Where there is none, ``why_no_opinion`` is a clause.
-    warnings : those of the fit. The questions' are with the ``answers``.
-    dependence : a sentence on clusters that the user did not name.
-    parts : for a surface, each treatment's own analysis, adjusted for the others.
-    no_curve : why a treatment has none, by its name.
-    number : of a part, its treatment's place from 1; otherwise 0.
+    fit
+        A curve estimator. For a treatment with two values, it gives the two means.
+    mean_fit
+        The curve in which no row is discounted, unless ``fit`` is that or a surface.
+    curve
+        The table of curve.csv.
+    effects
+        The X-learner's conditional effect for each row, for a treatment with two values.
+    opinion
+        The plain regression. Where there is none, ``why_no_opinion`` is a clause.
+    warnings
+        Those of the fit. The questions' are with the ``answers``.
+    dependence
+        A sentence on clusters that the user did not name.
+    parts
+        For a surface, each treatment's own analysis, adjusted for the others.
+    no_curve
+        Why a treatment has none, by its name.
+    no_surface
+        Why several treatments have no surface. Then the first one's fit stands in for it.
+    number
+        Of a part, its treatment's place from 1; otherwise 0.
     """
 
     study: Study
@@ -72,11 +85,18 @@ class Analysis:
     answers: Answers
     parts: list["Analysis"] = field(default_factory=list)
     no_curve: dict[str, str] = field(default_factory=dict)
+    no_surface: str = ""
     number: int = 0
 
     @property
     def is_surface(self) -> bool:
+        """Whether it is of several treatments at once."""
         return self.study.doses.shape[1] > 1
+
+    @property
+    def fitted(self) -> list["Analysis"]:
+        """Each analysis that has a fit of its own: the parts, and then this one."""
+        return self.parts if self.no_surface else [*self.parts, self]
 
     @property
     def curves(self) -> list["Analysis"]:
@@ -145,10 +165,12 @@ def _is_bounded(outcome: pd.Series) -> bool:
 
 
 def _family(*fits: Any) -> str:
+    """That of the first fit that has one."""
     return next((fit.family_ for fit in fits if fit and has_families(fit)), "gaussian")
 
 
 def _choose_method(study: Study, request: Request) -> str:
+    """The user's method, or else the one for this kind of treatment; as ``_ts`` for a series."""
     method = request.method and (
         request.method if ":" in request.method else request.method.lower()
     )
@@ -202,7 +224,9 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
 
 
 def _curve_table(fit: Any, study: Study, level: float) -> pd.DataFrame:
-    table, band = fit.confint(level), fit.confint(level, uniform=True)
+    """The fit's own columns of curve.csv."""
+    table = fit.confint(level)
+    band = fit.confint(level, uniform=True)
     table = table.assign(uniform_lower=band["lower"], uniform_upper=band["upper"])
     if fit.slope_.ndim > 1:
         table = table.assign(**{f"slope_{j + 1}": each for j, each in enumerate(fit.slope_.T)})
@@ -247,6 +271,7 @@ def _opinion(
 
 
 def _residuals(fit: Any, study: Study) -> Floats:
+    """The fit's own, or else each outcome less the curve at its dose."""
     with warnings.catch_warnings(action="ignore"):
         residuals = getattr(fit, "residuals_", None)
     if residuals is None:
@@ -257,6 +282,7 @@ def _residuals(fit: Any, study: Study) -> Floats:
 
 
 def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
+    """One fit, then its answers, and then its two checks: the mean curve and a plain regression."""
     method = _choose_method(study, request)
     chosen, learner = _estimators(study, request, method)
     check_questions(study, request, chosen, method)
@@ -299,24 +325,42 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
     )
 
 
+def _surface(study: Study, request: Request, on_stage: OnStage) -> tuple[Analysis | None, str]:
+    """The joint surface, or else why there is none. One that the user shaped is never skipped."""
+    own_request = surface_request(request)
+    counts = study.doses.nunique()
+    is_wanted = own_request.method or own_request.grid or own_request.settings
+    if 1 < counts.min() <= MOST_LEVELS and not is_wanted:
+        return None, f"{counts.idxmin()} has only {counts.min()} values"
+    return _analysis(replace(study, by=None), own_request, on_stage), ""
+
+
 def _surface_and_parts(study: Study, request: Request, on_stage: OnStage) -> Analysis:
+    """Two or three treatments: their surface, and each one's curve adjusted for the others."""
     alone = one_at_a_time(study, request)
     for own_study, own_request in alone:
         check_questions(own_study, own_request, RobustADRF(), "robust_adrf")
-    surface = _analysis(replace(study, by=None), surface_request(request), on_stage)
+    surface, no_surface = _surface(study, request, on_stage)
 
-    parts, no_curve = [], {}
+    parts = []
+    no_curve = {}
     for number, (own_study, own_request) in enumerate(alone, start=1):
         name = str(own_study.doses.columns[0])
         try:
             parts.append(replace(_analysis(own_study, own_request, on_stage), number=number))
         except InputError as reason:
-            if request.asked or request.family or own_request.settings:
+            if surface is None or request.asked or request.family or own_request.settings:
                 raise InputError(f"for the curve of {name!r}: {reason}") from None
             no_curve[name] = str(reason)
-    answers = no_answers("each treatment has its own answers")
     return replace(
-        surface, study=study, request=request, answers=answers, parts=parts, no_curve=no_curve
+        surface or parts[0],
+        study=study,
+        request=request,
+        answers=no_answers("each treatment has its own answers"),
+        parts=parts,
+        no_curve=no_curve,
+        no_surface=no_surface,
+        number=0,
     )
 
 

@@ -13,6 +13,7 @@ _RULES = ("shift", "scale", "cap")
 
 
 def _is_number(value: Any) -> bool:
+    """True and False are none, though Python counts them as integers."""
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
@@ -23,6 +24,7 @@ def _is_list(value: Any) -> bool:
 
 
 def _wrong(option: str, wanted: str, value: Any) -> InputError:
+    """The error for an option of the wrong type."""
     shown = repr(value)[:60] if np.isscalar(value) or value is None else f"a {type(value).__name__}"
     return InputError(f"{option} should be {wanted}, not {shown}")
 
@@ -35,32 +37,38 @@ def text(option: str, value: Any, wanted: str = "text") -> str | None:
 
 
 def texts(option: str, value: Any, wanted: str = "text, or a list of it") -> list[str]:
+    """From None, one item or a list."""
     items = list(value) if _is_list(value) else [value]
     return [each for each in (text(option, item, wanted) for item in items) if each is not None]
 
 
 def column(option: str, value: Any) -> str | None:
+    """One column's name. A list of one will do."""
     is_list_of_one = isinstance(value, list | tuple) and len(value) == 1
     return text(option, value[0] if is_list_of_one else value, "a column's name")
 
 
 def columns(option: str, value: Any) -> list[str]:
+    """The names of any number of columns."""
     return texts(option, value, "a column's name, or a list of names")
 
 
 def whole_number(option: str, value: Any, least: int) -> int:
+    """An integer of at least ``least``."""
     if not (_is_number(value) and isinstance(value, Integral) and int(value) >= least):
         raise _wrong(option, f"a whole number from {least}", value)
     return int(value)
 
 
 def number(option: str, value: Any) -> float:
+    """Any real number, as a float."""
     if not _is_number(value):
         raise _wrong(option, "a number", value)
     return float(value)
 
 
 def switch(option: str, value: Any) -> bool | None:
+    """True, False, or None for no choice."""
     if not (value is None or isinstance(value, bool | np.bool_)):
         raise _wrong(option, "True, False or None", value)
     return None if value is None else bool(value)
@@ -89,6 +97,7 @@ def reference(value: Any) -> float | str | None:
 
 
 def policy(value: Any) -> dict[str, float] | None:
+    """One rule and its size, from "shift=1" or {"shift": 1}."""
     if value is None:
         return None
     example = "--policy takes one rule, such as shift=1, scale=0.9 or cap=5"

@@ -30,7 +30,9 @@ ALWAYS = (
 
 def _rows(analysis: Analysis) -> pd.DataFrame:
     """Our verdict on every input row, then its cells as they were."""
-    study, fit, table = analysis.study, analysis.fit, analysis.study.table
+    study = analysis.study
+    fit = analysis.fit
+    table = analysis.study.table
 
     def lined_up(values: np.ndarray, fill: Any) -> np.ndarray:
         full = np.full(len(table.lines), fill, dtype=values.dtype)
@@ -57,6 +59,7 @@ def _rows(analysis: Analysis) -> pd.DataFrame:
 
 
 def _tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    """The CSVs of curves and effects, by their files' names."""
     tables = {"curve.csv": analysis.curve}
     for each in analysis.curves:
         tables[f"curve{each.suffix}.csv"] = each.curve
@@ -86,10 +89,12 @@ def _writers(report: Report) -> dict[str, Callable[[], str | bytes]]:
 
 
 def names(report: Report) -> list[str]:
+    """The files that this report has."""
     return list(_writers(report))
 
 
 def contents(report: Report) -> dict[str, bytes]:
+    """Every file, made in memory, by its name."""
     made = {name: write() for name, write in _writers(report).items()}
     return {
         name: each.encode("utf-8", errors="replace") if isinstance(each, str) else each

@@ -48,7 +48,7 @@ class Report:
     def html(self) -> str:
         analysis = self.analysis
         draw_all(self.figures.values())
-        methods = dict.fromkeys(each.method for each in (*analysis.parts, analysis))
+        methods = dict.fromkeys(each.method for each in analysis.fitted)
         about = [Path(analysis.study.table.source).name, *methods, f"seed {analysis.request.seed}"]
         body = [pages.aside(" · ".join(about))]
         for are_small, run in groupby(self._blocks, _is_small_picture):
@@ -61,10 +61,12 @@ class Report:
 
 
 def _is_small_picture(block: Block) -> bool:
+    """Whether it can share a row with another."""
     return isinstance(block, Picture) and not block.figure.is_wide
 
 
 def _as_html(block: Block) -> Markup:
+    """A picture goes into the page itself, so that the report is one file."""
     if not isinstance(block, Picture):
         return block
     return pages.embedded_figure(block.figure.embedded(), block.summary, block.caption)

@@ -1,5 +1,7 @@
 """What the report's figures share: the axis of doses, and an estimate with its interval."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,12 +14,19 @@ from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.presentation.style import BLUE
 
-MOST_POINTS = 4_000
+MOST_POINTS = 4_000  # Our choice: more dots would only hide each other.
+_LETTERS_IN_A_LINE = 36  # About what the height of a small panel holds.
 
 
 def label_for(name: object, longest: int = 56) -> str:
+    """A user's text for a figure: shortened, and never read as mathematics."""
     text = str(name)
     return for_figure(text if len(text) <= longest else f"{text[: longest - 1]}…")
+
+
+def _wrapped(label: str) -> str:
+    """In lines that fit a small panel. A word stays whole, or its escapes might be split."""
+    return textwrap.fill(label, _LETTERS_IN_A_LINE, break_long_words=False)
 
 
 def shows_points(analysis: Analysis) -> bool:
@@ -26,6 +35,7 @@ def shows_points(analysis: Analysis) -> bool:
 
 
 def has_log_axis(analysis: Analysis) -> bool:
+    """Whether the doses span magnitudes, and the grid suits a log axis."""
     if analysis.is_surface or analysis.study.has_two_doses or analysis.fit.grid_.min() < 0:
         return False
     if not doses.spans_magnitudes(analysis.doses):
@@ -39,6 +49,7 @@ def has_log_axis(analysis: Analysis) -> bool:
 
 
 def outcome_label(analysis: Analysis) -> str:
+    """The label of an axis of the curve's values."""
     return "Chance of " * analysis.is_chance + label_for(analysis.study.outcome.name)
 
 
@@ -49,11 +60,13 @@ def along(axes: Axes, values: Floats, *, back: bool = False) -> Floats:
 
 
 def show_doses(axes: Axes, low: float, high: float, margin: float) -> None:
+    """Set the axis to these doses, with a share ``margin`` of its length on each side."""
     ends = along(axes, np.array([low, high]))
     axes.set_xlim(*along(axes, ends + margin * np.ptp(ends) * np.array([-1, 1]), back=True))
 
 
 def _use_log_axis(axes: Axes, values: Floats) -> None:
+    """With plain digits at the ticks, and a place for zero if that is a dose."""
     if values.min() > 0:
         axes.set_xscale("log")
     else:  # Zero stands one decade to the left of the smallest doses.
@@ -65,7 +78,7 @@ def _use_log_axis(axes: Axes, values: Floats) -> None:
 
 def by_dose(axes: Axes, analysis: Analysis, ylabel: str) -> pd.DataFrame:
     """Set up the axis of doses, and give the curve in their order."""
-    axes.set(xlabel=label_for(analysis.study.doses.columns[0]), ylabel=ylabel)
+    axes.set(xlabel=_wrapped(label_for(analysis.treatment)), ylabel=_wrapped(ylabel))
     shown = np.append(analysis.doses, analysis.fit.grid_)
     if has_log_axis(analysis):
         _use_log_axis(axes, shown)
@@ -101,10 +114,12 @@ def draw_estimate(
 
 
 def legend_above(axes: Axes) -> None:
+    """There it hides nothing."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
 
 
 def beside_curve(axes: Axes, analysis: Analysis, prefix: str, color: str, label: str) -> None:
+    """Draw the curve, and beside it the one whose columns in curve.csv begin with ``prefix``."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
     name = "Robust curve" if has_contrasts(analysis.fit) else label_for(analysis.method)
     draw_estimate(axes, curve, ("estimate", "lower", "upper"), BLUE, name)

@@ -13,9 +13,9 @@ from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats
 
-_MOST_STEPS = 30
-_FEWEST_AT_ZERO = 10
-_NEAR_THE_MEDIAN = (0.35, 0.65)
+_MOST_STEPS = 30  # Our choice: with so few distinct doses, the reference is one of them.
+_FEWEST_AT_ZERO = 10  # Our choice of the rows that make zero a level.
+_NEAR_THE_MEDIAN = (0.35, 0.65)  # Our choice of the quantiles between which a dose is central.
 
 
 def given_reference(study: Study, given: float | str) -> float:

@@ -33,11 +33,31 @@ _FRAME = Markup(
 class Result:
     """What ``analyse`` found. In a notebook it shows as its report.
 
+    It is made by ``analyse``, and not by hand.
+
     Attributes
     ----------
-    fit : the fitted estimator of curve.csv. For two or three treatments, that is the surface.
-    fits : each treatment's own curve, by its name. The ``questions`` take any RobustADRF here.
-    summary : a dict, equal to summary.json.
+    fit : estimator
+        The fitted estimator of curve.csv: by default a ``RobustADRF``, which the ``questions``
+        take. For two or three treatments it is their surface, or if there is none the first's fit.
+    fits : dict
+        Each treatment's own fitted curve, by the treatment's name.
+    summary : dict
+        Equal to summary.json. ``summary["answers"]`` has the effect, the average slope, the tests
+        of shape and the sensitivity as numbers. With several treatments, see its ``"treatments"``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from adrf_robust_dml import analyse, questions, simulate
+    >>> data = simulate("parabola", n=300)
+    >>> table = pd.DataFrame(data.X).assign(dose=data.treatment, response=data.y)
+    >>> result = analyse(table, treatment="dose", outcome="response")
+    >>> result.summary["counts"]["used"]
+    300
+    >>> list(questions.effect(result.fit, reference=0).columns)
+    ['dose', 'estimate', 'lower', 'upper']
+    >>> result.save("report")  # doctest: +SKIP
     """
 
     def __init__(self, analysis: Analysis, source: Path | None) -> None:
@@ -49,6 +69,7 @@ class Result:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """The settings, counts, answers and warnings, as summary.json has them."""
         return summarise(self._analysis, outputs.names(self._report))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -56,7 +77,14 @@ class Result:
 
         Parameters
         ----------
-        folder : is made if need be. Files that an earlier fit wrote there are replaced or removed.
+        folder : str or path
+            Made if need be. Files that an earlier fit wrote there are replaced or removed.
+
+        Raises
+        ------
+        InputError
+            If that would overwrite the input, or a results.md, results.tex or methods.md that no
+            fit wrote.
         """
         folder = _as_folder("folder", folder)
         folders.check(folder, outputs.names(self._report), self._source)
@@ -73,6 +101,7 @@ class Result:
 
 
 def _as_folder(option: str, given: Any) -> Path:
+    """The path that ``option`` gives."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{option} should be a folder's path, not {given!r:.60}")
     return Path(given).expanduser()
@@ -117,37 +146,77 @@ def analyse(
 
     Parameters
     ----------
-    table : a file's path, or a pandas, polars or Arrow frame.
-    treatment, outcome : the columns of the dose and the outcome. Both are needed.
-        Two or three treatments each get a curve, adjusted for the others.
-    covariates : what to adjust for; [] for nothing. The default is all other columns but
-        identifiers, free text and constants.
-    exclude, categorical : columns that are no covariates; numbers that are category codes.
-    weights, cluster, time : columns of sampling weights, of labels of rows that are not
-        independent, and of times.
-    reference : the dose that effects are against. The default is the lowest if it is a level or
-        a mass, and otherwise a round dose near the median.
-    by : a column whose groups each get a curve, with tests that those are equal or parallel.
-    policy : a change to every dose, as "shift=1" or {"shift": 1}; or ``scale`` or ``cap``.
-    family : "gaussian", "positive" or "binary". The default chooses from the outcome's values.
-    method : the name of an estimator, in place of RobustADRF.
-    set, settings : two names for the method's settings, such as {"robust": False}.
-    grid : a count, a list of doses, or a range such as "0:10:21".
-    level : of the intervals.
-    seed : seeds whatever is random.
-    out : a folder to save to, which is checked before the work starts. By default none.
-    encoding, delimiter, decimal, header_line, sheet, missing, day_first : settle how an ambiguous
-        table is read. ``missing`` names further spellings of a blank.
-    on_stage : is called with each step's name and the table's number of rows, to show progress.
+    table : str, path or data frame
+        A file in any format that ``adrf fit`` reads, or a pandas, polars or Arrow frame.
+    treatment : str or list of str
+        The column of the dose. Two or three each get a curve, adjusted for the others.
+    outcome : str
+        The column of the outcome.
+    covariates : list of str, optional
+        What to adjust for; ``[]`` for nothing. The default is all other columns but identifiers,
+        free text and constants.
+    exclude : list of str, optional
+        Columns that are no covariates, such as any that the dose could have changed.
+    categorical : list of str, optional
+        Covariates whose numbers are codes of categories.
+    weights : str, optional
+        The column of sampling weights.
+    cluster : str, optional
+        A column whose value is shared by rows that are not independent.
+    time : str, optional
+        A column of dates or times. It adjusts for season and trend, and without ``cluster``
+        blocks of time are the clusters.
+    reference : float, str or list of float, optional
+        The dose that effects are against: a number, the word for one of two arms, or a dose for
+        each treatment. The default is the lowest dose if it is a level or a mass, and otherwise a
+        round dose near the median.
+    by : str, optional
+        A column whose groups each get a curve, with tests that those are equal or parallel.
+    policy : str or dict, optional
+        A change to every dose, as ``"shift=1"`` or ``{"shift": 1}``; or ``scale`` or ``cap``.
+    family : {"gaussian", "positive", "binary"}, optional
+        The kind of outcome. The default chooses from its values.
+    method : str, optional
+        The name of an estimator, in place of RobustADRF. The questions need RobustADRF.
+    set, settings : dict, optional
+        Two names for the method's settings, such as ``{"robust": False}``.
+    grid : int, list of float or str, optional
+        Where the curve is given: a count, the doses, or a range such as ``"0:10:21"``.
+    level : float, default 0.95
+        The confidence level of the intervals.
+    seed : int, default 0
+        Seeds whatever is random.
+    out : str or path, optional
+        A folder to save to, which is checked before the work starts. By default nothing is written.
+    encoding, delimiter, decimal, sheet : str, optional
+        Settle how an ambiguous file is read. Each is detected by default.
+    header_line : int, optional
+        The line that names the columns, counted from 1.
+    missing : str, float or list, optional
+        Further spellings of a blank, such as -999.
+    day_first : bool, optional
+        Whether 01/02/2024 is in February.
+    on_stage : callable, optional
+        Called with each step's name and the table's number of rows, to show progress.
+    **others
+        Refused, with the name of the nearest option.
 
     Returns
     -------
-    A Result, with ``fit``, ``summary`` and ``save(folder)``.
+    Result
+        With ``fit``, ``summary`` and ``save(folder)``. In a notebook it shows as its report.
 
     Raises
     ------
-    InputError : for a table or an option that cannot be used, or if ``reference``, ``by`` or
-        ``policy`` asks what the data cannot answer.
+    InputError
+        For a table or an option that cannot be used, or if ``reference``, ``by`` or ``policy``
+        asks what the data cannot answer.
+
+    Notes
+    -----
+    The procedure is our own. It fits ``RobustADRF``, and asks it for the ``effect``, the
+    ``average_slope``, both ``shape_test`` and the ``sensitivity``. As checks, it fits the curve
+    again with no row discounted, and a plain regression. The saved methods.md cites the sources.
 
     Examples
     --------
@@ -161,10 +230,8 @@ def analyse(
     """
     for name in others:
         raise InputError(unknown("option", name, list(signature(analyse).parameters)[1:-1]))
-    treatments, outcome = (
-        options.columns("treatment", treatment),
-        options.column("outcome", outcome),
-    )
+    treatments = options.columns("treatment", treatment)
+    outcome = options.column("outcome", outcome)
     if not treatments or outcome is None:
         raise InputError("name the columns of the dose and the outcome: treatment=..., outcome=...")
     family = options.text("family", family)

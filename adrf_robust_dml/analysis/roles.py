@@ -29,18 +29,29 @@ class Study:
 
     Attributes
     ----------
-    covariates : numbers as floats, categories as categories, and dates as dates.
-    time : days for a date, and otherwise the column's own numbers.
-    time_covariate : that column as a date or a timedelta; None if it is excluded, or is among
-        ``covariates`` as a category.
-    rows : their positions in the table, in time order if there is a time column.
-    reasons : for each row of the table, why it was left out, or "".
-    left_out : why a column is no covariate, by name.
-    arms : the words for 0 and 1, if the treatment was text.
-    columns : each column that is used, as it was read from the whole table, after its role.
-    file_notes : what the file's reader had to assume.
-    by : the labels of the subgroups, if any were asked for.
-    table : what the study was taken from.
+    covariates
+        Numbers as floats, categories as categories, and dates as dates.
+    time
+        Days for a date, and otherwise the column's own numbers.
+    time_covariate
+        That column as a date or a timedelta; None if it is excluded, or is among ``covariates`` as
+        a category.
+    rows
+        Their positions in the table, in time order if there is a time column.
+    reasons
+        For each row of the table, why it was left out, or "".
+    left_out
+        Why a column is no covariate, by name.
+    arms_of
+        By each treatment's name, its words for 0 and 1 if it was text.
+    columns
+        Each column that is used, as it was read from the whole table, after its role.
+    file_notes
+        What the file's reader had to assume.
+    by
+        The labels of the subgroups, if any were asked for.
+    table
+        What the study was taken from.
     """
 
     doses: pd.DataFrame
@@ -53,11 +64,16 @@ class Study:
     rows: Ints
     reasons: np.ndarray
     left_out: dict[str, str]
-    arms: list[str] | None
+    arms_of: dict[str, list[str] | None]
     columns: list[tuple[str, Column]]
     file_notes: list[str]
     by: pd.Series | None
     table: Table
+
+    @property
+    def arms(self) -> list[str] | None:
+        """The words for 0 and 1, if there is one treatment and it was text."""
+        return self.arms_of[self.doses.columns[0]] if self.doses.shape[1] == 1 else None
 
     @property
     def has_two_doses(self) -> bool:
@@ -148,6 +164,7 @@ def _treatment(table: Table, name: str) -> tuple[Column, Floats, list[str] | Non
 
 
 def _covariate(table: Table, name: str, is_coded: bool, is_cluster: bool) -> Column:
+    """The column as categories if the user says so, or else as its cells suggest."""
     if is_coded:
         return table.labels(name)
     column = table.covariate(name)
@@ -160,7 +177,8 @@ def _covariates(
     table: Table, request: Request, taken: list[str], cluster: str | None
 ) -> tuple[list[Column], dict[str, str]]:
     """The covariates, and why each other column is none."""
-    excluded, codes = find_all(table, request.exclude), find_all(table, request.categorical)
+    excluded = find_all(table, request.exclude)
+    codes = find_all(table, request.categorical)
     left_out = {name: "excluded" for name in excluded if name not in taken}
     if request.covariates is None:
         names = [name for name in table.names if name not in taken + excluded]
@@ -225,13 +243,29 @@ def _usable_rows(table: Table, reasons: np.ndarray, time: pd.Series | None) -> I
 
 
 def _time_covariate(column: Column, rows: Ints) -> pd.Series:
+    """A date stays one, and gets season and trend. Any other time gets only a trend."""
     if column.kind == "date":
         return column.take(rows).series().set_axis(rows)
     return pd.Series(as_elapsed(column.values[rows]), rows, name=column.name)
 
 
 def assign_roles(table: Table, request: Request) -> Study:
-    treatments, outcome = find_all(table, request.treatment), table.find(request.outcome)
+    """Find the columns that the user named, choose the covariates, and keep the usable rows.
+
+    Parameters
+    ----------
+    table : Table
+        As it was read. A last row of totals is marked in it.
+    request : Request
+        The names of the columns.
+
+    Returns
+    -------
+    Study
+        The usable rows by role, and why each other row and column was left out.
+    """
+    treatments = find_all(table, request.treatment)
+    outcome = table.find(request.outcome)
     if not 1 <= len(treatments) <= 3:
         raise InputError(f"--treatment takes one to three columns, not {len(treatments)}")
     weights, cluster, time = (
@@ -244,9 +278,9 @@ def assign_roles(table: Table, request: Request) -> Study:
 
     needed = pd.DataFrame(index=table.cells.index)
     columns: list[tuple[str, Column]] = []
-    arms = None
+    arms_of = {}
     for name in treatments:
-        column, needed[name], arms = _treatment(table, name)
+        column, needed[name], arms_of[name] = _treatment(table, name)
         columns.append(("treatment", column))
     for role, given in (("outcome", outcome), ("weights", weights), ("time", time)):
         if given:
@@ -288,7 +322,7 @@ def assign_roles(table: Table, request: Request) -> Study:
         rows=rows,
         reasons=reasons,
         left_out=left_out,
-        arms=arms,
+        arms_of=arms_of,
         columns=columns,
         file_notes=table.file_notes,
         by=by.take(rows).series() if by else None,

@@ -21,12 +21,12 @@ from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.estimators.robust.families import FAMILIES, two_values, without_near_zeros
 
-FALSE_ALARMS = 0.05
-_TESTED_DOSES = 5
-_MOST_EXACT_DOSES = 100
+FALSE_ALARMS = 0.05  # The usual size of a test.
+_TESTED_DOSES = 5  # Our choice: more pairs would cost power, through Bonferroni's correction.
+_MOST_EXACT_DOSES = 100  # Our choice: a finer grid is interpolated.
 _MOST_CELLS = 30_000_000  # 240 MB.
-_MOST_TERMS = 1_000
-_ROWS_PER_LOGISTIC_LEVEL = 20
+_MOST_TERMS = 1_000  # Our choice, since the time grows with their square.
+_ROWS_PER_LOGISTIC_LEVEL = 20  # Our choice: see ``_model``.
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,16 @@ class SecondOpinion:
 
     Attributes
     ----------
-    model, dose_terms : what was fitted, in words.
-    rows : how many rows it used. ``is_sampled`` if memory allowed only some of the unflagged.
-    curve : estimate, lower and upper at each point of the grid.
-    change : over the doses of the report's headline.
-    comparison : None if the grid has no two supported doses.
+    model, dose_terms
+        What was fitted, in words.
+    rows
+        How many rows it used. ``is_sampled`` if memory allowed only some of the unflagged.
+    curve
+        Estimate, lower and upper at each point of the grid.
+    change
+        Over the doses of the report's headline.
+    comparison
+        None if the grid has no two supported doses.
     """
 
     model: str
@@ -87,6 +92,7 @@ def outcome_range(family: str, y: Floats) -> tuple[float, float]:
 
 
 def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list[Ints]) -> Model:
+    """The family's regression, or least squares where that would fail or be biased."""
     model = FOR_FAMILY[family]
     if y.min() < bounds[0] or y.max() > bounds[1]:
         return LEAST_SQUARES
@@ -194,7 +200,8 @@ def second_opinion(
 
     ``curve`` is the fit's table of intervals at ``level``. Raises NoRegression.
     """
-    kept, y = ~fit.outliers_, study.outcome.to_numpy()
+    kept = ~fit.outliers_
+    y = study.outcome.to_numpy()
     bounds = outcome_range(family, y)
     if family == "binary":  # The paper's methods flag real events, and dropping those would bias.
         kept = kept | np.isin(y, bounds)

@@ -32,6 +32,7 @@ def _plain(value: Any) -> Any:
 
 
 def _family(analysis: Analysis) -> dict[str, Any] | None:
+    """The key ``family``. None for a method that has no families."""
     if not has_families(fit := analysis.fit):
         return None
     return {
@@ -42,6 +43,7 @@ def _family(analysis: Analysis) -> dict[str, Any] | None:
 
 
 def _second_opinion(analysis: Analysis) -> dict[str, Any]:
+    """The key ``second_opinion``."""
     if (opinion := analysis.opinion) is None:
         return {"fitted": False, "reason": analysis.why_no_opinion}
     return {
@@ -56,7 +58,9 @@ def _second_opinion(analysis: Analysis) -> dict[str, Any]:
 
 
 def _effect(effect: Effect) -> dict[str, Any]:
-    row, ratio = effect.example, None
+    """The row of effect.csv that the report quotes."""
+    row = effect.example
+    ratio = None
     if effect.has_ratios:
         ratio = {"estimate": row["ratio"], "lower": row["ratio_lower"], "upper": row["ratio_upper"]}
         ratio |= dict(row[["e_value", "e_value_interval"]])
@@ -69,6 +73,7 @@ def _effect(effect: Effect) -> dict[str, Any]:
 
 
 def _sensitivity(found: Sensitivity) -> dict[str, Any]:
+    """The robustness values, and the benchmark with its bounds."""
     benchmark = None
     if (strength := found.benchmark) is not None:
         benchmark = {"covariate": strength.name, **strength, **found.bounds(**strength)}
@@ -80,6 +85,7 @@ def _sensitivity(found: Sensitivity) -> dict[str, Any]:
 
 
 def _answers(analysis: Analysis) -> dict[str, Any]:
+    """The key ``answers``. A default question with no answer is null."""
     answers = analysis.answers
     found: dict[str, Any] = {
         "effect": answers.effect and _effect(answers.effect),
@@ -102,6 +108,7 @@ def _answers(analysis: Analysis) -> dict[str, Any]:
 
 
 def _of_one_fit(analysis: Analysis) -> dict[str, Any]:
+    """The keys that each of several treatments has for itself."""
     return {
         "answers": _answers(analysis),
         "unanswered": analysis.answers.unanswered,
@@ -112,7 +119,10 @@ def _of_one_fit(analysis: Analysis) -> dict[str, Any]:
 
 
 def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
-    study, fit, request = analysis.study, analysis.fit, analysis.request
+    """All of summary.json, as plain Python. ``files`` names what is written with it."""
+    study = analysis.study
+    fit = analysis.fit
+    request = analysis.request
     table = study.table
     asked = {each.name: getattr(request, each.name) for each in fields(request)}
     resolved = {
@@ -121,8 +131,9 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
         "outcome": study.outcome.name,
         "covariates": list(study.covariates.columns),
     }
-    every = [analysis, *analysis.parts]
-    caught = [caution for each in every for caution in each.warnings + each.answers.warnings]
+    caught = [
+        caution for each in analysis.fitted for caution in each.warnings + each.answers.warnings
+    ]
     summary = {
         "format_version": FORMAT_VERSION,
         "input": table.source,

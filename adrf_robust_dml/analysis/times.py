@@ -5,8 +5,8 @@ import pandas as pd
 
 from adrf_robust_dml.core.types import Floats, Ints
 
-_FEWEST_TIME_BLOCKS = 10
-_ELAPSED_MILLISECONDS = 1e12
+_FEWEST_TIME_BLOCKS = 10  # Our choice: fewer clusters give too rough a variance.
+_ELAPSED_MILLISECONDS = 1e12  # Any span will do that rounding does not coarsen.
 
 
 def as_elapsed(times: Floats) -> np.ndarray:

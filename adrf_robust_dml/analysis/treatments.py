@@ -30,15 +30,16 @@ def _references(request: Request, count: int) -> list[float | str | None]:
 
 
 def one_at_a_time(study: Study, request: Request) -> list[tuple[Study, Request]]:
+    """For each treatment, its own study and what is asked of it by the default method."""
     settings = {key: value for key, value in request.settings.items() if key in _CURVE_SETTINGS}
     found = []
     for name, reference in zip(
         study.doses, _references(request, study.doses.shape[1]), strict=True
     ):
         covariates = pd.concat([study.doses.drop(columns=name), study.covariates], axis="columns")
-        own_study = replace(study, doses=study.doses[[name]], covariates=covariates, arms=None)
+        own_study = replace(study, doses=study.doses[[name]], covariates=covariates)
         own_request = replace(
-            request, method="robust_adrf", settings=settings, grid=None, reference=reference
+            request, method=None, settings=settings, grid=None, reference=reference
         )
         found.append((own_study, own_request))
     return found

@@ -10,8 +10,8 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.encoding import MAX_FEATURES, MAX_LEVELS
 
-_FEWEST_IN_ARM = 10
-_MOST_INDICATOR_CELLS = 100_000_000
+_FEWEST_IN_ARM = 10  # Our choice of the rows that a mean with an interval needs.
+_MOST_INDICATOR_CELLS = 100_000_000  # 800 MB.
 
 
 def arms(study: Study) -> Floats:

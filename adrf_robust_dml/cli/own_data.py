@@ -2,14 +2,16 @@
 
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from time import process_time
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from adrf_robust_dml.cli.output import print_table, say, stages
+from adrf_robust_dml.cli.output import Stage, print_table, say, stages
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import check_destination, write_text
 from adrf_robust_dml.presentation import forking
@@ -17,7 +19,10 @@ from adrf_robust_dml.presentation import forking
 if TYPE_CHECKING:
     from adrf_robust_dml.analysis.fitting import Analysis
 
+# Our choices of when a log should hear of progress. A terminal always shows it.
 _LONG_WORK_ROWS = 100_000
+_LONG_STEP_SECONDS = 5.0  # Of the processor, so that a busy machine prints the same as a quiet one.
+_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 def _column(text: str) -> Any:
@@ -72,6 +77,34 @@ def _without_collecting() -> Iterator[None]:
         gc.enable()
 
 
+@contextmanager
+def _telling_of_long_steps(stage: Stage) -> Iterator[Callable[[str, int], None]]:
+    """Yield ``on_stage``. Logs hear of every step once the table is large or a step is slow."""
+    step = ("", process_time())  # Its name, and when it began.
+    ended = threading.Event()
+
+    def on_stage(name: str, rows: int) -> None:
+        nonlocal step
+        step = (name, process_time())
+        stage.also_in_logs |= rows >= _LONG_WORK_ROWS
+        stage(name)
+
+    def watch() -> None:
+        while not (ended.wait(_SECONDS_BETWEEN_LOOKS) or stage.also_in_logs):
+            name, began = step
+            if process_time() - began >= _LONG_STEP_SECONDS:
+                stage.also_in_logs = True
+                stage(name)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield on_stage
+    finally:
+        ended.set()
+        watcher.join()
+
+
 def fit(
     file: File,
     treatment: Annotated[list[str], _columns("The dose. Two or three each get a curve.")],
@@ -124,14 +157,12 @@ def fit(
     day_first: DayFirst = None,
 ) -> None:
     """Estimate the dose-response curve from a table, answer its questions, and write a report."""
-    with stages("Starting") as stage, forking.allowed():
+    with stages("Starting") as stage, forking.allowed(), ExitStack() as watching:
         with _without_collecting():
             from adrf_robust_dml.analysis.result import analyse
 
-        def on_stage(name: str, rows: int) -> None:
-            stage.also_in_logs = rows >= _LONG_WORK_ROWS
-            stage(name)
-
+        on_stage = watching.enter_context(_telling_of_long_steps(stage))
+        on_stage("Reading", 0)
         result = analyse(
             file,
             treatment=treatment,
@@ -172,7 +203,7 @@ def _print_findings(analysis: "Analysis") -> None:
     from adrf_robust_dml.analysis import sections, words
     from adrf_robust_dml.analysis.sections import data, estimate, opening
 
-    methods = dict.fromkeys(each.method for each in (*analysis.parts, analysis))
+    methods = dict.fromkeys(each.method for each in analysis.fitted)
     say(f"{words.subject(analysis)}, by {' and '.join(methods)}\n")
     for line in data.data_used(analysis):
         say(line)

@@ -63,6 +63,7 @@ def _laid_out(canvas: Canvas) -> Iterator[None]:
 
 
 def _as_vectors(canvas: Canvas, kind: str, dots: int) -> bytes:
+    """An SVG or a PDF. ``dots`` is the resolution of those parts that are pixels."""
     with BytesIO() as file:
         canvas.savefig(file, format=kind, metadata=NO_DATES[kind], dpi=dots)
         return file.getvalue()

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from io import StringIO
 from typing import BinaryIO, NoReturn, TypeVar
 
 T = TypeVar("T")
@@ -50,6 +51,7 @@ def _take_jobs(jobs: Sequence[Callable[[], T]], queue: int) -> dict[int, T]:
 def _work_as_a_copy(jobs: Sequence[Callable[[], T]], queue: int, outlet: BinaryIO) -> NoReturn:
     """Whatever happens, end here: the clean-up and the error messages are the parent's."""
     try:
+        sys.stdout = sys.stderr = StringIO()  # The progress display may have held their locks.
         pickle.dump(_take_jobs(jobs, queue), outlet)
         outlet.flush()
     finally:
@@ -57,6 +59,7 @@ def _work_as_a_copy(jobs: Sequence[Callable[[], T]], queue: int, outlet: BinaryI
 
 
 def _stop(child: int) -> None:
+    """End a copy that is still at work, as after Ctrl-C, and clear it away."""
     with suppress(ChildProcessError):  # If SIGCHLD is ignored, the system has cleared it away.
         if os.waitpid(child, os.WNOHANG)[0] == 0:
             os.kill(child, signal.SIGKILL)

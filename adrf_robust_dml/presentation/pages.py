@@ -30,6 +30,7 @@ content="default-src 'none'; img-src 'self' file: data:; style-src 'unsafe-inlin
 
 
 def page_style() -> Markup:
+    """The style sheet, which goes into every page."""
     return Markup(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))
 
 
@@ -57,10 +58,12 @@ def aside(text: str) -> Markup:
 
 
 def caution(text: str) -> Markup:
+    """A paragraph in a box that draws the eye."""
     return Markup('<div class="caution">{}</div>').format(paragraph(text))
 
 
 def cautions(title: str, items: Iterable[str]) -> Markup:
+    """A list in such a box, under its title."""
     return Markup('<div class="caution"><p><b>{}</b></p>{}</div>').format(title, bullets(items))
 
 
@@ -69,6 +72,7 @@ def bullets(items: Iterable[str]) -> Markup:
 
 
 def preformatted(text: str) -> Markup:
+    """Text that keeps its spaces and lines, such as a config."""
     return Markup('<pre tabindex="0">{}</pre>').format(text)
 
 

@@ -10,6 +10,7 @@ NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"D
 
 
 def save(canvas: Canvas, path: Path) -> None:
+    """In the format that the path's suffix names. A reader never sees part of a file."""
     suffix = path.suffix[1:]
     with replacing(path) as scratch:
         canvas.savefig(scratch, format=suffix, metadata=NO_DATES.get(suffix))

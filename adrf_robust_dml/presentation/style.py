@@ -13,15 +13,14 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from adrf_robust_dml.core.escaping import for_figure
 
 # Okabe and Ito's colour-blind-safe palette, then Paul Tol's muted one.
-ORANGE, SKY, GREEN, BLUE, RED, PINK = (
-    "#E69F00",
-    "#56B4E9",
-    "#009E73",
-    "#0072B2",
-    "#D55E00",
-    "#CC79A7",
-)
-GREY, BLACK = "#777777", "#000000"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+BLUE = "#0072B2"
+RED = "#D55E00"
+PINK = "#CC79A7"
+GREY = "#777777"
+BLACK = "#000000"
 _MUTED = ["#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#117733", "#DDCC77", "#CC6677"]
 _MARKERS = "osD^vPX<>h"
 
@@ -116,22 +115,25 @@ _RC: dict[Any, Any] = {
     "legend.frameon": False,
     "savefig.dpi": 170,
     "svg.hashsalt": "adrf",
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType. Type 3 is quicker to write, but some publishers refuse it.
 }
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    """Draw in our style within this block, and leave the user's settings as they were."""
     with matplotlib.rc_context(_RC):
         yield
 
 
 def axis_label(column: str) -> str:
+    """The words for a column of an experiment's rows."""
     words = column.replace("_", " ")
     return for_figure(_AXIS_LABELS.get(column, words[:1].upper() + words[1:]))
 
 
 def plain_log_ticks(axes: Axes) -> None:
+    """Tick a logarithmic y axis in plain digits, more densely if its range is short."""
     low, high = axes.get_ylim()
     steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
     axes.yaxis.set_major_locator(LogLocator(subs=list(steps)))
@@ -139,6 +141,7 @@ def plain_log_ticks(axes: Axes) -> None:
 
 
 def _method_style(method: str) -> dict[str, Any]:
+    """A method that is in neither list gets a look from its name, the same on every run."""
     if main := _MAIN.get(method.removesuffix("_ts")):
         return {"color": main[0], "marker": main[1], "linestyle": "-"}
     k = _OTHERS.index(method) if method in _OTHERS else crc32(method.encode())

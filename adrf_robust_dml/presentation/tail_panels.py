@@ -10,6 +10,7 @@ from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED, plain_log
 
 
 def _band(axes: Axes, rows: pd.DataFrame, label: str | None = None) -> None:
+    """A line with its interval."""
     axes.plot(rows["x"], rows["y"], color=BLUE, label=label)
     axes.fill_between(rows["x"], rows["lower"], rows["upper"], color=BLUE, alpha=0.15, linewidth=0)
 
@@ -42,7 +43,8 @@ def draw_tail_panels(panels: pd.DataFrame, name: str) -> Canvas:
         axes.axvline(part("threshold")["x"].iloc[0], color=BLACK, linestyle=":", linewidth=1)
         axes.set(xlabel="Threshold (dotted: the one used)")
 
-    fitted, observed = part("return_levels"), part("observed")
+    fitted = part("return_levels")
+    observed = part("observed")
     _band(levels, fitted, "GPD fit")
     levels.plot(observed["x"], observed["y"], ".", color=BLACK, label="Observed")
     levels.set(title="Return levels", xscale="log", xlabel="Exceeded once in this many rows")

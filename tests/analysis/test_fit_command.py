@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+import threading
 import warnings
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 from adrf_robust_dml import RobustADRF, analyse, simulate
 from adrf_robust_dml.analysis import fitting
 from adrf_robust_dml.analysis.example import example_table, true_curve
+from adrf_robust_dml.cli import output, own_data
 from adrf_robust_dml.core.errors import ConfoundingWarning, DataWarning, SkewWarning
 
 TABLE = example_table(400, seed=1)
@@ -321,3 +323,24 @@ def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, cate
     assert ("is not mean response" in ran.out) == (category is SkewWarning)
     assert ("is not the mean" in (OUT / "methods.md").read_text()) == (category is SkewWarning)
     assert ("it says." in ran.out) == (category is not SkewWarning)
+
+
+@pytest.mark.usefixtures("_no_figures")
+def test_a_log_hears_of_the_steps_once_one_is_slow(fit, monkeypatch):
+    def fitted(*arguments, fitted=fitting._fitted, **options):
+        monkeypatch.setattr(own_data, "_LONG_STEP_SECONDS", 0)
+        assert told.wait(60)
+        return fitted(*arguments, **options)
+
+    def complain(text):
+        lines.append(text)
+        told.set()
+
+    told, lines = threading.Event(), []
+    monkeypatch.setattr(output, "complain", complain)
+    monkeypatch.setattr(own_data, "_LONG_STEP_SECONDS", np.inf)
+    fit(TABLE[:100])
+    assert lines == []
+    monkeypatch.setattr(fitting, "_fitted", fitted)
+    fit(TABLE[:100])
+    assert (lines[0], lines[-1]) == ("Fitting...", "Writing the report...")

@@ -93,8 +93,9 @@ def test_categories_that_the_curve_must_leave_out_are_left_out_of_the_regression
     )
 
 
-def test_events_that_shift_flags_stay_in_the_regression(analysed):
+def test_events_that_a_method_flags_stay_in_the_regression(analysed):
     table = confounded(9)
     analysis = analysed(table.assign(y=1 * (table.y > 2)), method="shift", grid="3")
-    assert analysis.fit.outliers_.any()
-    assert analysis.opinion.rows == len(table)
+    analysis.fit.outliers_ = analysis.study.outcome.to_numpy() == 1
+    opinion = second_opinion(analysis.study, analysis.fit, analysis.curve, "binary", 0.95)
+    assert (opinion.model, opinion.rows) == ("logistic", len(table))

@@ -9,7 +9,14 @@ from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
 from adrf_robust_dml.analysis.sections import data, policy, slope, subgroups
-from adrf_robust_dml.analysis.words import dose_text, level_text, listed, outcome_text
+from adrf_robust_dml.analysis.words import (
+    dose_text,
+    level_text,
+    listed,
+    outcome_text,
+    ratio_scope,
+    with_and,
+)
 from adrf_robust_dml.core.errors import BlanksWarning
 from adrf_robust_dml.core.escaping import for_markdown
 from adrf_robust_dml.core.versions import CORE_LIBRARIES, versions
@@ -37,9 +44,11 @@ _LINKS = {"gaussian": "identity", "positive": "log", "binary": "logit"}
 
 
 def _sample(analysis: Analysis) -> Iterator[str]:
-    study, dropped = analysis.study, data.rows_left_out(analysis)
+    """The question, and the rows that were used and left out."""
+    study = analysis.study
+    dropped = data.rows_left_out(analysis)
     yield (
-        f"We estimated the effect of {' and of '.join(study.doses.columns)} on "
+        f"We estimated the effect of {with_and(study.doses.columns)} on "
         f"{outcome_text(analysis)} from {len(study.rows):,} "
         + (f"of {len(study.reasons):,} rows, leaving out {dropped}." if dropped else "rows.")
     )
@@ -48,6 +57,7 @@ def _sample(analysis: Analysis) -> Iterator[str]:
 
 
 def _dose_terms(analysis: Analysis) -> str:
+    """How the dose entered the outcome model."""
     if doses.has_few_levels(analysis.doses):
         return f"a mean at each of the {len(set(analysis.doses))} doses"
     found = analysis.answers.average_slope
@@ -56,7 +66,9 @@ def _dose_terms(analysis: Analysis) -> str:
 
 
 def _model(analysis: Analysis) -> Iterator[str]:
-    fit, name = analysis.fit, analysis.treatment
+    """The estimator, its settings and the covariates."""
+    fit = analysis.fit
+    name = analysis.treatment
     if has_contrasts(fit):
         yield (
             f"The mean outcome if everyone had each value of {name} was estimated by RobustADRF, "
@@ -75,8 +87,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if settings := analysis.request.settings:
         yield f"The settings were {', '.join(f'{key}={each}' for key, each in settings.items())}."
     if covariates := data.covariates(analysis):
-        *others, last = covariates
-        yield f"We adjusted for {listed(others)}{' and ' * bool(others)}{last}."
+        yield f"We adjusted for {with_and(covariates)}."
     else:
         yield "We adjusted for no covariates."
     with_blanks = [str(name) for name, each in analysis.study.covariates.items() if each.hasnans]
@@ -87,7 +98,9 @@ def _model(analysis: Analysis) -> Iterator[str]:
 
 
 def _outliers(analysis: Analysis) -> Iterator[str]:
-    flagged, outcome = analysis.fit.outliers_, analysis.study.outcome.name
+    """What was discounted, and what that does to the meaning of the estimates."""
+    flagged = analysis.fit.outliers_
+    outcome = analysis.study.outcome.name
     if not getattr(analysis.fit, "robust", True):
         yield "No row was discounted as an outlier."
     elif not flagged.any():
@@ -107,10 +120,13 @@ def _outliers(analysis: Analysis) -> Iterator[str]:
 
 
 def _intervals(analysis: Analysis) -> Iterator[str]:
+    """How the variance was found, and what it takes as independent."""
     units = data.clusters(analysis)
     text = f"The {level_text(analysis.request.level)} intervals"
     if has_contrasts(analysis.fit):
-        text += " use a sandwich variance with an allowance for the bias of smoothing, and"
+        is_smoothed = not doses.has_few_levels(analysis.doses)
+        allowance = " with an allowance for the bias of smoothing" * is_smoothed
+        text += f" use a sandwich variance{allowance}, and"
     if units:
         yield f"{text} allow for {units}."
     elif analysis.study.time is None:
@@ -118,15 +134,18 @@ def _intervals(analysis: Analysis) -> Iterator[str]:
 
 
 def _questions(analysis: Analysis) -> Iterator[str]:
-    answers, name = analysis.answers, analysis.treatment
+    """A sentence for each question that got an answer."""
+    answers = analysis.answers
+    name = analysis.treatment
     if answers.effect is not None:
         scales = "differences" + " and ratios" * answers.effect.has_ratios
         reference = dose_text(analysis, answers.effect.reference)
         yield f"Effects are {scales} against {name} = {reference}."
+        yield from filter(None, [ratio_scope(analysis)])
     if answers.average_slope is not None and not analysis.study.has_two_doses:
         yield "The average slope is the change per unit of dose, averaged over the rows' own doses."
         yield from filter(None, [slope.scope(analysis)])
-    if answers.flat is not None:
+    if answers.flat is not None and not analysis.study.has_two_doses:
         line = ", and that it is a line," * (answers.linear is not None)
         yield (
             f"We tested that the curve is flat{line} "
@@ -137,8 +156,8 @@ def _questions(analysis: Analysis) -> Iterator[str]:
     if answers.subgroups is not None:
         yield (
             f"A curve was fitted apart in each of the {len(answers.subgroups.fits)} groups of "
-            f"{subgroups.column(analysis)}, with tests that the curves are equal and that their "
-            f"{subgroup_scale(analysis.family)}s between doses are."
+            f"{subgroups.column(analysis)}, with tests that the groups have the same curve, and "
+            f"the same {subgroup_scale(analysis.family)}s between doses."
         )
     if analysis.effects is not None:
         yield "Effects for single rows are from an X-learner (Künzel et al., 2019)."
@@ -157,6 +176,7 @@ def _questions(analysis: Analysis) -> Iterator[str]:
 
 
 def _software(analysis: Analysis) -> str:
+    """The versions and the seed."""
     found = versions(optional=False)
     libraries = ", ".join(f"{name} {found[name]}" for name in CORE_LIBRARIES if name in found)
     return (
@@ -166,13 +186,16 @@ def _software(analysis: Analysis) -> str:
 
 
 def as_markdown(analysis: Analysis) -> str:
-    sentences = list(_sample(analysis))
-    for each in (*analysis.parts, analysis):
-        sentences += [*_model(each), *_outliers(each), *_intervals(each), *_questions(each)]
-    sentences += [
+    """The text of methods.md: one paragraph, or with several treatments one for each fit."""
+    paragraphs = [
+        [*_model(each), *_outliers(each), *_intervals(each), *_questions(each)]
+        for each in analysis.fitted
+    ]
+    paragraphs[0][:0] = _sample(analysis)
+    paragraphs[-1] += [
         "A causal reading assumes that the covariates hold every common cause of dose and outcome.",
         _software(analysis),
     ]
-    paragraph = " ".join(sentences)
-    cited = "".join(f"- {work}\n" for key, work in _WORKS.items() if key in paragraph)
-    return f"{for_markdown(paragraph)}\n" + f"\nReferences\n\n{cited}" * bool(cited)
+    text = "\n\n".join(for_markdown(" ".join(sentences)) for sentences in paragraphs)
+    cited = "".join(f"- {work}\n" for key, work in _WORKS.items() if key in text)
+    return f"{text}\n" + f"\nReferences\n\n{cited}" * bool(cited)

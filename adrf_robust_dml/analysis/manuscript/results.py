@@ -1,6 +1,7 @@
 """The answers as one table, in Markdown and in LaTeX."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import pandas as pd
@@ -19,6 +20,8 @@ from adrf_robust_dml.analysis.words import (
     outcome_text,
     p_number,
     percent,
+    ratio_scope,
+    with_and,
     with_limits,
 )
 from adrf_robust_dml.core.escaping import for_latex, for_markdown
@@ -26,6 +29,27 @@ from adrf_robust_dml.presentation.sheets import Sheet
 
 _DOSES_SHOWN = 4
 Row = list[str]
+
+# Signs that are common in a column's name, and at which pdfLaTeX stops.
+_SMALL_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
+_CAPITAL_GREEK = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+
+
+def _greek(name: str) -> str:
+    """The letter of which ``name`` is the command. Unicode spells lambda without its b."""
+    case = "SMALL" if name.islower() else "CAPITAL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('MBD', 'MD')}")
+
+
+_SYMBOLS = str.maketrans(
+    {_greek(name): rf"$\{name}$" for name in f"{_SMALL_GREEK} {_CAPITAL_GREEK}".split()}
+    | {chr(ord("₀") + digit): f"$_{digit}$" for digit in range(10)}
+    | {"≤": r"$\leq$", "≥": r"$\geq$", "≠": r"$\neq$", "≈": r"$\approx$", "⁻": "$^-$"}
+    | {"\N{MINUS SIGN}": "$-$"}
+)
 
 
 def _estimate(label: str, values: pd.Series) -> Row:
@@ -35,12 +59,14 @@ def _estimate(label: str, values: pd.Series) -> Row:
 
 
 def _test(label: str, p_value: float) -> Row:
+    """A row with only a p-value."""
     return [label, "", "", p_number(p_value)]
 
 
 def _levels(analysis: Analysis) -> Iterator[Row]:
     """For a method that cannot compare doses, the estimate at a few."""
-    curve, names = analysis.curve, analysis.study.doses.columns
+    curve = analysis.curve
+    names = analysis.study.doses.columns
     for _, row in curve.iloc[:: max(len(curve) // _DOSES_SHOWN, 1)].iterrows():
         where = [f"{name} = {dose_text(analysis, row.iloc[j])}" for j, name in enumerate(names)]
         label = f"Estimate at {', '.join(where)}{' (unsupported)' * (not row['supported'])}"
@@ -48,6 +74,7 @@ def _levels(analysis: Analysis) -> Iterator[Row]:
 
 
 def _effects(analysis: Analysis) -> Iterator[Row]:
+    """The headline's change, and then a few doses against the reference."""
     span = going(analysis, *doses.headline_doses(analysis.doses, analysis.fit.grid_))
     if not doses.has_few_levels(analysis.doses):  # Then the rows below say the same.
         yield _estimate(f"Change {span}", opening.headline_change(analysis, analysis.fit))
@@ -69,7 +96,9 @@ def _effects(analysis: Analysis) -> Iterator[Row]:
 
 
 def _answers(analysis: Analysis) -> Iterator[Row]:
-    answers, name = analysis.answers, analysis.treatment
+    """A row for each of the other answers."""
+    answers = analysis.answers
+    name = analysis.treatment
     if answers.average_slope is not None and not analysis.study.has_two_doses:
         yield _estimate(f"Average slope, per unit of {name}", answers.average_slope.answer)
     if answers.flat is not None:
@@ -88,22 +117,25 @@ def _answers(analysis: Analysis) -> Iterator[Row]:
     if answers.sensitivity is not None:
         yield [f"Robustness value, {name}", percent(answers.sensitivity.robustness_value), "", ""]
     if answers.effect is not None and answers.effect.has_ratios:
-        row, reference = answers.effect.example, answers.effect.reference
+        row = answers.effect.example
+        reference = answers.effect.reference
         pair = f"{dose_text(analysis, row['dose'])} against {dose_text(analysis, reference)}"
         yield [f"E-value, {name} = {pair}", f"{row['e_value']:.2f}", "", ""]
 
 
 def _sheet(analysis: Analysis) -> Sheet:
+    """The table, with the treatments one after another."""
     body: list[Row] = []
     for each in analysis.curves or [analysis]:
         body += [*_effects(each), *_answers(each)] if has_contrasts(each.fit) else _levels(each)
-    treatments = " and of ".join(analysis.study.doses.columns)
+    treatments = with_and(analysis.study.doses.columns)
     title = f"Estimated effect of {treatments} on {outcome_text(analysis)}"
     header = ["Quantity", "Estimate", f"{level_text(analysis.request.level)} interval", "p"]
     return Sheet(title, header, body)
 
 
 def _note(analysis: Analysis) -> str:
+    """What stands under the table. Its last sentence marks the file as ours."""
     sentences = [f"Based on {len(analysis.study.rows):,} rows."]
     if analysis.parts:
         sentences.append("Each treatment is adjusted for the others.")
@@ -115,20 +147,22 @@ def _note(analysis: Analysis) -> str:
             sentences.append("They look like a long tail, so the robust curve is not the mean.")
         if not has_contrasts(each.fit):
             sentences.append(f"The intervals of {each.method} leave out its bias.")
-        sentences += filter(None, [slope.scope(each)])
+        sentences += filter(None, [ratio_scope(each), slope.scope(each)])
     return " ".join([*sentences, f"Made by {SIGNATURE} {__version__}."])
 
 
 def as_markdown(analysis: Analysis) -> str:
+    """The text of results.md."""
     return f"{_sheet(analysis).markdown()}\n{for_markdown(_note(analysis))}\n"
 
 
 def _text(text: str) -> str:
     """The braces stop TeX from joining pairs such as -- and !` into one sign."""
-    return re.sub(r"([-`',!?])(?=[-`',])", r"\1{}", for_latex(text))
+    return re.sub(r"([-`',!?])(?=[-`',])", r"\1{}", for_latex(text)).translate(_SYMBOLS)
 
 
 def _figures(cell: str) -> str:
+    """A cell of numbers, with a true minus sign."""
     return re.sub(r"(?<!e)-(?=\d)", "$-$", for_latex(cell)).replace(r"\textless{} ", "$<$")
 
 

@@ -9,11 +9,11 @@ from adrf_robust_dml.analysis.regression.links import LEAST_SQUARES, Model
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.additive.levels import Levels
 
-_MOST_STEPS = 50
-_TOLERANCE = 1e-6
-_COLLINEAR = 1e-9
-_LEAST_VARIANCE = 1e-7
-_CELLS_AT_ONCE = 4_000_000
+_MOST_STEPS = 50  # These five are our choices. A fit that settles needs far fewer steps.
+_TOLERANCE = 1e-6  # Of the relative change in the deviance.
+_COLLINEAR = 1e-9  # An eigenvalue of X'WX below this, per row, counts as zero.
+_LEAST_VARIANCE = 1e-7  # As a share of the mean variance.
+_CELLS_AT_ONCE = 4_000_000  # 32 MB.
 
 
 class NoRegression(Exception):
@@ -49,12 +49,18 @@ class Regression:
 
     Parameters
     ----------
-    design : (terms, rows), the dose's terms first. It is overwritten, to spare a copy.
-    dose_terms : gives the dose's terms, shaped (terms, doses), for any doses.
-    categories : the codes of each category, numbered from 0. There is at least one.
-    weights : sampling weights.
-    clusters : codes numbered from 0; each row's own number for independent rows.
-    origin, unit : the model is of (y - origin) / unit. Results are in the outcome's own terms.
+    design
+        (terms, rows), the dose's terms first. It is overwritten, to spare a copy.
+    dose_terms
+        Gives the dose's terms, shaped (terms, doses), for any doses.
+    categories
+        The codes of each category, numbered from 0. There is at least one.
+    weights
+        Sampling weights.
+    clusters
+        Codes numbered from 0; each row's own number for independent rows.
+    origin, unit
+        The model is of (y - origin) / unit. Results are in the outcome's own terms.
     """
 
     def __init__(
@@ -123,7 +129,8 @@ class Regression:
         self._inverse = axes[:, is_known] / sizes[is_known] @ axes[:, is_known].T
 
     def _iterate(self) -> None:
-        model, y = self.model, self._y
+        model = self.model
+        y = self._y
         eta = model.link((y + self._shares @ y) / 2)
         deviance = np.inf
         for step in range(_MOST_STEPS):

@@ -16,8 +16,8 @@ from adrf_robust_dml.estimators.robust.seasons import TimeBasis
 _FEW_KNOTS = (0.01, 0.15, 0.5, 0.85, 0.99)
 _MORE_KNOTS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 _ROWS_FOR_MORE_KNOTS = 2_000
-_MOST_ALONE = 0.9
-_FEWEST_TIMES = 6
+_MOST_ALONE = 0.9  # Our choice: a category with more of its rows alone is an identifier.
+_FEWEST_TIMES = 6  # Our choice: fewer distinct times are waves, each with its own effect.
 
 
 def _knots(positions: Floats, quantiles: tuple[float, ...]) -> Floats:

@@ -20,7 +20,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
         "Independent rows.": "Or independent clusters, where those are given. Rows left out for "
         "blanks are like those kept.",
     }
-    if any(each.fit.outliers_.any() for each in (analysis, *analysis.parts)):
+    if any(each.fit.outliers_.any() for each in analysis.fitted):
         needs["Outliers are errors."] = (
             "The robust curve describes outcomes as they would be without them. Which rows are "
             "corrupted may depend on the dose and covariates, but not on the true outcome."

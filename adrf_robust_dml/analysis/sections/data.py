@@ -18,6 +18,7 @@ _FAMILY_MEANS = {
 
 
 def _family(analysis: Analysis) -> str | None:
+    """The outcome's family, why it was chosen, and what it means."""
     fit = next((each.fit for each in analysis.curves if has_families(each.fit)), None)
     if fit is None:
         return None
@@ -28,7 +29,8 @@ def _family(analysis: Analysis) -> str | None:
 def adjustments(analysis: Analysis) -> dict[str, str]:
     """How each covariate was adjusted for."""
     if has_diagnostics(analysis.fit):
-        return dict(analysis.fit.adjustments_)
+        found = analysis.fit.adjustments_
+        return {name: how for name, how in found.items() if name not in analysis.study.doses}
     if analysis.method == "naive_ll":
         return {}
     study = analysis.study
@@ -51,6 +53,7 @@ def covariates(analysis: Analysis) -> list[str]:
 
 
 def rows_left_out(analysis: Analysis) -> str:
+    """Such as "6 for blank response", or an empty string."""
     reasons = analysis.study.reasons
     counts = Counter(reasons[reasons != ""])
     return ", ".join(f"{count:,} for {reason}" for reason, count in counts.most_common())
@@ -67,6 +70,7 @@ def clusters(analysis: Analysis) -> str | None:
 
 
 def _adjusted_for(analysis: Analysis) -> str:
+    """The covariates, with a caution if the user did not choose them."""
     if not (described := covariates(analysis)):
         return "Adjusted for no covariates: this is an association unless doses were random."
     advice = " Use --exclude for any that the dose could have changed."
@@ -74,7 +78,9 @@ def _adjusted_for(analysis: Analysis) -> str:
 
 
 def data_used(analysis: Analysis) -> list[str]:
-    study, dropped = analysis.study, rows_left_out(analysis)
+    """Sentences on the rows, the family, the covariates, the weights and the clusters."""
+    study = analysis.study
+    dropped = rows_left_out(analysis)
     lines = [f"Used {len(study.rows):,} of {len(study.reasons):,} rows."]
     lines[0] += f" Left out: {dropped}." * bool(dropped)
     lines += filter(None, [_family(analysis), _adjusted_for(analysis)])

@@ -13,6 +13,7 @@ from adrf_robust_dml.analysis.words import (
     dose_text,
     level_text,
     outcome_text,
+    ratio_scope,
     with_limits,
 )
 from adrf_robust_dml.presentation import pages
@@ -32,9 +33,11 @@ def some_rows(effect: Effect, count: int) -> pd.DataFrame:
 
 
 def finding(analysis: Analysis) -> str | None:
+    """One dose against the reference, as a difference and, where there is one, as a ratio."""
     if (effect := analysis.answers.effect) is None or effect.example["dose"] == effect.reference:
         return None
-    row, level = effect.example, analysis.request.level
+    row = effect.example
+    level = analysis.request.level
     text = (
         f"Against {analysis.treatment} = {dose_text(analysis, effect.reference)}, "
         f"{analysis.treatment} = {dose_text(analysis, row['dose'])} changes "
@@ -43,13 +46,15 @@ def finding(analysis: Analysis) -> str | None:
     if not effect.has_ratios:
         return text
     ratio, limits = with_limits(*row[RATIO])
-    return (
-        f"{text} That is a ratio of {ratio} ({limits}), with an E-value of {row['e_value']:.2f} "
+    text += (
+        f" That is a ratio of {ratio} ({limits}), with an E-value of {row['e_value']:.2f} "
         f"({row['e_value_interval']:.2f} for the interval)."
     )
+    return " ".join(filter(None, [text, ratio_scope(analysis)]))
 
 
 def _table(analysis: Analysis, effect: Effect) -> Sheet:
+    """A few rows of effect.csv."""
     interval = f"{level_text(analysis.request.level)} interval"
     header = [analysis.treatment, "difference", interval]
     header += ["ratio", interval, "E-value"] * effect.has_ratios

@@ -29,7 +29,8 @@ _MOST_BINS = 20
 
 def estimates(analysis: Analysis, count: int) -> Sheet:
     """The curve at about ``count`` evenly spaced grid points."""
-    curve, names = analysis.curve, list(analysis.study.doses.columns)
+    curve = analysis.curve
+    names = list(analysis.study.doses.columns)
     rows = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, count).round().astype(int))]
     precision = float((curve["upper"] - curve["lower"]).median()) or None
     titles = {"mean_estimate": "mean curve", "regression_estimate": "regression"}
@@ -46,7 +47,8 @@ def estimates(analysis: Analysis, count: int) -> Sheet:
 
 def _rows(axes: Axes, analysis: Analysis) -> None:
     """Rows far from the rest stand at the edge, so that they do not flatten the curve."""
-    curve, rng = analysis.curve, stream(0, "scatter")
+    curve = analysis.curve
+    rng = stream(0, "scatter")
     some = rng.permutation(len(analysis.doses))[:MOST_POINTS]
     t = analysis.doses[some]
     y = analysis.study.outcome.to_numpy()[some]
@@ -87,8 +89,9 @@ def _shares(axes: Axes, analysis: Analysis) -> None:
 
 
 def over_data(axes: Axes, analysis: Analysis) -> None:
+    """Draw the rows, the curve with its interval and its band, and the plain regression."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
-    if not doses.has_few_levels(analysis.doses):
+    if analysis.family != "binary" and not doses.has_few_levels(analysis.doses):
         first, last = np.quantile(analysis.doses, [0.01, 0.99], method="nearest")
         show_doses(axes, min(first, curve["dose"].min()), max(last, curve["dose"].max()), 0.03)
     (_shares if analysis.family == "binary" else _rows)(axes, analysis)
@@ -104,6 +107,7 @@ def over_data(axes: Axes, analysis: Analysis) -> None:
 
 
 def _caption(analysis: Analysis) -> str:
+    """What the figure shows, for this kind of dose and outcome."""
     level = level_text(analysis.request.level)
     sentences = [
         f"The {'chance' if analysis.is_chance else 'estimate'} of {analysis.study.outcome.name} "
@@ -132,7 +136,8 @@ def _caption(analysis: Analysis) -> str:
 
 
 def _blocks(analysis: Analysis) -> list[Block]:
-    summary, caption = "The estimate over the data", _caption(analysis)
+    summary = "The estimate over the data"
+    caption = _caption(analysis)
     picture = drawing(analysis, "curve", over_data, summary, caption, is_wide=True)
     return [picture, estimates(analysis, 9).html()]
 

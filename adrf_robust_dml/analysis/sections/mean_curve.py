@@ -7,15 +7,17 @@ from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.pictures import beside_curve, label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import number
+from adrf_robust_dml.analysis.words import counted, number
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.style import ORANGE
 
 
 def outliers(analysis: Analysis) -> str:
     """How many rows were flagged, and what that does to the meaning of the curve."""
-    flagged, curve, outcome = analysis.fit.outliers_, analysis.curve, analysis.study.outcome.name
-    text = f"Flagged {flagged.sum():,} rows ({flagged.mean():.1%}) as outliers."
+    flagged = analysis.fit.outliers_
+    curve = analysis.curve
+    outcome = analysis.study.outcome.name
+    text = f"Flagged {counted(flagged.sum(), 'row')} ({flagged.mean():.1%}) as outliers."
     text = text if flagged.any() else "No row was flagged as an outlier."
     if "mean_estimate" not in curve or (has_contrasts(analysis.fit) and not flagged.any()):
         return text

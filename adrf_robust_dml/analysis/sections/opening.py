@@ -29,7 +29,10 @@ def headline_change(analysis: Analysis, fit: Any) -> pd.Series:
 
 
 def headline(analysis: Analysis) -> str:
-    fit, outcome, level = analysis.fit, analysis.study.outcome.name, analysis.request.level
+    """The answer in the outcome's units. For a skewed outcome, the mean curve's comes first."""
+    fit = analysis.fit
+    outcome = analysis.study.outcome.name
+    level = analysis.request.level
     if not has_contrasts(fit):
         low, high = analysis.curve["estimate"].agg(["min", "max"])
         return (
@@ -73,6 +76,7 @@ def _of_one_fit(analysis: Analysis) -> list[str]:
 
 
 def _named(analysis: Analysis, sentence: str) -> str:
+    """With several treatments, say which fit the sentence is about."""
     if analysis.is_surface:
         return f"For the surface: {sentence}"
     return f"For {analysis.treatment}: {sentence}" if analysis.number else sentence
@@ -81,7 +85,12 @@ def _named(analysis: Analysis, sentence: str) -> str:
 def warnings_of(analysis: Analysis) -> list[str]:
     """What limits this result in particular."""
     found = [f"{name} has no curve of its own: {why}" for name, why in analysis.no_curve.items()]
-    for each in (*analysis.parts, analysis):
+    if analysis.no_surface:
+        found.append(
+            f"There is no joint surface, since {analysis.no_surface}. curve.csv, rows.csv, the "
+            f"tails and the suspicious rows are those of the fit for {analysis.treatment}."
+        )
+    for each in analysis.fitted:
         found += [_named(each, sentence) for sentence in _of_one_fit(each)]
     return list(dict.fromkeys([*found, *analysis.study.notes]))
 

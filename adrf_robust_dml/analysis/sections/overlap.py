@@ -11,13 +11,15 @@ from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
 from adrf_robust_dml.analysis.words import listed
 from adrf_robust_dml.presentation.style import BLACK, BLUE, GREY, RED
 
-_IMBALANCE, _CLOSELY_TIED = 0.1, 0.45
-_THIN_OVERLAP = 0.5
+_IMBALANCE = 0.1  # The customary limit for a correlation after weighting.
+_CLOSELY_TIED = 0.45  # Our choice of a correlation that suggests a part or a result of the dose.
+_THIN_OVERLAP = 0.5  # Our choice: below this, the model extrapolates for most rows.
 _MOST_COVARIATES = 14
 _LONGEST_LABEL = 28
 
 
 def doubts(analysis: Analysis) -> list[str]:
+    """Warnings of thin overlap, of covariates that may follow from the dose, and of imbalance."""
     if not has_diagnostics(analysis.fit):
         return []
     found = []
@@ -45,6 +47,7 @@ def doubts(analysis: Analysis) -> list[str]:
 
 
 def _overlap(axes: Axes, analysis: Analysis) -> None:
+    """At each dose, the share of rows for which it is plausible, and the share flagged."""
     curve = by_dose(axes, analysis, "Share of rows")
     style = "o" if shows_points(analysis) else "-"
     axes.plot(curve["dose"], curve["overlap"], style, color=BLUE, label="Dose is plausible")
@@ -55,6 +58,7 @@ def _overlap(axes: Axes, analysis: Analysis) -> None:
 
 
 def _effective_rows(axes: Axes, analysis: Analysis) -> None:
+    """The effective number of rows near each dose."""
     curve = by_dose(axes, analysis, "Effective number of rows nearby")
     axes.plot(
         curve["dose"], curve["effective_n"], "o" if shows_points(analysis) else "-", color=BLUE
@@ -63,16 +67,18 @@ def _effective_rows(axes: Axes, analysis: Analysis) -> None:
 
 
 def _balance(axes: Axes, analysis: Analysis) -> None:
+    """Each covariate's correlation with the dose, before and after weighting."""
     sizes = analysis.fit.balance_.set_index("covariate").abs()
     sizes = sizes.loc[:, ["before", "after"]].sort_values("before").tail(_MOST_COVARIATES)
     places = np.arange(len(sizes))
     axes.plot(sizes["before"], places, "o", color=GREY, mfc="none", markersize=6, label="Before")
     axes.plot(sizes["after"], places, "o", color=BLUE, label="After weighting")
-    axes.axvline(0.1, color=BLACK, linestyle="--", linewidth=0.8)
+    axes.axvline(_IMBALANCE, color=BLACK, linestyle="--", linewidth=0.8)
     axes.set_yticks(places, [label_for(name, _LONGEST_LABEL) for name in sizes.index])
     axes.set(xlabel="Correlation with the dose", xlim=(0, 1.1 * max(sizes.max(axis=None), 0.12)))
     axes.set_ylim(-0.7, len(sizes) - 0.3)
-    legend_above(axes)
+    # From the right, since long names can leave the panel narrower than its legend.
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.2)
 
 
 def _blocks(analysis: Analysis) -> list[Block]:

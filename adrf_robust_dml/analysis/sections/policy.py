@@ -16,6 +16,7 @@ def rule(analysis: Analysis) -> str:
 
 
 def finding(analysis: Analysis) -> str | None:
+    """The policy's change in the mean outcome, if one was asked for."""
     if (found := analysis.answers.policy) is None:
         return None
     size = change_text(**found[["estimate", "lower", "upper"]], level=analysis.request.level)

@@ -29,6 +29,7 @@ def finding(analysis: Analysis) -> str | None:
 
 
 def disagreement(analysis: Analysis) -> str | None:
+    """A warning, if the curve and the regression differ by more than chance."""
     opinion = analysis.opinion
     if opinion is None or opinion.comparison is None or not opinion.disagrees:
         return None

@@ -12,6 +12,7 @@ from adrf_robust_dml.presentation.style import BLUE
 
 
 def finding(analysis: Analysis) -> str | None:
+    """The mean and the spread of the rows' effects, or why there are none."""
     if not analysis.study.has_two_doses:
         return None
     if analysis.effects is None:

@@ -25,12 +25,16 @@ Block = Markup | Picture
 
 @dataclass(frozen=True)
 class Section:
-    """
+    """One part of the report, which knows when it applies.
+
     Attributes
     ----------
-    applies : whether it has anything to say of this analysis.
-    blocks : its paragraphs, tables and pictures.
-    is_of_a_curve : whether it is about one treatment, and so comes once for each.
+    applies
+        Whether it has anything to say of this analysis.
+    blocks
+        Its paragraphs, tables and pictures.
+    is_of_a_curve
+        Whether it is about one treatment, and so comes once for each.
     """
 
     title: str

@@ -12,10 +12,12 @@ from adrf_robust_dml.presentation import pages
 
 
 def _estimand(analysis: Analysis) -> str:
+    """With two doses, the average slope is their difference per unit."""
     return "the difference" if analysis.study.has_two_doses else "the average slope"
 
 
 def _strength(analysis: Analysis) -> str | None:
+    """The robustness values, of the estimate and of its interval."""
     if (found := analysis.answers.sensitivity) is None:
         return None
     text = (
@@ -29,6 +31,7 @@ def _strength(analysis: Analysis) -> str | None:
 
 
 def _benchmark(analysis: Analysis) -> str | None:
+    """Whether a confounder as strong as the benchmark would undo the finding."""
     if (found := analysis.answers.sensitivity) is None or found.benchmark is None:
         return None
     if found.robustness_value_interval <= 0:
@@ -44,10 +47,12 @@ def _benchmark(analysis: Analysis) -> str | None:
 
 
 def finding(analysis: Analysis) -> str | None:
+    """How strong a hidden confounder must be, and how that compares with the benchmark."""
     return " ".join(filter(None, [_strength(analysis), _benchmark(analysis)])) or None
 
 
 def doubt(analysis: Analysis) -> str:
+    """The caution that every report gives, with this study's numbers."""
     text = (
         "Unless the doses were random, something that is not among the covariates may move both "
         "dose and outcome."
@@ -56,6 +61,7 @@ def doubt(analysis: Analysis) -> str:
 
 
 def _bounds(analysis: Analysis) -> str:
+    """The benchmark's strength, and the bounds that such a confounder would leave."""
     found = analysis.answers.sensitivity
     assert found is not None
     if (strength := found.benchmark) is None:

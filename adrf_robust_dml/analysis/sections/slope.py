@@ -17,7 +17,8 @@ def scope(analysis: Analysis) -> str | None:
     """What the average slope covers, where that is not plain."""
     if (slope := analysis.answers.average_slope) is None:
         return None
-    name, sentences = analysis.treatment, []
+    name = analysis.treatment
+    sentences = []
     if doses.has_few_levels(analysis.doses) and not analysis.study.has_two_doses:
         sentences.append("A row's slope is that between the levels on either side of its own.")
     if slope.rows_at_mass:
@@ -47,7 +48,9 @@ def average(analysis: Analysis) -> str | None:
 
 
 def tests(analysis: Analysis) -> str | None:
-    answers, alpha = analysis.answers, 1 - analysis.request.level
+    """The verdicts on a flat curve and on a line, at the level of the intervals."""
+    answers = analysis.answers
+    alpha = 1 - analysis.request.level
     if analysis.study.has_two_doses or not has_contrasts(analysis.fit):
         return None
     sentences = []
@@ -67,7 +70,8 @@ def shape(analysis: Analysis) -> str | None:
     """Where the slope's interval lies wholly on one side of zero."""
     if "slope_lower" not in analysis.curve or len(analysis.curve) < 10 or analysis.dependence:
         return None
-    curve, parts = analysis.curve.sort_values("dose"), []
+    curve = analysis.curve.sort_values("dose")
+    parts = []
     signs = (1 * (curve["slope_lower"] > 0) - (curve["slope_upper"] < 0)) * curve["supported"]
     for _, run in curve.groupby((signs.diff() != 0).cumsum()):
         if (sign := signs[run.index[0]]) and len(run) > 1:
@@ -92,10 +96,12 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
 
 
 def findings(analysis: Analysis) -> list[str]:
+    """The average slope, the tests, and where the curve rises or falls."""
     return list(filter(None, [average(analysis), tests(analysis), shape(analysis)]))
 
 
 def _has_picture(analysis: Analysis) -> bool:
+    """Dose levels have no slope to draw, and one of several treatments gets fewer figures."""
     return not (analysis.number or doses.has_few_levels(analysis.doses))
 
 

@@ -32,11 +32,13 @@ _LOOKS = [(color, line, mark) for line, mark in (("-", "o"), ("--", "s")) for co
 
 
 def column(analysis: Analysis) -> str:
+    """The name of the column that gives the groups."""
     assert analysis.study.by is not None
     return str(analysis.study.by.name)
 
 
 def finding(analysis: Analysis) -> str | None:
+    """Whether the effect differs between the groups, and whether their curves do."""
     if (groups := analysis.answers.subgroups) is None:
         return None
     differs = groups.p_parallel < 1 - analysis.request.level
@@ -73,7 +75,8 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
         color, line, mark = _LOOKS[k]
         curve = groups.curves[groups.curves["group"] == group].assign(supported=fit.supported_)
         curve = curve.sort_values("dose")
-        dose, solid = curve["dose"], curve["estimate"].where(curve["supported"])
+        dose = curve["dose"]
+        solid = curve["estimate"].where(curve["supported"])
         if shows_points(analysis):  # Side by side, so that all show.
             places = along(axes, dose)
             dose = along(

@@ -37,5 +37,8 @@ def _blocks(analysis: Analysis) -> list[Block]:
 
 
 SECTION = Section(
-    "The treatments together", lambda analysis: analysis.is_surface, _blocks, is_of_a_curve=False
+    "The treatments together",
+    lambda analysis: analysis.is_surface and not analysis.no_surface,
+    _blocks,
+    is_of_a_curve=False,
 )

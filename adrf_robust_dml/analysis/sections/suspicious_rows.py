@@ -13,6 +13,7 @@ _MOST_ROWS = 12
 
 
 def _most_surprising(analysis: Analysis) -> Ints:
+    """Flagged rows first, and then by the size of the residual against its noise."""
     fit = analysis.fit
     surprise = np.abs(analysis.residuals) / np.maximum(getattr(fit, "noise_scale_", 1), 1e-150)
     order = np.lexsort((-surprise, ~fit.outliers_))[:_MOST_ROWS]
@@ -21,10 +22,12 @@ def _most_surprising(analysis: Analysis) -> Ints:
 
 
 def _blocks(analysis: Analysis) -> list[Block]:
-    study, body = analysis.study, []
+    study = analysis.study
+    body = []
     names = [*study.doses, str(study.outcome.name)]
     for k in _most_surprising(analysis):
-        row, expected = study.rows[k], study.outcome.iloc[k] - analysis.residuals[k]
+        row = study.rows[k]
+        expected = study.outcome.iloc[k] - analysis.residuals[k]
         cells = [str(study.table.cells[name].iloc[row]) for name in names]
         verdict = "flagged" if analysis.fit.outliers_[k] else "kept"
         body.append([str(study.table.lines[row]), *cells, number(expected), verdict])
