@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ MIN_GROUPS = 5
 _NO_COVARIATES = pd.DataFrame()  # Made once, since even an empty frame is slow to make.
 _NUMBERS = ("y", "treatment", "sample_weight")
 
-Table = pd.DataFrame | Floats
+Table: TypeAlias = pd.DataFrame | Floats
 
 
 @dataclass(frozen=True)
