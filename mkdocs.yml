@@ -25,6 +25,8 @@ nav:
       - docs/performance.md
       - docs/limits.md
 
+not_in_nav: docs/data/*.md
+
 # Under --strict, each of these fails the build.
 validation:
   omitted_files: warn
