@@ -1,6 +1,6 @@
 """One column's cells: their text, their blanks and the numbers in them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from adrf_robust_dml.intake.numbers import Numerals, plain_numbers
 from adrf_robust_dml.intake.storage import Stored, as_text, stored
 
 SAMPLED = 2_000  # Cells to guess a form from. Our choice: it gives a share to about 1 in 100.
+_SPECIAL_WORDS = sorted({*SPELLINGS, *SPREADSHEET_ERRORS, "none"})
 
 
 @dataclass(frozen=True)
@@ -109,12 +110,18 @@ class Cells:
         return self._spelt_as(SPREADSHEET_ERRORS)
 
     @cached_property
-    def _lowered(self) -> pa.Array:
-        return pc.ascii_lower(pa.array(self.trimmed))
+    def _special(self) -> pd.Series:
+        """The cells that hold a special word, in small letters, by row. One pass finds them all."""
+        lowered = pc.ascii_lower(pa.array(self.trimmed))
+        is_special = pc.is_in(lowered, pa.array(_SPECIAL_WORDS, lowered.type))
+        rows = np.flatnonzero(np.asarray(is_special))
+        return pd.Series(pd.array(lowered.filter(is_special), TEXT), rows)
 
-    def _spelt_as(self, words: Iterable[str]) -> Bools:
-        """The cells that hold one of these words, in any letter case."""
-        return np.asarray(pc.is_in(self._lowered, pa.array(words, self._lowered.type)))
+    def _spelt_as(self, words: Collection[str]) -> Bools:
+        """The cells that hold one of these special words, in any letter case."""
+        found = np.zeros(len(self._given), dtype=bool)
+        found[self._special.index[self._special.isin(words)]] = True
+        return found
 
     @cached_property
     def text(self) -> pd.Series:
@@ -204,7 +211,9 @@ class Cells:
         """The numbers, with NaN elsewhere, and which cells hold something else."""
         if (values := self.plain) is not None:
             strays = np.isinf(values) & ~self.source.ignored
-            return np.where(strays | self.source.ignored, np.nan, values), strays
+            values = values.copy()
+            values[strays | self.source.ignored] = np.nan
+            return values, strays
         values = self.numbers_in(self.text)[0]
         return values, self.strays(values)
 

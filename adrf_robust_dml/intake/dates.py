@@ -219,8 +219,10 @@ def _clock_seconds(fields: dict[str, pd.Series]) -> Floats:
 def _iso_seconds(cells: pd.Series) -> Floats | None:
     """Seconds since 1970 if every filled cell is ISO 8601, which Arrow reads far faster."""
     text = pa.array(cells)
+    if pc.min(pc.binary_length(text)).as_py() == 0:
+        text = pc.if_else(pc.equal(text, ""), None, text)
     try:
-        times = np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("s")))
+        times = np.asarray(text.cast(pa.timestamp("s")))
     except pa.ArrowInvalid:
         return None
     return np.where(np.isnat(times), np.nan, times.astype(np.int64))

@@ -67,7 +67,7 @@ def _check_readable(cells: Cells) -> None:
 
 def _share_alone(cells: pd.Series) -> float:
     """The share of the filled cells whose text no other cell has."""
-    counts = cells[cells != ""].value_counts()
+    counts = cells.value_counts(sort=False).drop("", errors="ignore")
     return float((counts == 1).sum() / max(counts.sum(), 1))
 
 

@@ -79,7 +79,8 @@ def _sets(keys: list[str], members: list[str]) -> list[list[str]]:
 
 def find_levels(cells: pd.Series) -> Levels:
     """One level for each label, under its commonest spelling. An empty string is a blank."""
-    codes, distinct = pd.factorize(cells.mask(cells == ""))
+    is_blank = cells == ""
+    codes, distinct = pd.factorize(cells.mask(is_blank) if is_blank.any() else cells)
     spellings = distinct.tolist()
     keys = list(map(spacing_key, spellings))
     if not _case_may_matter(list(set(keys))):

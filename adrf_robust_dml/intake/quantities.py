@@ -8,7 +8,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.intake import dates
-from adrf_robust_dml.intake.cells import Cells
+from adrf_robust_dml.intake.cells import SAMPLED, Cells
 from adrf_robust_dml.intake.columns import Kind
 from adrf_robust_dml.intake.detection_limits import Censoring
 from adrf_robust_dml.intake.grid import TEXT
@@ -116,6 +116,8 @@ def _durations(cells: Cells) -> Quantity | None:
 
 def _disguised_dates(cells: Cells, numbers: Quantity) -> Quantity | None:
     """20210325 and 03.2021 are numbers too, but no line through those would mean anything."""
+    if (numbers.values[:SAMPLED] < 1).any():  # Neither form is so small. This spares two passes.
+        return None
     least = np.fmin.reduce(numbers.values, initial=np.nan)  # These pass over blanks.
     greatest = np.fmax.reduce(numbers.values, initial=np.nan)
     if least >= 1900_01_01 and greatest <= 2099_12_31 and not np.nansum(numbers.values % 1):

@@ -1,6 +1,8 @@
 """Files as people save them."""
 
 import gzip
+import subprocess
+import sys
 from io import BytesIO
 
 import numpy as np
@@ -166,3 +168,16 @@ def test_the_fast_reader_gives_what_the_slow_one_does(monkeypatch, ending, is_re
     if is_regular:
         monkeypatch.delattr(delimited, "to_grid")
     assert result(fast=True) == slow
+
+
+def test_a_csv_imports_no_other_formats_library(tmp_path):
+    (tmp_path / "table.csv").write_text(CLEAN, encoding="utf-8")
+    program = (
+        "import sys; from adrf_robust_dml.intake.tables import read_table;"
+        "read_table(sys.argv[1], ['dose']).covariate('town'); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", program, tmp_path / "table.csv"]
+    imported = set(subprocess.check_output(command, text=True).split())
+    assert "pyarrow.csv" in imported
+    others = {"narwhals", "olefile", "pyarrow.parquet", "pyreadstat", "python_calamine", "rdata"}
+    assert not imported & others
