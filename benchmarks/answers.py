@@ -15,7 +15,7 @@ import typer
 
 from benchmarks.first_release import ROOT, extract_release
 
-WITHOUT_ANSWERS = "c7df61f"  # The last commit at which ``fit`` answered no questions.
+WITHOUT_ANSWERS = "c4b8c00"  # The last commit at which ``fit`` answered no questions.
 
 
 def adrf(source: Path, *arguments: object) -> None:

@@ -27,7 +27,7 @@ def _within(values: Floats, bins: Ints) -> Floats:
 def _explained(values: Floats, bins: Ints) -> float:
     """The adjusted R² of a mean for each bin. The floor lets the other tie decide among nulls."""
     left = np.sum(_within(values, bins) ** 2) / max(len(values) - bins.max() - 1, 1)
-    return max(1 - left / max(np.var(values, ddof=1), 1e-300), 1e-4)
+    return max(1 - left / max(float(np.var(values, ddof=1)), 1e-300), 1e-4)
 
 
 def most_tied_covariate(study: Study, kept: Bools) -> str:

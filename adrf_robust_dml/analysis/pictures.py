@@ -115,7 +115,9 @@ def draw_estimate(
 
 def legend_above(axes: Axes) -> None:
     """There it hides nothing."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, columnspacing=1
+    )
 
 
 def beside_curve(axes: Axes, analysis: Analysis, prefix: str, color: str, label: str) -> None:

@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ _PRINT_DOTS = 300  # Per inch, as journals commonly ask.
 _SCREEN_DOTS = 130  # Only for the clouds of points in an SVG, which are pixels.
 _MARGIN = 0.5  # Around each panel, in font sizes.
 _PNG_EFFORT = 1  # zlib's level. Its default of 6 takes longer than drawing the figure.
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     # An SVG's text is left to the browser, which has fonts for every script.
     "svg.fonttype": "none",
     # A user's own settings must not lay the figure out again, or call TeX.

@@ -97,5 +97,7 @@ def test_events_that_a_method_flags_stay_in_the_regression(analysed):
     table = confounded(9)
     analysis = analysed(table.assign(y=1 * (table.y > 2)), method="shift", grid="3")
     analysis.fit.outliers_ = analysis.study.outcome.to_numpy() == 1
-    opinion = second_opinion(analysis.study, analysis.fit, analysis.curve, "binary", 0.95)
+    opinion = second_opinion.second_opinion(
+        analysis.study, analysis.fit, analysis.curve, "binary", 0.95
+    )
     assert (opinion.model, opinion.rows) == ("logistic", len(table))
