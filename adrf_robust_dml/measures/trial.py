@@ -83,7 +83,18 @@ class Trial:
         return np.asarray(getattr(self.estimator, "inlier_weights_", np.ones(len(self.data.y))))
 
     def truth(self, field: str) -> Any:
-        """That field of the Dataset, or an InputError if the DGP does not give it."""
+        """Look up a part of the truth that not every DGP gives.
+
+        Parameters
+        ----------
+        field : str
+            The name of a field of ``Dataset``.
+
+        Returns
+        -------
+        object
+            Its value. If the DGP left it as None, an ``InputError`` says so.
+        """
         if (value := getattr(self.data, field)) is None:
             raise InputError(f"this measure needs Dataset.{field}, which the DGP does not give")
         return value

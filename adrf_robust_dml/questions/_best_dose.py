@@ -62,7 +62,17 @@ class BestDose:
     _level: float = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the curve, with dots at the plausible doses and a line at the best."""
+        """Draw the curve, with dots at the plausible doses and a line at the best.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         axes, fit = axes_for(ax), self._fit
         draw_estimates(axes, fit, fit.confint(self._level))
         label_axes(axes, fit, f"mean {fit._sample.outcome_name}")

@@ -186,7 +186,17 @@ class Sensitivity:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the bound nearer zero for each strength. The heavy line is where it gets there."""
+        """Draw the bound nearer zero for each strength. The heavy line is where it gets there.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         axes = axes_for(ax)
         marked = [] if self.benchmark is None else list(self.benchmark)
         largest = min(0.99, 1.6 * max(self.robustness_value, *marked, 0.02))

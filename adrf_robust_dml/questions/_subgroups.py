@@ -57,7 +57,17 @@ class Subgroups:
     fits: dict[Any, RobustADRF] = field(repr=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each group's curve with its intervals."""
+        """Draw each group's curve with its intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         axes, lines = axes_for(ax), []
         for k, fit in enumerate(self.fits.values()):
             size = len(fit.grid_)  # The groups share the grid, and follow each other in ``curves``.

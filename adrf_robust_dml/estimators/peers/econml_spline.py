@@ -88,5 +88,16 @@ class EconMLSpline(PlainCurveEstimator):
         return self._level + np.ravel(self._model.effect(T0=start, T1=points))
 
     def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
-        """Always raises ``InputError``: EconML has no intervals for the level of a curve."""
+        """Refuse, as EconML has no intervals for the level of a curve.
+
+        Parameters
+        ----------
+        level, uniform
+            As for the other estimators. They are not used.
+
+        Returns
+        -------
+        DataFrame
+            Never: it always raises ``InputError``.
+        """
         raise InputError("EconML has no intervals for the level of a curve")
