@@ -2,6 +2,8 @@
 # Install what the work needs into .venv/, at the pinned versions, and then do it.
 set -euo pipefail
 cd "$(dirname "$0")"
+# Modules are compiled when first imported, not when installed, so Python must keep the result.
+unset PYTHONDONTWRITEBYTECODE
 
 usage="usage: ./reproduce.sh [WHAT] [options of adrf, such as --jobs 4]
 

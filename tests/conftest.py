@@ -4,6 +4,8 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+# Or whichever test came first to a cold cache would find the notice in its output.
+os.environ["ADRF_COMPILING_NOTICE_GIVEN"] = "1"
 
 import shutil
 import sys

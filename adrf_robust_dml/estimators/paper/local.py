@@ -4,6 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from hashlib import sha256
 from typing import ClassVar, Literal, cast
 
 import numpy as np
@@ -126,6 +127,7 @@ class LocalEstimator(CurveEstimator):
         kept = self._rows_to_smooth() if errors is None else ~errors
         self._order = order[kept[order]]
         self._nodes = self._nodes_for(points)
+        self._resampled: dict[tuple[bytes, float], Floats] = {}
         votes = RowVotes(len(sample.y))
         self._smoothed = smoothed = self._smooth(self._nodes, self._order, votes=votes)
 
@@ -219,6 +221,17 @@ class LocalEstimator(CurveEstimator):
         residuals = self._outcome + self.offset_ - self._predict(self._doses)
         return self._sample.to_input_rows(residuals, np.nan)
 
+    def _resampled_curve(self, counts: Ints, narrowing: float) -> Floats:
+        """The second stage on rows drawn ``counts`` times each.
+
+        It is kept, because a band, or another level, draws the same resamples from the same seed.
+        """
+        key = sha256(counts.tobytes()).digest(), narrowing
+        if key not in self._resampled:
+            rows = np.repeat(self._order, counts[self._order])
+            self._resampled[key] = self._smooth(self._nodes, rows, narrowing).curve[self._on_grid]
+        return self._resampled[key].copy()
+
     def confint(
         self,
         level: float = 0.95,
@@ -277,8 +290,7 @@ class LocalEstimator(CurveEstimator):
         narrowing = _UNDERSMOOTHING if method == "undersmoothed" else 1.0
 
         def curve_from(counts: Ints) -> Floats:
-            rows = np.repeat(self._order, counts[self._order])
-            curve = self._smooth(self._nodes, rows, narrowing).curve[self._on_grid]
+            curve = self._resampled_curve(counts, narrowing)
             if scale == "outcome":
                 return curve + np.average(self._baseline, weights=counts * self._sample.weights)
             return curve - curve.mean() if scale == "centred" else curve

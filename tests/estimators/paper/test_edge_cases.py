@@ -215,3 +215,16 @@ def test_a_huge_table_is_subsampled_and_the_deviations_shrunk(monkeypatch, most,
     assert lower[0] == pytest.approx(
         3 - 2 if method == "studentized" else 3 + 2 * np.sqrt(drawn / N)
     )
+
+
+def test_a_band_reuses_the_intervals_resamples_until_the_next_fit(monkeypatch):
+    def fitted(y, model=None):
+        return (model or make_estimator("shift", random_state=0)).fit(None, y, treatment=X)
+
+    model = fitted(NOISE)
+    model.confint(n_boot=10)
+    with monkeypatch.context() as patch:
+        patch.setattr(model, "_smooth", None)  # Calling it would fail.
+        band = model.confint(uniform=True, n_boot=10)
+    assert band.equals(fitted(NOISE).confint(uniform=True, n_boot=10))
+    assert fitted(-NOISE, model).confint(n_boot=10).equals(fitted(-NOISE).confint(n_boot=10))
