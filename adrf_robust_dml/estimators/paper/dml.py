@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from annotated_types import Ge
 
-from adrf_robust_dml.core.errors import warn
+from adrf_robust_dml.core.errors import OverlapWarning, warn
 from adrf_robust_dml.core.types import Bools, Count, Floats, Positive, Probability
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.learner_inputs import with_learner
@@ -43,7 +43,8 @@ def _warn_of_poor_overlap(sample: Sample) -> None:
     if explained > _POOR_OVERLAP:
         warn(
             f"Poor overlap: the covariates explain {explained:.0%} of the dose's variance, so "
-            "the effect of the dose cannot be told from theirs."
+            "the effect of the dose cannot be told from theirs.",
+            OverlapWarning,
         )
 
 
