@@ -29,10 +29,6 @@ _PNG_EFFORT = 1  # zlib's level. Its default of 6 takes longer than drawing the 
 _SETTINGS: dict[Any, Any] = {
     # An SVG's text is left to the browser, which has fonts for every script.
     "svg.fonttype": "none",
-    # A user's own settings must not lay the figure out again, or call TeX.
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-    "text.usetex": False,
     # A title with a given height is not placed anew at every drawing.
     "axes.titley": 1.0,
 }

@@ -6,7 +6,7 @@ from itertools import cycle
 from typing import Any
 from zlib import crc32
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -117,12 +117,18 @@ _RC: dict[Any, Any] = {
     "svg.hashsalt": "adrf",
     "pdf.fonttype": 42,  # TrueType. Type 3 is quicker to write, but some publishers refuse it.
 }
+_FONT_CHOICES: list[Any] = ["font.family", "font.sans-serif", "font.serif"]
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw in our style within this block, and leave the user's settings as they were."""
-    with matplotlib.rc_context(_RC):
+    """Draw in our style within this block, and leave the user's settings as they were.
+
+    It starts from matplotlib's defaults, as merely importing CausalML restyles every figure. Only
+    the choice of fonts is kept, since the user's labels may need it.
+    """
+    fonts = {key: matplotlib.rcParams[key] for key in _FONT_CHOICES}
+    with matplotlib.style.context(["default", fonts | _RC]):
         yield
 
 

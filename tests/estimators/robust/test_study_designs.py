@@ -75,7 +75,9 @@ def test_clusters_that_confound_are_warned_of():
 def test_a_category_that_cannot_be_adjusted_for_is_named():
     X, y, t = sites(40)
     with pytest.warns(ConfoundingWarning, match="'id' is not adjusted for"):
-        assert slope(fit(X.assign(id=X.index.astype(str)), y, t)) == pytest.approx(2, abs=0.08)
+        assert slope(fit(X.assign(id="p" + X.index.astype(str)), y, t)) == pytest.approx(
+            2, abs=0.08
+        )
     with pytest.warns(OverlapWarning, match="'site' is not adjusted for"):
         fit(X, y, X.site.astype(int))
 

@@ -1,0 +1,12 @@
+import matplotlib.style
+
+from adrf_robust_dml.presentation.style import house_style
+
+
+def test_another_librarys_style_changes_nothing_but_the_fonts():
+    with house_style():
+        ours = dict(matplotlib.rcParams.items())
+    with matplotlib.style.context(["fivethirtyeight", {"font.family": ["serif"]}]):
+        with house_style():
+            assert dict(matplotlib.rcParams.items()) == ours | {"font.family": ["serif"]}
+        assert matplotlib.rcParams["font.size"] == 14
