@@ -1,11 +1,30 @@
-"""How much the dose varies among rows with the same covariates."""
+"""Which rows' doses to believe, and how much they vary among rows with the same covariates."""
 
 import numpy as np
 
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.additive.features import CONSTANT
 from adrf_robust_dml.estimators.robust.fitted import Fitted
 from adrf_robust_dml.estimators.robust.rows import Batch
+
+# Our choice, as a share of the inliers' range of doses. A real dose is seldom so far beyond them.
+_MISCODED_BEYOND = 0.5
+
+
+def has_credible_dose(model: Fitted) -> Bools:
+    """False for an outlier whose dose lies far beyond every inlier's, such as a code of 999.
+
+    The error is then in the dose, so the row cannot start from it. Other outliers still count.
+    """
+    doses = model.stages.rows.doses
+    of_inliers = doses[~model.stages.outcome.verdicts.flagged]
+    margin = _MISCODED_BEYOND * np.ptp(of_inliers)
+    return (doses >= of_inliers.min() - margin) & (doses <= of_inliers.max() + margin)
+
+
+def credible_weights(model: Fitted) -> Floats:
+    """The sampling weights, with 0 for a row whose dose is not credible."""
+    return model.stages.rows.weights * has_credible_dose(model)
 
 
 def unexplained_doses(model: Fitted) -> Floats:
@@ -14,7 +33,8 @@ def unexplained_doses(model: Fitted) -> Floats:
     Those hold the dose model's indices, and so whatever curves and products predict the dose.
     """
     rows, additive = model.stages.rows, model.stages.outcome.model
-    levels, weights = rows.levels, rows.weights
+    levels = rows.levels
+    weights = credible_weights(model)
     without_dose = additive.dose_rows == CONSTANT
 
     def columns(batch: Batch) -> Floats:

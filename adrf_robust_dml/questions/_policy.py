@@ -8,7 +8,11 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fitted import Fitted
-from adrf_robust_dml.questions._dose_variation import unexplained_doses
+from adrf_robust_dml.questions._dose_variation import (
+    credible_weights,
+    has_credible_dose,
+    unexplained_doses,
+)
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, with_interval
 
 _RULES = {"shift": np.add, "scale": np.multiply, "cap": np.minimum}
@@ -35,8 +39,10 @@ def _new_doses(old: Floats, rules: dict[str, float | None]) -> Floats:
 
 def _share_outside(model: Fitted, new: Floats) -> float:
     """The share of rows sent to doses that no row had. Refuse if the answer would rest on those."""
-    rows, basis = model.stages.rows, model.basis
-    old = rows.doses
+    basis = model.basis
+    is_credible = has_credible_dose(model)
+    old = model.stages.rows.doses[is_credible]
+    new = new[is_credible]
     outside = (new != old) & ((new < old.min()) | (new > old.max()) | basis.in_a_gap(new))
     if basis.has_own_mean(old).all() and outside.any():
         levels = ", ".join(f"{each:g}" for each in np.unique(old))
@@ -44,7 +50,7 @@ def _share_outside(model: Fitted, new: Floats) -> float:
             f"the data have only the doses {levels}, and this policy gives {new[outside][0]:g}. "
             "Nothing is known of other doses. A cap at one of these can be estimated."
         )
-    share = float(np.average(outside, weights=rows.weights))
+    share = float(np.average(outside, weights=model.stages.rows.weights[is_credible]))
     if share > _OUTSIDE_TO_REFUSE:
         raise InputError(
             f"this policy sends {share:.0%} of the rows to doses that the data do not have, so "
@@ -62,9 +68,9 @@ def _warn_of_extrapolation(model: Fitted, new: Floats, share_outside: float) -> 
             SupportWarning,
         )
         return
-    rows = model.stages.rows
-    spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=rows.weights))
-    move = np.sqrt(np.average((new - rows.doses) ** 2, weights=rows.weights))
+    weights = credible_weights(model)
+    spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=weights))
+    move = np.sqrt(np.average((new - model.stages.rows.doses) ** 2, weights=weights))
     if move > _LARGEST_MOVE * spread:
         warn(
             f"The policy moves a dose by about {move:.3g}, but rows with like covariates differ in "
@@ -146,7 +152,9 @@ def policy(
     _warn_of_extrapolation(model, new, share_outside)
     _warn_of_leaving_a_mass(model, new)
 
-    change = model.change(Move(old, new, np.ones(len(old))))
+    is_credible = has_credible_dose(model)
+    factors = is_credible / np.average(is_credible, weights=model.stages.rows.weights)
+    change = model.change(Move(old, new, factors))
     answer = with_interval(change.estimate, change.error, change.freedom, level)
     answer["share_outside"] = share_outside
     return answer

@@ -7,6 +7,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fitted import Change, Fitted
+from adrf_robust_dml.questions._dose_variation import has_credible_dose
 from adrf_robust_dml.questions._fits import fitted_model, with_interval
 
 
@@ -14,7 +15,7 @@ def slope_move(model: Fitted) -> Move:
     """A small step around each row's dose, per unit. Rows at a mass have no slope, and count 0."""
     rows = model.stages.rows
     below, above = model.basis.steps(rows.doses)
-    has_slope = above > below
+    has_slope = (above > below) & has_credible_dose(model)
     share_with_slope = np.average(has_slope, weights=rows.weights)
     factors: Floats = has_slope / np.where(has_slope, above - below, 1) / share_with_slope
     return Move(below, above, factors)

@@ -435,3 +435,22 @@ def test_the_measures_tell_right_answers_from_wrong():
     }
     found = answers.subgroup_tests(Trial(fit, data, 0), size=0.001)
     assert found == {"subgroup_curves": 1, "rejects_equal": 1, "rejects_parallel": 0}
+
+
+def test_a_miscoded_dose_changes_no_answer():
+    x, u, e = np.random.default_rng(1).normal(size=(3, 600))
+    t = 5 + x / 2 + u
+    y = 2 * t + x + e
+
+    def answers(doses):
+        fit = RobustADRF(random_state=0).fit(pd.DataFrame({"x": x}), y, treatment=doses)
+        return [
+            questions.policy(fit, cap=6).estimate,
+            questions.average_slope(fit).estimate,
+            questions.elasticity(fit).estimate,
+            questions.sensitivity(fit, benchmark="x").benchmark.c_d,
+        ]
+
+    clean = answers(t)
+    for count in (1, 6):
+        assert answers(np.where(np.arange(600) < count, 999, t)) == pytest.approx(clean, abs=0.03)

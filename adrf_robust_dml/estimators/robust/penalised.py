@@ -90,13 +90,20 @@ class Shapes:
         return shapes - projection @ shapes
 
 
-def _demmler_reinsch(shapes: Floats, gram: Floats) -> tuple[Floats, Floats]:
-    """Rotate the shapes so that their estimates are independent, as in Demmler and Reinsch's basis.
+def _demmler_reinsch(
+    space: Shapes, free: Smoother, prior_shapes: Floats, gram: Floats
+) -> tuple[Floats, Floats]:
+    """Curved shapes whose estimates are independent, as in Demmler and Reinsch's basis.
 
     Return them, and the information on each, in rising order. The more the data say of a shape,
     the smoother it is. A rotation leaves a prior of independent, equal normals as it was.
     """
-    information, rotation = np.linalg.eigh(shapes.T @ gram @ shapes)
+    shapes = space.curved(prior_shapes, free.inverse @ gram)
+    # The projection is a ridge fit, so the information also holds the free shapes' prior precision
+    # on it. Without that, a shape that is zero at each of a few doses would fit the line again.
+    products = gram[:, : len(prior_shapes)] @ prior_shapes
+    precision = shapes.T @ gram @ shapes + products.T @ free.bias @ products
+    information, rotation = np.linalg.eigh(precision)
     return shapes @ rotation, np.maximum(information, 0)
 
 
@@ -137,10 +144,9 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
         Its bias holds that of each fit, and the spread between the fits.
     """
     free = space.free_smoother(gram)
-    projection = free.inverse @ gram
     kinds = []
     for prior_shapes in space.basis.priors():
-        shapes, information = _demmler_reinsch(space.curved(prior_shapes, projection), gram)
+        shapes, information = _demmler_reinsch(space, free, prior_shapes, gram)
         if information.max(initial=0) <= _LEAST_INFORMATION * np.trace(gram):
             return free  # Nothing tells of curvature.
         kinds.append(_ShrunkFits(shapes, information, moment))
@@ -180,8 +186,11 @@ def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
     # The prior only puts the shapes in order here. This one is that of a plain smoothing spline,
     # but for bending more where the doses crowd.
     prior_shapes = space.basis.curved_shapes(adaptation=1.0, persistence=0.0)
-    shapes, information = _demmler_reinsch(space.curved(prior_shapes, free.inverse @ gram), gram)
-    smoothest_first = np.flatnonzero(information > _LEAST_INFORMATION * np.trace(gram))[::-1]
+    shapes, information = _demmler_reinsch(space, free, prior_shapes, gram)
+    # A shape that is zero at every observed dose has its information from the prior alone.
+    from_data = np.sum(shapes * (gram @ shapes), axis=0)
+    is_informed = (from_data > information / 2) & (from_data > _LEAST_INFORMATION * np.trace(gram))
+    smoothest_first = np.flatnonzero(is_informed)[::-1]
     kept = smoothest_first[:bends]
     inverse = shapes[:, kept] / information[kept] @ shapes[:, kept].T
     return Smoother(free.inverse + inverse, free.bias)

@@ -6,6 +6,7 @@ y* = linear + (y - mean) / slope, where the slope is that of the mean by the lin
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,6 +37,11 @@ _LEVEL_ROUNDS = 15  # Of scoring the level effects alone, for the rows beyond th
 _TOLERANCE = 0.01  # The root mean square step, in noise scales, at which the fit has settled.
 _LARGEST_STEP = 2.0  # On the link's scale. A lower cap is safer from overshooting, and slower.
 _POWERS_TRIED = 6  # From 1 to 2, that is steps of 0.2. The power sets only the efficiency.
+# A fit is chasing zeros if so many rows have a mean below this share of a typical outcome, and
+# nearly all of those are zero. A false alarm costs only efficiency.
+_LEAST_VANISHING_ROWS = 5
+_VANISHING_MEAN = 0.05
+_NEARLY_ALL = 0.9
 
 # Guards for a fit that is all but exact, or an outcome that is all but constant.
 _LEAST_DISPERSION = 1e-8
@@ -142,6 +148,16 @@ def _search(
     return model, noise, linear, False
 
 
+def _chases_zeros(y: Floats, linear: Floats) -> bool:
+    """Whether the fit has run down into rows that are all zero, such as a control's.
+
+    Their variance is nil, so they draw the power up. A high power then gives them full weight
+    however small their mean, and the fit runs on. Under Poisson's variance their weight fades.
+    """
+    vanishing = y[linear < np.log(_VANISHING_MEAN)]
+    return len(vanishing) >= _LEAST_VANISHING_ROWS and bool(np.mean(vanishing == 0) > _NEARLY_ALL)
+
+
 def _linear_for_all(
     rows: Rows,
     model: AdditiveModel,
@@ -186,9 +202,10 @@ def fit_quasi_likelihood(
     weights = verdicts.weights
     y = _continuity_corrected(rows, family, weights * rows.weights)
     powers = np.unique(np.linspace(*power_range, _POWERS_TRIED))
-    model, noise, linear, converged = _search(
-        rows, family, y[rows.pilot], weights[rows.pilot], powers
-    )
+    search = partial(_search, rows, family, y[rows.pilot], weights[rows.pilot])
+    model, noise, linear, converged = search(powers)
+    if noise.power > powers[0] and _chases_zeros(family.y[rows.pilot], linear):
+        model, noise, linear, converged = search(powers[:1])
     if not rows.pilot_is_all:
         linear = _linear_for_all(rows, model, noise, y, weights, linear)
 

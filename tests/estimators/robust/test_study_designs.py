@@ -169,3 +169,33 @@ def test_tangled_confounding_is_learnt_and_warned_of(dgp):
     with pytest.warns(ConfoundingWarning, match="no sum of simple terms"):
         fitted = fit(data.X, data.y, data.treatment)
     assert np.std(fitted.curve_ - data.curve(fitted.grid_)) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("levels", "mean"),
+    [(6, lambda t: t / 6), (5, lambda t: t / 4), (6, lambda t: 1 / (1 + np.exp(7.5 - 3 * t)))],
+    ids=["no events at zero", "all events at the top", "a steep logit"],
+)
+def test_a_chance_at_five_or_six_doses_does_not_swing_between_them(levels, mean):
+    rng = np.random.default_rng(0)
+    t = rng.integers(levels, size=600)
+    y = 1 * (rng.random(600) < mean(t))
+    fitted = RobustADRF(random_state=0).fit(rng.normal(size=600), y, treatment=t)
+    assert fitted.curve_ == pytest.approx(mean(fitted.grid_), abs=0.12)
+    unsmoothed = fitted._fitted.unsmoothed.values(np.arange(levels, dtype=float))
+    assert unsmoothed == pytest.approx(mean(np.arange(levels)), abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("levels", "mean"),
+    [(6, lambda t: t), (7, lambda t: np.maximum(t - 1, 0)), (600, lambda t: np.maximum(t - 2, 0))],
+    ids=["a control", "two doses", "a threshold"],
+)
+def test_counts_that_are_all_zero_at_low_doses_leave_the_curve_right(levels, mean):
+    rng = np.random.default_rng(0)
+    t = rng.integers(levels, size=600) * min(1, 7 / levels)
+    x = rng.normal(size=600)
+    y = rng.poisson(mean(t) * np.exp(x / 4 - 1 / 32))
+    fitted = RobustADRF(random_state=0).fit(x, y, treatment=t)
+    assert fitted.converged_
+    assert fitted.curve_ == pytest.approx(mean(fitted.grid_), abs=0.6)
