@@ -74,6 +74,15 @@ def supported_doses(fit: RobustADRF, least: int, question: str) -> Floats:
     return doses
 
 
+def mass_share(model: Fitted, doses: Floats) -> float:
+    """The share of rows at the first of these rising doses, if it alone is a mass; or else 0."""
+    is_mass = model.basis.has_own_mean(doses)
+    if not is_mass[0] or is_mass[1:].any():
+        return 0.0
+    rows = model.stages.rows
+    return float(np.average(model.basis.has_own_mean(rows.doses), weights=rows.weights))
+
+
 def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings: Any) -> RobustADRF:
     """The same estimator, family and seed, on some of the rows that it used."""
     sample = fit._sample

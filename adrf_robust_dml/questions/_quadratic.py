@@ -21,8 +21,14 @@ class Distance(NamedTuple):
     p_value: float
 
 
-def trapezoid_weights(count: int) -> Floats:
-    """They sum to 1. A grid's steps count as even, which on a log grid weighs each factor alike."""
+def trapezoid_weights(count: int, mass_share: float = 0.0) -> Floats:
+    """They sum to 1. A grid's steps count as even, which on a log grid weighs each factor alike.
+
+    If the first dose is a mass, it gets its share of the rows. As one point among many, it would
+    leave a test all but blind to the jump after it.
+    """
+    if mass_share:
+        return np.append(mass_share, (1 - mass_share) * trapezoid_weights(count - 1))
     weights = np.ones(count)
     weights[[0, -1]] = 0.5
     return weights / weights.sum()

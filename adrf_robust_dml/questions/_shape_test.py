@@ -6,7 +6,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.questions._fits import fitted_model, supported_doses
+from adrf_robust_dml.questions._fits import fitted_model, mass_share, supported_doses
 from adrf_robust_dml.questions._quadratic import (
     Distance,
     distance_test,
@@ -19,11 +19,11 @@ MOST_DOSES = 200  # A finer grid adds time, and nothing to the integral.
 
 
 def polynomial_test(
-    doses: Floats, values: Floats, covariance: Floats, freedom: float, terms: int
+    doses: Floats, values: Floats, covariance: Floats, freedom: float, terms: int, mass: float = 0
 ) -> Distance:
     """That ``values`` lie on a polynomial in the dose with so many ``terms``."""
     design = np.vander((doses - doses[0]) / np.ptp(doses), terms)
-    residuals = residual_maker(design, trapezoid_weights(len(doses)))
+    residuals = residual_maker(design, trapezoid_weights(len(doses), mass))
     return distance_test(residuals @ values, residuals @ covariance @ residuals.T, freedom)
 
 
@@ -73,5 +73,6 @@ def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> p
     gradients = curve.gradients(doses) / unit
     values = model.family.mean(curve.linked(doses))
     covariance = gradients @ curve.covariance @ gradients.T
-    found = polynomial_test(doses, values, covariance, curve.curve.freedom, _TERMS[null])
+    mass = mass_share(model, doses)
+    found = polynomial_test(doses, values, covariance, curve.curve.freedom, _TERMS[null], mass)
     return pd.Series({"statistic": unit * unit * found.statistic, "p_value": found.p_value})

@@ -14,7 +14,7 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.intake.arguments import read_labels
 from adrf_robust_dml.intake.frames import as_frame
-from adrf_robust_dml.questions._fits import covariate_named, fitted_model, refit
+from adrf_robust_dml.questions._fits import covariate_named, fitted_model, mass_share, refit
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 from adrf_robust_dml.questions._quadratic import (
     Distance,
@@ -137,7 +137,7 @@ def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
 
 
 def compare_curves(
-    values: Floats, covariance: Floats, freedom: float, sizes: Floats, terms: int
+    values: Floats, covariance: Floats, freedom: float, sizes: Floats, terms: int, mass: float = 0
 ) -> Distance:
     """That the curves, shaped (groups, doses), differ at most by a constant, or by nothing.
 
@@ -146,7 +146,7 @@ def compare_curves(
     """
     groups, count = values.shape
     between = residual_maker(np.ones((groups, 1)), sizes / sizes.sum())
-    along = residual_maker(np.ones((count, terms)), trapezoid_weights(count))
+    along = residual_maker(np.ones((count, terms)), trapezoid_weights(count, mass))
     residuals = np.kron(between, along)
     return distance_test(residuals @ values.ravel(), residuals @ covariance @ residuals.T, freedom)
 
@@ -241,10 +241,11 @@ def subgroups(
     doses = doses[:: len(doses) // _MOST_DOSES + 1]
     joint = _joint_estimate(fit, list(fits.values()), list(members.values()), doses, on)
     sizes = np.array([len(rows) for rows in members.values()], dtype=float)
+    mass = mass_share(fit._fitted, doses)
     return Subgroups(
         curves=curves[["group", "dose", "estimate", "lower", "upper"]].reset_index(drop=True),
-        p_equal=compare_curves(*joint, sizes, terms=0).p_value,
-        p_parallel=compare_curves(*joint, sizes, terms=1).p_value,
+        p_equal=compare_curves(*joint, sizes, terms=0, mass=mass).p_value,
+        p_parallel=compare_curves(*joint, sizes, terms=1, mass=mass).p_value,
         compared=doses,
         fits=fits,
     )

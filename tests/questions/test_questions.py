@@ -454,3 +454,13 @@ def test_a_miscoded_dose_changes_no_answer():
     clean = answers(t)
     for count in (1, 6):
         assert answers(np.where(np.arange(600) < count, 999, t)) == pytest.approx(clean, abs=0.03)
+
+
+def test_the_tests_see_a_jump_after_a_mass():
+    rng = np.random.default_rng(0)
+    t = np.maximum(rng.uniform(-4, 6, 800), 0)
+    group = rng.integers(2, size=800)
+    y = 0.8 * (t > 0) * group + rng.normal(size=800)
+    fit = RobustADRF(random_state=0).fit(group, y, treatment=t)
+    assert questions.shape_test(fit).p_value < 0.01
+    assert questions.subgroups(fit, by=group).p_parallel < 0.01
