@@ -93,7 +93,7 @@ class Result:
     def __repr__(self) -> str:
         analysis = self._analysis
         lines = [words.subject(analysis), *opening.headlines(analysis)]
-        lines += [f"Note: {each}" for each in opening.warnings_of(analysis)]
+        lines += [f"Note: {each}" for each in opening.cautions(analysis)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

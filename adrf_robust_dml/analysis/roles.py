@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
@@ -14,11 +15,8 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS
 from adrf_robust_dml.intake.columns import Column, to_frame
 from adrf_robust_dml.intake.grid import name_key
-from adrf_robust_dml.intake.storage import EXACT_INTEGERS
-from adrf_robust_dml.intake.tables import UNNAMED, Table
+from adrf_robust_dml.intake.tables import Table
 
-_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*)|.*[a-z]I[Dd]")
-_SERIAL_NAME = re.compile(rf"(?i){UNNAMED}\W.*|(.*[\W_])?(seqn?|index|row|obs|no|nr|number|key)\.?")
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*")
 _UNTREATED = ("control", "placebo", "untreated", "none", "n", "f", "off")
 
@@ -47,7 +45,7 @@ class Study:
     columns
         Each column that is used, as it was read from the whole table, after its role.
     file_notes
-        What the file's reader had to assume.
+        What had to be assumed of the file and of its columns.
     by
         The labels of the subgroups, if any were asked for.
     table
@@ -129,32 +127,6 @@ def ignore_totals(table: Table, name: str) -> None:
             table.ignore(row)
 
 
-def _why_no_covariate(table: Table, name: str) -> str | None:
-    """For a column that the user did not name."""
-    if _ID_NAME.fullmatch(name):  # Before it is read, so that its cells cannot stop the fit.
-        cells = table[name].text[table[name].filled]
-        if (distinct := cells.nunique()) > 2:
-            return "an identifier" + "; see --cluster" * (distinct < 0.9 * len(cells))
-    column = table.covariate(name)
-    values = column.values[np.isfinite(column.values)]
-    distinct = len(pd.unique(values))
-    if distinct == 1 and len(values) == (~table.ignored).sum():
-        return "constant"
-    if distinct < 10 or distinct <= len(values) / 2:  # Pairs of rows still make a category.
-        return None
-    if column.kind == "category":
-        return "an identifier or free text"
-    if column.kind != "number" or (values % 1).any():
-        return None
-    if np.abs(values).min() >= EXACT_INTEGERS:
-        return "an identifier"
-    is_first_and_sorted = name == table.names[0] and (np.diff(values) > 0).all()
-    is_serial = np.ptp(values) < 1.2 * len(values) or _SERIAL_NAME.fullmatch(name)
-    if distinct == len(values) and (is_serial or is_first_and_sorted):
-        return "a row number or identifier"
-    return None
-
-
 def _treatment(table: Table, name: str) -> tuple[Column, Floats, list[str] | None]:
     """The column, its doses and, for two words, which is 0 and which 1."""
     if table.is_quantity(name) or len((column := table.labels(name)).labels) != 2:
@@ -182,7 +154,7 @@ def _covariates(
     left_out = {name: "excluded" for name in excluded if name not in taken}
     if request.covariates is None:
         names = [name for name in table.names if name not in taken + excluded]
-        reasons = {name: _why_no_covariate(table, name) for name in names if name not in codes}
+        reasons = {name: why_no_covariate(table, name) for name in names if name not in codes}
         left_out |= {name: reason for name, reason in reasons.items() if reason}
     else:
         says_none = request.covariates == ["none"] and "none" not in map(name_key, table.names)
@@ -324,7 +296,7 @@ def assign_roles(table: Table, request: Request) -> Study:
         left_out=left_out,
         arms_of=arms_of,
         columns=columns,
-        file_notes=table.file_notes,
+        file_notes=table.file_notes + hidden_trends(table, left_out, needed, treatments, outcome),
         by=by.take(rows).series() if by else None,
         table=table,
     )

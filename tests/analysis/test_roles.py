@@ -72,3 +72,20 @@ def test_pairs_of_rows_are_a_category_and_single_rows_an_identifier(roles):
     study = roles(table)
     assert "twin" in study.covariates
     assert "identifier" in study.left_out["name"]
+
+
+@pytest.mark.parametrize(("name", "start"), [("Jahr", 1900), ("study_week", 1), ("day", 0)])
+def test_a_time_that_numbers_the_rows_is_a_covariate(roles, name, start):
+    assert name in roles(TABLE[["t", "y"]].assign(**{name: start + np.arange(120)})).covariates
+
+
+def test_a_row_number_gets_a_note_only_if_it_may_confound(roles):
+    def notes(table):
+        study = roles(table[["t", "y"]].assign(k=np.arange(120)))
+        assert "row number" in study.left_out["k"]
+        return study.notes
+
+    trend = np.arange(120) / 30
+    assert "'k' was left out" in notes(TABLE.assign(t=TABLE.t + trend, y=TABLE.y + trend))[0]
+    caused = TABLE.assign(y=TABLE.t + TABLE.y)
+    assert notes(caused) == notes(caused.sort_values("t")) == notes(caused.sort_values("y")) == []

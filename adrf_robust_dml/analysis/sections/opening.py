@@ -95,14 +95,16 @@ def warnings_of(analysis: Analysis) -> list[str]:
     return list(dict.fromkeys([*found, *analysis.study.notes]))
 
 
-def _doubts(analysis: Analysis) -> list[str]:
-    """The warnings, and then what every study must face: its outliers and hidden confounding."""
-    found = warnings_of(analysis)
-    for each in analysis.curves:
-        if each.fit.outliers_.any():
-            found.append(_named(each, mean_curve.outliers(each)))
-        found.append(_named(each, sensitivity.doubt(each)))
+def cautions(analysis: Analysis) -> list[str]:
+    """The warnings, and what was flagged: the least that must stand beside the answer."""
+    flagging = [each for each in analysis.curves if each.fit.outliers_.any()]
+    found = warnings_of(analysis) + [_named(each, mean_curve.outliers(each)) for each in flagging]
     return list(dict.fromkeys(found))
+
+
+def _doubts(analysis: Analysis) -> list[str]:
+    """The cautions, and then what every study must face: hidden confounding."""
+    return cautions(analysis) + [_named(each, sensitivity.doubt(each)) for each in analysis.curves]
 
 
 def _blocks(analysis: Analysis) -> list[Block]:

@@ -39,6 +39,10 @@ _LEAST_EVENTS = 10
 _LEAST_ROWS_TO_WEIGH = 30  # Among fewer, one row may well outweigh the rest by chance.
 _ROWS_PER_EXTREME = 100  # The most extreme hundredth is weighed against the rest.
 
+# Outliers that follow the dose.
+_LEAST_FLAGGED = 10  # Fewer are too few for the normal approximation.
+_FOLLOWING_Z = 3.5  # Errors that fall at random pass it in one fit of 2,000.
+
 
 def _explained_by_levels_and_time(rows: Rows) -> float:
     """The R² of the dose's normal scores on the absorbed levels and fixed terms; 0 with none."""
@@ -129,6 +133,21 @@ def _check_outcome_varies(y: Floats) -> None:
         )
 
 
+def _check_flags_ignore_the_dose(stages: Stages) -> None:
+    """Warn if the chance of being flagged rises or falls with the dose: a test of trend."""
+    flagged = stages.outcome.verdicts.flagged
+    if flagged.sum() < _LEAST_FLAGGED:
+        return
+    scores = normal_scores(stages.rows.doses)
+    z = np.corrcoef(flagged, scores)[0, 1] * np.sqrt(len(flagged))
+    if abs(z) > _FOLLOWING_Z:
+        warn(
+            f"The {flagged.sum():,} flagged rows are commoner at {'high' if z > 0 else 'low'} "
+            "doses. If the dose causes such outcomes, they are part of its effect, and the robust "
+            "curve leaves that part out; robust=False counts it."
+        )
+
+
 def check(stages: Stages, y: Floats) -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     verdicts = stages.outcome.verdicts
@@ -144,6 +163,7 @@ def check(stages: Stages, y: Floats) -> None:
             "categorical covariate as well.",
             ConfoundingWarning,
         )
+    _check_flags_ignore_the_dose(stages)
     if verdicts.is_tail:
         warn(
             f"The {verdicts.flagged.sum():,} flagged rows look like the tail of a skewed outcome, "

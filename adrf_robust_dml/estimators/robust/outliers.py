@@ -63,6 +63,11 @@ _BULK = (0.05, 0.95)  # The quantiles that span the values off the pile.
 _FENCE_SPREADS = 8  # Beyond their median, in steps from the median to the upper quartile.
 _FENCE_MEDIANS = 5
 
+# A rating scale has at most so many points, as from 0 to 10, and they hold this share of the rows.
+_MOST_SCALE_POINTS = 11
+_LEAST_SCALE_SHARE = 0.6
+_COMMON_END = 0.1  # The share of them at each end point, for the scale to overrule a pile.
+
 # Flagged rows that look like a tail. These decide a warning, and no weight.
 _LEAST_TAIL_ROWS = 5
 _ROWS_PER_TAIL_ROW = 500  # A smaller share of flagged rows is not worth the warning.
@@ -288,15 +293,36 @@ def _pile(y: Floats) -> float | None:
     return None if stands_apart else float(mode)
 
 
+def _on_a_rating_scale(y: Floats) -> Bools | None:
+    """The rows in a short, unbroken run of whole numbers that holds most of them; or None.
+
+    A code such as 9 beside scores of 1 to 5 lies outside the run.
+    """
+    values, counts = np.unique(y[y == np.round(y)], return_counts=True)
+    runs = np.cumsum(np.diff(values, prepend=values[:1]) > 1)
+    for run in np.flatnonzero(np.bincount(runs, counts) >= _LEAST_SCALE_SHARE * len(y)):
+        if 1 < len(points := values[runs == run]) <= _MOST_SCALE_POINTS:
+            return np.isin(y, points)
+    return None
+
+
+def _ends_abruptly(scores: Floats) -> bool:
+    """Whether three or more points end in common ones, unlike a count's tail, which may go on."""
+    shares = np.unique(scores, return_counts=True)[1] / len(scores)
+    return len(shares) > 2 and bool(min(shares[0], shares[-1]) >= _COMMON_END)
+
+
 def fenced_rows(y: Floats) -> Bools | None:
     """For an outcome that piles up on one value, the rows that are plausibly near it; else None.
 
     Censored and bounded outcomes are like that. Their residuals are nothing like normal,
-    so only a value that is far out among those off the pile can be an outlier.
+    so only a value that is far out among those off the pile can be an outlier. On a rating scale,
+    each point is a real answer, and is trusted.
     """
     pile = _pile(y)
-    if pile is None:
-        return None
+    on_scale = _on_a_rating_scale(y)
+    if pile is None or (on_scale is not None and _ends_abruptly(y[on_scale])):
+        return on_scale
     distances = np.abs(y - pile)
     median, quartile = np.quantile(distances[y != pile], [0.5, 0.75])
     return distances <= max(median + _FENCE_SPREADS * (quartile - median), _FENCE_MEDIANS * median)

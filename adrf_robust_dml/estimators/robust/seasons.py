@@ -28,8 +28,8 @@ _ROWS_AN_INTERVAL = 20
 _TIMES_AN_INTERVAL = 3
 # Harmonics of the year and of the day. More would follow a sharper peak, at two terms each.
 _HARMONICS = 4
-# With fewer rows, the only cycle is the year's first harmonic.
-_LEAST_ROWS_FOR_CYCLES = 200
+# A cycle gets a harmonic for so many rows, and always one. Leaving one out leaves its confounding.
+_ROWS_A_HARMONIC = 10
 # The week and the day get cycles if the times span more than so many of them.
 _LEAST_REPEATS = 4
 # A cycle can be told from the trend only if it is sampled often enough. For the year and the week,
@@ -61,18 +61,18 @@ def _periods(times: Floats, n_rows: int, splines_follow_season: bool) -> list[fl
     """The period, in seconds, of each harmonic that these distinct dates can bear."""
     span = np.ptp(times)
     step = np.median(np.diff(times))
-    has_rows = n_rows >= _LEAST_ROWS_FOR_CYCLES
+    affordable = max(n_rows // _ROWS_A_HARMONIC, 1)
 
     def harmonics(period: float, count: int) -> list[float]:
-        return [period / k for k in range(1, count + 1)]
+        return [period / k for k in range(1, min(count, affordable) + 1)]
 
     periods = []
     if span > YEAR and step < _LONGEST_YEARLY_STEP and not splines_follow_season:
-        periods += harmonics(YEAR, _HARMONICS if has_rows else 1)
-    if has_rows and span > _LEAST_REPEATS * _WEEK and step < _LONGEST_WEEKLY_STEP:
+        periods += harmonics(YEAR, _HARMONICS)
+    if span > _LEAST_REPEATS * _WEEK and step < _LONGEST_WEEKLY_STEP:
         periods += harmonics(_WEEK, _WEEKLY_HARMONICS)
     n_hours = len(np.unique(times % DAY // _HOUR))
-    if has_rows and span > _LEAST_REPEATS * DAY and n_hours >= _LEAST_HOURS:
+    if span > _LEAST_REPEATS * DAY and n_hours >= _LEAST_HOURS:
         periods += harmonics(DAY, _HARMONICS)
     return periods
 

@@ -133,11 +133,11 @@ def test_the_priors_second_derivative_has_the_stated_covariance(adaptation, pers
         (DAY, 1500, YEAR, True, True),  # By seven knots a year.
         (30 * DAY, 240, YEAR / 4, True, True),  # By harmonics.
         (30 * DAY, 240, YEAR / 5, True, False),
-        (30 * DAY, 120, YEAR, True, True),  # Few rows bear only the first.
-        (30 * DAY, 120, YEAR / 2, True, False),
+        (30 * DAY, 29, YEAR / 2, True, True),  # Few rows bear only the first two.
+        (30 * DAY, 29, YEAR / 3, True, False),
         (30 * DAY, 240, YEAR, False, False),  # A duration has no season.
         (DAY, 210, 7 * DAY / 3, True, True),
-        (DAY, 190, 7 * DAY, True, False),
+        (DAY, 28, 7 * DAY, True, False),  # Under four weeks.
         (DAY, 210, 7 * DAY, False, False),
         (5 * DAY, 400, 7 * DAY, True, False),
         (DAY / 24, 480, DAY / 4, True, True),

@@ -129,3 +129,8 @@ def test_zeros_beside_negative_outcomes_are_real(level):
     fit = RobustADRF(random_state=0).fit(None, np.append(y, 900), treatment=np.append(dose, 5))
     assert fit.outliers_.nonzero()[0].tolist() == [800]
     assert fit.curve_.mean() == pytest.approx(y.mean(), abs=0.3)
+
+
+def test_every_point_of_a_rating_scale_is_kept_and_a_code_is_not():
+    score = drawn(lambda r: np.round(LINEAR + r.normal(size=N)).clip(-1, 1) + 2)
+    assert (fit(np.where(SPOILT, 9, score), family="gaussian").outliers_ == SPOILT).all()

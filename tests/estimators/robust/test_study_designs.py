@@ -199,3 +199,24 @@ def test_counts_that_are_all_zero_at_low_doses_leave_the_curve_right(levels, mea
     fitted = RobustADRF(random_state=0).fit(x, y, treatment=t)
     assert fitted.converged_
     assert fitted.curve_ == pytest.approx(mean(fitted.grid_), abs=0.6)
+
+
+def test_a_short_daily_series_is_adjusted_for_weekdays():
+    dates = pd.date_range("2020-01-01", periods=120)
+    is_weekend = dates.day_of_week > 4
+    u, e = np.random.default_rng(0).normal(size=(2, 120))
+    fitted = RobustADRF(random_state=0).fit(
+        pd.DataFrame({"date": dates}), 4 * is_weekend + e, treatment=2 * is_weekend + u
+    )
+    change = fitted.contrast(-0.5, 1.5)
+    assert change.lower < 0 < change.upper < 1.5  # Without the weekdays it is near 1.8.
+
+
+def test_outliers_that_follow_the_dose_are_pointed_out(recwarn):
+    rng = np.random.default_rng(0)
+    t = rng.uniform(size=500)
+    noise, chance = rng.normal(size=500), rng.random(500)
+    RobustADRF(random_state=0).fit(None, noise + 12 * (chance < 0.12), treatment=t)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="commoner at high doses"):
+        RobustADRF(random_state=0).fit(None, noise + 12 * (chance < t / 4), treatment=t)

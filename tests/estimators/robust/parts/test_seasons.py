@@ -18,13 +18,14 @@ def at_hours(hours, days):
 @pytest.mark.parametrize(
     ("days", "rows", "cycles"),
     [
-        (np.arange(30), 200, WEEKLY),
-        (np.arange(30), 199, []),
+        (np.arange(30), 30, WEEKLY),
+        (np.arange(30) * 2, 29, WEEKLY[:2]),
         (np.r_[0:28, 28.5], 400, WEEKLY),
         (np.r_[0:28, 27.5], 400, []),
         (np.r_[0:70:3.5], 400, WEEKLY),
         (np.r_[0:90:4.5], 400, []),
-        (np.r_[0:400:10], 100, YEARLY[:1]),
+        (np.r_[0:400:10], 40, YEARLY),
+        (np.r_[0:475:25], 19, YEARLY[:1]),
         (np.r_[0:360:10], 100, []),  # Under a year.
         (np.r_[0:800:10], 400, []),  # The knots can follow the season.
         (np.r_[0:3000:120], 400, YEARLY),
