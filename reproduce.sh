@@ -130,7 +130,8 @@ case "$what" in
     docs) "$python" -m mkdocs build --strict "$@" ;;
     quick)
         adrf all --seeds 1 --out verification_output_quick "$@"
-        adrf diff "$full" verification_output_quick --seeds 1 --rtol 1e-3 --atol 1e-4
+        adrf diff "$full" verification_output_quick --seeds 1 --rtol 1e-3 --atol 1e-4 \
+            --rtol-unconverged 0.02
         ;;
     full | paper | claims | robust | questions)
         status=0

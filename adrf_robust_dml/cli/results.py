@@ -58,14 +58,18 @@ def diff(
     only_shared: Annotated[
         bool, typer.Option("--only-shared", help="Pass over experiments that one folder lacks.")
     ] = False,
+    rtol_unconverged: Annotated[
+        float | None, typer.Option(min=0, help="For fits that converged on neither side.")
+    ] = None,
 ) -> None:
     """Compare two CSVs or two result folders, matching rows by their factors. Ignores timings."""
     from adrf_robust_dml.reporting.diff import Rules, compare
 
     chosen = None if seeds is None else _parse_seeds(seeds)
     columns = [key.strip() for key in keys.split(",")] if keys else None
+    rules = Rules(rtol, atol, chosen, columns, only_shared, rtol_unconverged)
     with progress_bar("Comparing") as advance:
-        comparisons = compare(old, new, Rules(rtol, atol, chosen, columns, only_shared), advance)
+        comparisons = compare(old, new, rules, advance)
     for each in comparisons:
         say(f"{each.name}: {'DIFFERS' if each.problems else f'{each.rows} rows agree'}")
         for problem in each.problems:

@@ -33,6 +33,8 @@ class Rules:
         The columns that identify a row. The default is the factors.
     only_shared : bool
         Pass over the files that one folder lacks.
+    rtol_unconverged : float, optional
+        In place of ``rtol``, for a fit that converged on neither side.
     """
 
     rtol: float
@@ -40,6 +42,7 @@ class Rules:
     seeds: list[int] | None = None
     keys: list[str] | None = None
     only_shared: bool = False
+    rtol_unconverged: float | None = None
 
 
 @dataclass
@@ -119,11 +122,19 @@ def _keyed(rows: pd.DataFrame, factors: list[str], rules: Rules) -> pd.DataFrame
     return rows.set_axis([f"{k} #{r + 1}" if r else k for k, r in zip(keys, repeat, strict=True)])
 
 
-def _excess(old: pd.Series, new: pd.Series, rules: Rules) -> np.ndarray:
+def _relative_tolerances(old: pd.DataFrame, new: pd.DataFrame, rules: Rules) -> np.ndarray:
+    """For each row. An iteration that never settles can magnify a difference in rounding."""
+    if rules.rtol_unconverged is None or "converged" not in old or "converged" not in new:
+        return np.full(len(old), rules.rtol)
+    is_false = [side["converged"].astype(str).str.casefold() == "false" for side in (old, new)]
+    return np.where(is_false[0] & is_false[1], rules.rtol_unconverged, rules.rtol)
+
+
+def _excess(old: pd.Series, new: pd.Series, rtol: np.ndarray, atol: float) -> np.ndarray:
     """Each difference in tolerances; infinite where text differs or one side is blank."""
     a, b = (pd.to_numeric(side, errors="coerce").to_numpy(dtype=float) for side in (old, new))
     with np.errstate(all="ignore"):
-        excess = np.abs(b - a) / (rules.atol + rules.rtol * np.abs(a))
+        excess = np.abs(b - a) / (atol + rtol * np.abs(a))
     for i in np.flatnonzero(np.isnan(excess)):
         same = level_text(old.iloc[i]).casefold() == level_text(new.iloc[i]).casefold()
         excess[i] = 0 if same else np.inf
@@ -173,8 +184,9 @@ def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Co
 
     largest = []
     total = 0
+    rtol = _relative_tolerances(old, new, rules)
     for column in (c for c in old.columns if c in new and c not in factors):
-        excess = _excess(old[column], new[column], rules)
+        excess = _excess(old[column], new[column], rtol, rules.atol)
         total += int((excess > 1).sum())
         for i in np.argsort(-excess, kind="stable")[:_SHOWN]:
             if excess[i] > 1:

@@ -32,6 +32,16 @@ def test_diff(adrf, write, new, options, code, words):
     assert words in ran.out + ran.err
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "code"), [("false", "false", 0), ("true", "true", 1), ("false", "true", 1)]
+)
+def test_only_a_fit_that_never_converged_gets_the_wider_tolerance(adrf, write, before, after, code):
+    rows = "dgp,seed,rmse,converged\na,0,{},{}\n"
+    files = write("old.csv", rows.format(1, before)), write("new.csv", rows.format(1.01, after))
+    assert adrf("diff", *files).code == 1
+    assert adrf("diff", *files, "--rtol-unconverged=0.02").code == code
+
+
 def result_folder(folder, **recorded):
     config = {"name": "x", "seeds": 2, "data": {"dgp": "a"}, "methods": ["shift"]}
     manifest = {"format_version": 1, "config": config, "factors": ["seed"], "details": []}
