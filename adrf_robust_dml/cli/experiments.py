@@ -1,6 +1,5 @@
 """The commands that run, list and show experiments."""
 
-import gc
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adrf_robust_dml.cli.importing import without_collecting
 from adrf_robust_dml.cli.output import (
     FOUND_A_PROBLEM,
     INTERRUPTED,
@@ -66,15 +66,8 @@ def _loading() -> Iterator[bool]:
     from adrf_robust_dml.harness.processes import prepare_to_fork
 
     may_fork = prepare_to_fork()
-    is_first_import = "numpy" not in sys.modules
-    gc.disable()  # Imports make many objects and hardly any garbage.
-    try:
-        with stages("Loading"):
-            yield may_fork
-    finally:
-        if is_first_import:
-            gc.freeze()
-        gc.enable()
+    with without_collecting(), stages("Loading"):
+        yield may_fork
 
 
 def _load(path: Path, options: _Options) -> "Plan":

@@ -1,7 +1,5 @@
 """The commands for a user's own table."""
 
-import gc
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from adrf_robust_dml.cli.importing import without_collecting
 from adrf_robust_dml.cli.output import Stage, print_table, say, stages
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import check_destination, write_text
@@ -58,23 +57,6 @@ HeaderLine = Annotated[int | None, _reading("The line that names the columns.", 
 Sheet = Annotated[str | None, _reading("A workbook's sheet, an R object or an archive's file.")]
 Missing = Annotated[list[str] | None, _reading("Another spelling of a blank, as -999. Repeatable.")]
 DayFirst = Annotated[bool | None, _reading("How to read 01/02/2024.", "--day-first/--month-first")]
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Keep the garbage collector from searching what the libraries' imports make.
-
-    Those objects live to the end. Searching them, now and at exit, takes a tenth of a small fit.
-    """
-    if "pandas" in sys.modules or not gc.isenabled():  # We are within another's program.
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 @contextmanager
@@ -158,7 +140,7 @@ def fit(
 ) -> None:
     """Estimate the dose-response curve from a table, answer its questions, and write a report."""
     with stages("Starting") as stage, forking.allowed(), ExitStack() as watching:
-        with _without_collecting():
+        with without_collecting():
             from adrf_robust_dml.analysis.result import analyse
 
         on_stage = watching.enter_context(_telling_of_long_steps(stage))

@@ -17,6 +17,7 @@ import numpy as np
 
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.additive.model import MOST_LEVERAGE
 from adrf_robust_dml.estimators.robust.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.penalised import (
     Shapes,
@@ -30,7 +31,6 @@ from adrf_robust_dml.estimators.robust.rows import Batch, Rows
 # The root of the sample size, 2,500, at which equation 8 is halfway to full balance. A lower one
 # leaves less bias from a wrong outcome model, and more variance. Chosen on simulated designs.
 _HALF_BALANCE_ROOT = 50
-_MOST_LEVERAGE = 0.95  # So an error grows at most 4.5 times, even if its row is fitted exactly.
 _EMPTY_SPLINE = 1e-6  # Of the mean total. It gives a spline with no rows the overall precision.
 _LEAST_DISPERSION = 1e-3  # The normal equations are divided by it, even for an exact fit.
 
@@ -94,7 +94,7 @@ def hc2_errors(outcome: OutcomeFit, leverage: Floats) -> Floats:
 
     Apart from Huber's factor, that is HC2 of MacKinnon and White (1985).
     """
-    residual_share = 1 - np.clip(leverage, 0, _MOST_LEVERAGE)
+    residual_share = 1 - np.clip(leverage, 0, MOST_LEVERAGE)
     return outcome.huber_factor * outcome.errors / np.sqrt(residual_share)
 
 

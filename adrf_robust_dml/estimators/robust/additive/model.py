@@ -34,8 +34,8 @@ _STEPS_AFTER_A_DROP = 1
 # The search stops at this many columns, beyond one for each covariate. It bounds the time of a fit,
 # which goes as their square, at the price of the weakest terms of a very rich model.
 _MOST_COLUMNS = 250
-# Callers divide residuals by 1 - leverage, so this lets one grow at most twentyfold.
-_MOST_LEVERAGE = 0.95
+# Callers divide residuals by 1 - leverage or its root, so one grows at most 20 or 4.5 times.
+MOST_LEVERAGE = 0.95
 # The squared z statistic, three standard errors, from which an unshrunk term has any strength.
 # A lower one would spend places among the parents of interactions on noise.
 _LEAST_WALD = 9
@@ -184,7 +184,7 @@ class AdditiveModel:
             leverage = np.einsum("ji,ji->i", whitened, self.weighted(inputs, whitened, precision))
         else:
             leverage = variance * precision
-        return variance, np.clip(leverage, 0, _MOST_LEVERAGE)
+        return variance, np.clip(leverage, 0, MOST_LEVERAGE)
 
     def update(
         self,
