@@ -1,6 +1,6 @@
 """RobustADRF's time and peak memory on a million rows, on ten million, and in small units."""
 
-from benchmarks.timing import peak_gigabytes  # isort: skip
+from benchmarks.timing import peak_gigabytes, report_cost  # isort: skip
 
 from typing import Annotated
 
@@ -35,16 +35,12 @@ print(time.perf_counter() - start)
 """
 
 
-def _verdict(value: float, most: float) -> str:
-    return f"target {most}: {'met' if value <= most else 'MISSED'}"
-
-
 def one_fit(rows: int, units: int, most_gigabytes: float) -> float:
     """Print the fit's peak memory and its time, and return the time."""
     memory, printed = peak_gigabytes("-c", ONE_FIT, rows, units)
     elapsed = float(printed)
     work = f"{rows:,} rows" + (f", {units:,} units as covariate and groups" if units else "")
-    verdict = _verdict(memory, most_gigabytes)
+    verdict = f"target {most_gigabytes}: {'met' if memory <= most_gigabytes else 'MISSED'}"
     print(f"{work}: {memory:.2f} GB ({verdict}), {elapsed:.3g} s", flush=True)
     return elapsed
 
@@ -53,9 +49,8 @@ def main(rows: Annotated[int, typer.Option(min=500)] = 1_000_000) -> None:
     """Each fit has a process of its own, whose peak includes the libraries and the data."""
     one_fit(rows, rows // _ROWS_PER_UNIT, _MOST_GIGABYTES)
     once = one_fit(rows, 0, _MOST_GIGABYTES)
-    ratio = one_fit(10 * rows, 0, _MOST_GIGABYTES_TENFOLD) / once
-    verdict = _verdict(ratio, _MOST_TIME_TENFOLD)
-    print(f"Ten times the rows take {ratio:.3g} times as long ({verdict})")
+    tenfold = one_fit(10 * rows, 0, _MOST_GIGABYTES_TENFOLD)
+    report_cost("Ten times the rows", tenfold, once, _MOST_TIME_TENFOLD)
 
 
 if __name__ == "__main__":

@@ -346,6 +346,12 @@ def fuzz_cells(rng: Random) -> None:
     read_file(table.to_csv(sep=rng.choice(",;\t"), index=False).encode(), rng)
 
 
+def _as_arrow(values: list[Any]) -> Any:
+    """pyarrow itself crashes on NumPy dates among other NumPy scalars, so those stay a list."""
+    kinds = {type(each) for each in values if isinstance(each, np.generic)}
+    return values if np.datetime64 in kinds and len(kinds) > 1 else pa.array(values)
+
+
 def fuzz_arguments(rng: Random) -> None:
     """The same, through an estimator's arguments, which may hold any object."""
     values: Any = column(rng)
@@ -359,7 +365,7 @@ def fuzz_arguments(rng: Random) -> None:
         lambda values: np.ma.masked_array(values, [rng.random() < 0.2 for _ in values]),
         pd.Series,
         np.array,
-        pa.array,
+        _as_arrow,
     ]
     with suppress(Exception):  # Not every container takes every value. A list does.
         values = rng.choice(containers)(values)

@@ -22,11 +22,6 @@ def has_credible_dose(model: Fitted) -> Bools:
     return (doses >= of_inliers.min() - margin) & (doses <= of_inliers.max() + margin)
 
 
-def credible_weights(model: Fitted) -> Floats:
-    """The sampling weights, with 0 for a row whose dose is not credible."""
-    return model.stages.rows.weights * has_credible_dose(model)
-
-
 def unexplained_doses(model: Fitted) -> Floats:
     """T - E[T | X], by least squares on the outcome model's levels and its terms without the dose.
 
@@ -34,7 +29,7 @@ def unexplained_doses(model: Fitted) -> Floats:
     """
     rows, additive = model.stages.rows, model.stages.outcome.model
     levels = rows.levels
-    weights = credible_weights(model)
+    weights = rows.weights * has_credible_dose(model)
     without_dose = additive.dose_rows == CONSTANT
 
     def columns(batch: Batch) -> Floats:

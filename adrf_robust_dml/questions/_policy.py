@@ -4,15 +4,11 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fitted import Fitted
-from adrf_robust_dml.questions._dose_variation import (
-    credible_weights,
-    has_credible_dose,
-    unexplained_doses,
-)
+from adrf_robust_dml.questions._dose_variation import has_credible_dose, unexplained_doses
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, with_interval
 
 _RULES = {"shift": np.add, "scale": np.multiply, "cap": np.minimum}
@@ -37,10 +33,9 @@ def _new_doses(old: Floats, rules: dict[str, float | None]) -> Floats:
     return new
 
 
-def _share_outside(model: Fitted, new: Floats) -> float:
+def _share_outside(model: Fitted, new: Floats, is_credible: Bools) -> float:
     """The share of rows sent to doses that no row had. Refuse if the answer would rest on those."""
     basis = model.basis
-    is_credible = has_credible_dose(model)
     old = model.stages.rows.doses[is_credible]
     new = new[is_credible]
     outside = (new != old) & ((new < old.min()) | (new > old.max()) | basis.in_a_gap(new))
@@ -59,7 +54,9 @@ def _share_outside(model: Fitted, new: Floats) -> float:
     return share
 
 
-def _warn_of_extrapolation(model: Fitted, new: Floats, share_outside: float) -> None:
+def _warn_of_extrapolation(
+    model: Fitted, new: Floats, is_credible: Bools, share_outside: float
+) -> None:
     """Of doses that no row had, or else of doses that no row with like covariates had."""
     if share_outside > _OUTSIDE_TO_WARN:
         warn(
@@ -68,7 +65,7 @@ def _warn_of_extrapolation(model: Fitted, new: Floats, share_outside: float) -> 
             SupportWarning,
         )
         return
-    weights = credible_weights(model)
+    weights = model.stages.rows.weights * is_credible
     spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=weights))
     move = np.sqrt(np.average((new - model.stages.rows.doses) ** 2, weights=weights))
     if move > _LARGEST_MOVE * spread:
@@ -148,11 +145,11 @@ def policy(
     model = fitted_model(fit, level)
     old = model.stages.rows.doses
     new = _new_doses(old, {"shift": shift, "scale": scale, "cap": cap})
-    share_outside = _share_outside(model, new)
-    _warn_of_extrapolation(model, new, share_outside)
+    is_credible = has_credible_dose(model)
+    share_outside = _share_outside(model, new, is_credible)
+    _warn_of_extrapolation(model, new, is_credible, share_outside)
     _warn_of_leaving_a_mass(model, new)
 
-    is_credible = has_credible_dose(model)
     factors = is_credible / np.average(is_credible, weights=model.stages.rows.weights)
     change = model.change(Move(old, new, factors))
     answer = with_interval(change.estimate, change.error, change.freedom, level)
