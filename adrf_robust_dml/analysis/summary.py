@@ -154,6 +154,7 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
         },
         "findings": [*opening.headlines(analysis), mean_curve.outliers(analysis)],
         "warnings": opening.warnings_of(analysis),
+        "notes": opening.notes_of(analysis),
         "warning_classes": sorted({each.category.__name__ for each in caught}),
         **_of_one_fit(analysis),
         "versions": versions(optional=False),

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from adrf_robust_dml.core.arguments import checked, parameters
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.notes import taking_notes
 from adrf_robust_dml.core.seeds import as_seed
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.grids import (
@@ -54,6 +55,8 @@ class Estimator(BaseEstimator, ABC):
         The input rows that took part.
     n_dropped_ : int
         How many did not.
+    notes_ : list of str
+        What the fit met and dealt with. Unlike a warning, a note asks for no action.
     """
 
     random_state: Any = None
@@ -90,8 +93,10 @@ class Estimator(BaseEstimator, ABC):
             delattr(self, fitted)  # A refit that fails must not leave the old results in place.
         self._check_settings()
         self._seed = as_seed(self.random_state)
-        self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
-        self._fit(sample)
+        with taking_notes() as notes:
+            self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
+            self._fit(sample)
+        self.notes_ = notes
         self.rows_used_ = sample.used
         self.n_dropped_ = int((~sample.used).sum())
         return self
@@ -168,6 +173,8 @@ class CurveEstimator(Estimator):
         The input rows that took part.
     n_dropped_ : int
         How many did not.
+    notes_ : list of str
+        What the fit met and dealt with. Unlike a warning, a note asks for no action.
     """
 
     grid: Any = None

@@ -95,6 +95,12 @@ def warnings_of(analysis: Analysis) -> list[str]:
     return list(dict.fromkeys([*found, *analysis.study.notes]))
 
 
+def notes_of(analysis: Analysis) -> list[str]:
+    """What a reader may want to know, though it should not change the answer."""
+    found = [_named(each, note) for each in analysis.fitted for note in each.fit.notes_]
+    return list(dict.fromkeys(found))
+
+
 def cautions(analysis: Analysis) -> list[str]:
     """The warnings, and what was flagged: the least that must stand beside the answer."""
     flagging = [each for each in analysis.curves if each.fit.outliers_.any()]
@@ -111,7 +117,10 @@ def _blocks(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = [pages.lead(sentence) for sentence in headlines(analysis)]
     if analysis.parts:
         blocks.append(pages.aside("Each treatment's curve is adjusted for the others."))
-    return [*blocks, pages.cautions("Reasons to doubt it", _doubts(analysis))]
+    blocks.append(pages.cautions("Reasons to doubt it", _doubts(analysis)))
+    if notes := notes_of(analysis):
+        blocks += [pages.aside("Notes, which should not change the answer:"), pages.bullets(notes)]
+    return blocks
 
 
 SECTION = Section("", lambda _: True, _blocks, is_of_a_curve=False)
