@@ -5,7 +5,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_share
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 _FEWEST_LEVELS = 20  # Our choice: fewer would make too few clusters to advise.

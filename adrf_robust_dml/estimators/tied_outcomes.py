@@ -12,12 +12,12 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.families import (
+from adrf_robust_dml.estimators.robust.outcomes.families import (
     has_true_zeros,
     two_values,
     without_near_zeros,
 )
-from adrf_robust_dml.estimators.robust.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.intake.columns import to_frame
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust.engine.margins import square_root, student_draws
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.margins import square_root, student_draws
 from adrf_robust_dml.questions._fits import fitted_model, supported_doses, true_or_false
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 
@@ -18,14 +18,16 @@ if TYPE_CHECKING:
 _MOST_RIVALS = 100  # A smooth curve's maximum over more doses is hardly larger.
 
 
-def could_be_best(values: Floats, loadings: Floats, freedom: float, level: float) -> Bools:
+def could_be_best(
+    values: Floats, loadings: Floats, degrees_of_freedom: float, level: float
+) -> Bools:
     """Keep each point that no rival beats by more than chance (equation 21).
 
     The errors of ``values`` are ``loadings`` times independent standard normal draws.
     """
     step = len(values) // _MOST_RIVALS + 1
     rivals = np.union1d(np.arange(0, len(values), step), values.argmax())
-    draws, divisors = student_draws(loadings.shape[1], freedom)
+    draws, divisors = student_draws(loadings.shape[1], degrees_of_freedom)
     draws = draws / divisors[:, None]
     rival_errors = draws @ loadings[rivals].T
     kept = np.empty(len(values), dtype=bool)
@@ -122,7 +124,7 @@ def best_dose(fit: RobustADRF, minimize: bool = False, *, level: float = 0.95) -
     # The link keeps the order of the means, and the estimate is more nearly normal there.
     values = -curve.linked(doses) if minimize else curve.linked(doses)
     loadings = curve.basis(doses) @ square_root(curve.covariance)
-    kept = could_be_best(values, loadings, curve.curve.freedom, level)
+    kept = could_be_best(values, loadings, curve.curve.degrees_of_freedom, level)
     return BestDose(
         dose=float(doses[values.argmax()]),
         plausible=doses[kept],

@@ -3,15 +3,15 @@
 import numpy as np
 
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.additive.features import CONSTANT
-from adrf_robust_dml.estimators.robust.fitted import Fitted
-from adrf_robust_dml.estimators.robust.rows import Batch
+from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
+from adrf_robust_dml.estimators.robust.engine.rows import Batch
+from adrf_robust_dml.estimators.robust.fit import Fit
 
 # Our choice, as a share of the inliers' range of doses. A real dose is seldom so far beyond them.
 _MISCODED_BEYOND = 0.5
 
 
-def has_credible_dose(model: Fitted) -> Bools:
+def has_credible_dose(model: Fit) -> Bools:
     """False for an outlier whose dose lies far beyond every inlier's, such as a code of 999.
 
     The error is then in the dose, so the row cannot start from it. Other outliers still count.
@@ -22,7 +22,7 @@ def has_credible_dose(model: Fitted) -> Bools:
     return (doses >= of_inliers.min() - margin) & (doses <= of_inliers.max() + margin)
 
 
-def unexplained_doses(model: Fitted) -> Floats:
+def unexplained_doses(model: Fit) -> Floats:
     """T - E[T | X], by least squares on the outcome model's levels and its terms without the dose.
 
     Those hold the dose model's indices, and so whatever curves and products predict the dose.

@@ -8,9 +8,9 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust import diagnostics
+from adrf_robust_dml.estimators.robust.engine.margins import margins
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Fitted
-from adrf_robust_dml.estimators.robust.margins import margins
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, true_or_false
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 from adrf_robust_dml.questions._scales import Scale, scale_named
@@ -27,7 +27,7 @@ def against_the_last(
     values: Floats,
     gradients: Floats,
     covariance: Floats,
-    freedom: float,
+    degrees_of_freedom: float,
     level: float,
     uniform: bool,
 ) -> tuple[Floats, Floats]:
@@ -36,10 +36,12 @@ def against_the_last(
     The two share their errors, so this is not the curve's own band, shifted.
     """
     contrasts = gradients[:-1] - gradients[-1]
-    return values[:-1] - values[-1], margins(contrasts, covariance, freedom, level, uniform)
+    return values[:-1] - values[-1], margins(
+        contrasts, covariance, degrees_of_freedom, level, uniform
+    )
 
 
-def _refuse_unknown_reference(model: Fitted, reference: float) -> None:
+def _refuse_unknown_reference(model: Fit, reference: float) -> None:
     """Refuse a dose at which the fitted curve is a mere convention."""
     basis, doses = model.basis, model.stages.rows.doses
     point = np.array([reference])
@@ -64,7 +66,7 @@ def _refuse_unknown_reference(model: Fitted, reference: float) -> None:
         )
 
 
-def _warn_of_unsupported_reference(model: Fitted, reference: float) -> None:
+def _warn_of_unsupported_reference(model: Fit, reference: float) -> None:
     stages, point = model.stages, np.array([reference])
     doses = stages.rows.doses
     nearby = diagnostics.dose_diagnostics(stages, point)
@@ -78,7 +80,7 @@ def _warn_of_unsupported_reference(model: Fitted, reference: float) -> None:
         )
 
 
-def _refuse_ratio_to_zero(model: Fitted, reference: float, on: Scale, level: float) -> None:
+def _refuse_ratio_to_zero(model: Fit, reference: float, on: Scale, level: float) -> None:
     """A ratio has no bounded interval if its denominator's holds 0 (Fieller, 1954)."""
     if on.label == "difference" or model.family.name != "gaussian":
         return  # The other families' links keep the mean above 0.
@@ -169,7 +171,7 @@ def effect(
 
     # The limits are found on the scale of h, and taken back last.
     change, margin = against_the_last(
-        values, gradients, curve.covariance, curve.curve.freedom, level, uniform
+        values, gradients, curve.covariance, curve.curve.degrees_of_freedom, level, uniform
     )
     limits = np.array([change - margin, change + margin])
     if scale == "difference":  # Two chances differ by at most 1.

@@ -7,7 +7,7 @@ from sklearn.utils import gen_batches
 from adrf_robust_dml.core.errors import DataWarning, InputError, warn
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.questions._fits import fitted_model, true_or_false, with_interval
 from adrf_robust_dml.questions._scales import SCALES
 from adrf_robust_dml.questions._slope import slope_move
@@ -16,7 +16,7 @@ _BATCH_ROWS = 50_000  # It limits the memory used, and changes no result.
 _CHECKED_DOSES = 200  # Our choice: several for each of the spline's intervals.
 
 
-def _log_curve(model: Fitted, doses: Floats) -> tuple[Floats, Floats]:
+def _log_curve(model: Fit, doses: Floats) -> tuple[Floats, Floats]:
     """log θ and its gradients."""
     try:
         return SCALES["ratio"].of_curve(model.curve, doses)
@@ -27,7 +27,7 @@ def _log_curve(model: Fitted, doses: Floats) -> tuple[Floats, Floats]:
         ) from None
 
 
-def _warn_if_near_zero(model: Fitted, doses: Floats, level: float) -> None:
+def _warn_if_near_zero(model: Fit, doses: Floats, level: float) -> None:
     """The delta method fails for 1 / θ where θ's own interval holds 0."""
     if model.family.name != "gaussian":  # The other families' links keep the mean above 0.
         return
@@ -108,4 +108,4 @@ def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) 
     through_doses = np.bincount(rows.units, shares * (own - estimate))
     variance = gradient @ curve.covariance @ gradient
     variance += through_doses @ (through_doses + 2 * through_curve)
-    return with_interval(estimate, float(np.sqrt(variance)), curve.curve.freedom, level)
+    return with_interval(estimate, float(np.sqrt(variance)), curve.curve.degrees_of_freedom, level)

@@ -14,11 +14,11 @@ from sklearn.exceptions import NotFittedError
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.intake.columns import Column, to_frame
 
 
-def fitted_model(fit: Any, level: float) -> Fitted:
+def fitted_model(fit: Any, level: float) -> Fit:
     """The model inside ``fit``, once it and ``level`` are known to be fit for a question."""
     if isinstance(fit, type):
         raise InputError(f"the questions need a fitted RobustADRF, not the class {fit.__name__}")
@@ -74,7 +74,7 @@ def supported_doses(fit: RobustADRF, least: int, question: str) -> Floats:
     return doses
 
 
-def mass_share(model: Fitted, doses: Floats) -> float:
+def mass_share(model: Fit, doses: Floats) -> float:
     """The share of rows at the first of these rising doses, if it alone is a mass; or else 0."""
     is_mass = model.basis.has_own_mean(doses)
     if not is_mass[0] or is_mass[1:].any():
@@ -100,14 +100,16 @@ def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings:
     )
 
 
-def student_multiple(freedom: float, level: float) -> float:
+def student_multiple(degrees_of_freedom: float, level: float) -> float:
     """How many standard errors a two-sided interval reaches to each side."""
-    return float(stdtrit(freedom, (1 + level) / 2))
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
-def with_interval(estimate: float, error: float, freedom: float, level: float) -> pd.Series:
+def with_interval(
+    estimate: float, error: float, degrees_of_freedom: float, level: float
+) -> pd.Series:
     """Columns estimate, lower, upper, and the two-sided p_value against zero."""
-    margin = student_multiple(freedom, level) * error
-    p_value = 2 * stdtr(freedom, -abs(estimate) / max(error, 1e-300))
+    margin = student_multiple(degrees_of_freedom, level) * error
+    p_value = 2 * stdtr(degrees_of_freedom, -abs(estimate) / max(error, 1e-300))
     limits = {"lower": estimate - margin, "upper": estimate + margin}
     return pd.Series({"estimate": estimate, **limits, "p_value": p_value})

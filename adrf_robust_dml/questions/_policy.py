@@ -5,9 +5,9 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.changes import Move
+from adrf_robust_dml.estimators.robust.engine.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.questions._dose_variation import has_credible_dose, unexplained_doses
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, with_interval
 
@@ -33,7 +33,7 @@ def _new_doses(old: Floats, rules: dict[str, float | None]) -> Floats:
     return new
 
 
-def _share_outside(model: Fitted, new: Floats, is_credible: Bools) -> float:
+def _share_outside(model: Fit, new: Floats, is_credible: Bools) -> float:
     """The share of rows sent to doses that no row had. Refuse if the answer would rest on those."""
     basis = model.basis
     old = model.stages.rows.doses[is_credible]
@@ -55,7 +55,7 @@ def _share_outside(model: Fitted, new: Floats, is_credible: Bools) -> float:
 
 
 def _warn_of_extrapolation(
-    model: Fitted, new: Floats, is_credible: Bools, share_outside: float
+    model: Fit, new: Floats, is_credible: Bools, share_outside: float
 ) -> None:
     """Of doses that no row had, or else of doses that no row with like covariates had."""
     if share_outside > _OUTSIDE_TO_WARN:
@@ -76,7 +76,7 @@ def _warn_of_extrapolation(
         )
 
 
-def _warn_of_leaving_a_mass(model: Fitted, new: Floats) -> None:
+def _warn_of_leaving_a_mass(model: Fit, new: Floats) -> None:
     """The curve jumps at a mass, so even the least move off it is credited with the whole jump."""
     old = model.stages.rows.doses
     at_mass = model.basis.has_own_mean(old)
@@ -152,6 +152,6 @@ def policy(
 
     factors = is_credible / np.average(is_credible, weights=model.stages.rows.weights)
     change = model.change(Move(old, new, factors))
-    answer = with_interval(change.estimate, change.error, change.freedom, level)
+    answer = with_interval(change.estimate, change.error, change.degrees_of_freedom, level)
     answer["share_outside"] = share_outside
     return answer

@@ -48,7 +48,7 @@ def _squared_directions(size: int) -> Floats:
     return squares / squares.sum(axis=1, keepdims=True)
 
 
-def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Distance:
+def distance_test(residuals: Floats, covariance: Floats, degrees_of_freedom: float) -> Distance:
     """Q = |residuals|², which under the null is a weighted sum of χ² over χ²_ν / ν (equation 20).
 
     The covariance is singular, and is not inverted. Given the direction of k normal draws, Q is a
@@ -62,6 +62,6 @@ def distance_test(residuals: Floats, covariance: Floats, freedom: float) -> Dist
     if k == 0 or statistic < _ROUNDING:  # Without noise, even rounding would be significant.
         return Distance(statistic, 1.0)
     # Each direction's variance is estimated on its own, so their sum is surer (Box, 1954).
-    freedom *= eigenvalues.sum() ** 2 / (eigenvalues @ eigenvalues)
+    degrees_of_freedom *= eigenvalues.sum() ** 2 / (eigenvalues @ eigenvalues)
     multiples = k * _squared_directions(k) @ eigenvalues
-    return Distance(statistic, float(fdtrc(k, freedom, statistic / multiples).mean()))
+    return Distance(statistic, float(fdtrc(k, degrees_of_freedom, statistic / multiples).mean()))

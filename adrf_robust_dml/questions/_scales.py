@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.fitted import LinkedCurve
+from adrf_robust_dml.estimators.robust.fit import LinkedCurve
 
 
 @dataclass(frozen=True)

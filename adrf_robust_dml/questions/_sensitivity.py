@@ -12,7 +12,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Change, Fitted
+from adrf_robust_dml.estimators.robust.fit import Change, Fit
 from adrf_robust_dml.questions._bias_bounds import (
     bias_factor,
     e_value,
@@ -35,18 +35,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _inlier_shares(model: Fitted) -> Floats:
+def _inlier_shares(model: Fit) -> Floats:
     """Outliers would inflate the noise, and with it the bound."""
     weights = model.stages.rows.weights * model.stages.outcome.verdicts.weights
     return weights / weights.sum()
 
 
-def _residuals(model: Fitted) -> Floats:
+def _residuals(model: Fit) -> Floats:
     """Y - m(T, X), standardised."""
     return model.stages.outcome.slopes * model.stages.outcome.errors
 
 
-def _representer(model: Fitted, slope: Change, shares: Floats) -> Floats:
+def _representer(model: Fit, slope: Change, shares: Floats) -> Floats:
     """α(T, X): each outcome's weight in the estimate, over the row's share of the sample."""
     weights = np.empty(len(shares))
     for batch in model.stages.rows.batches():
@@ -56,7 +56,7 @@ def _representer(model: Fitted, slope: Change, shares: Floats) -> Floats:
     return np.where(is_inlier, by_outcome / np.where(is_inlier, shares, 1), 0)
 
 
-def _bias_scale(model: Fitted, slope: Change) -> tuple[float, Floats]:
+def _bias_scale(model: Fit, slope: Change) -> tuple[float, Floats]:
     """S = σν of equation 22, and each cluster's influence on it."""
     shares = _inlier_shares(model)
     squared_errors = _residuals(model) ** 2
@@ -153,7 +153,7 @@ class Sensitivity:
         (of_slope,) = unit * slope.average.cluster_influences(np.eye(1))
         of_scale = self._scale_influence
         variances = slope.error**2 + 2 * k * (of_slope @ of_scale) + k**2 * (of_scale @ of_scale)
-        margins = student_multiple(slope.freedom, self._level) * np.sqrt(variances)
+        margins = student_multiple(slope.degrees_of_freedom, self._level) * np.sqrt(variances)
         return pd.Series([*limits, *(limits + signs * margins)], names)
 
     def e_values(self, reference: float = 0) -> pd.DataFrame:
@@ -275,7 +275,7 @@ def sensitivity(
     model = fitted_model(fit, level)
     slope = slope_change(model)
     scale, influence = _bias_scale(model, slope)
-    margin = student_multiple(slope.freedom, level) * slope.error
+    margin = student_multiple(slope.degrees_of_freedom, level) * slope.error
     return Sensitivity(
         estimate=slope.estimate,
         robustness_value=robustness_value(abs(slope.estimate) / scale),

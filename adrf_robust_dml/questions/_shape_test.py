@@ -19,12 +19,19 @@ MOST_DOSES = 200  # A finer grid adds time, and nothing to the integral.
 
 
 def polynomial_test(
-    doses: Floats, values: Floats, covariance: Floats, freedom: float, terms: int, mass: float = 0
+    doses: Floats,
+    values: Floats,
+    covariance: Floats,
+    degrees_of_freedom: float,
+    terms: int,
+    mass: float = 0,
 ) -> Distance:
     """That ``values`` lie on a polynomial in the dose with so many ``terms``."""
     design = np.vander((doses - doses[0]) / np.ptp(doses), terms)
     residuals = residual_maker(design, trapezoid_weights(len(doses), mass))
-    return distance_test(residuals @ values, residuals @ covariance @ residuals.T, freedom)
+    return distance_test(
+        residuals @ values, residuals @ covariance @ residuals.T, degrees_of_freedom
+    )
 
 
 def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> pd.Series:
@@ -74,5 +81,7 @@ def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> p
     values = model.family.mean(curve.linked(doses))
     covariance = gradients @ curve.covariance @ gradients.T
     mass = mass_share(model, doses)
-    found = polynomial_test(doses, values, covariance, curve.curve.freedom, _TERMS[null], mass)
+    found = polynomial_test(
+        doses, values, covariance, curve.curve.degrees_of_freedom, _TERMS[null], mass
+    )
     return pd.Series({"statistic": unit * unit * found.statistic, "p_value": found.p_value})

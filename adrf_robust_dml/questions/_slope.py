@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.changes import Move
+from adrf_robust_dml.estimators.robust.engine.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fitted import Change, Fitted
+from adrf_robust_dml.estimators.robust.fit import Change, Fit
 from adrf_robust_dml.questions._dose_variation import has_credible_dose
 from adrf_robust_dml.questions._fits import fitted_model, with_interval
 
 
-def slope_move(model: Fitted) -> Move:
+def slope_move(model: Fit) -> Move:
     """A small step around each row's dose, per unit. Rows at a mass have no slope, and count 0."""
     rows = model.stages.rows
     below, above = model.basis.steps(rows.doses)
@@ -21,7 +21,7 @@ def slope_move(model: Fitted) -> Move:
     return Move(below, above, factors)
 
 
-def slope_change(model: Fitted) -> Change:
+def slope_change(model: Fit) -> Change:
     """The average slope, with its standard error and the rows' influences on it."""
     return model.change(slope_move(model))
 
@@ -62,4 +62,4 @@ def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
     2.0
     """
     change = slope_change(fitted_model(fit, level))
-    return with_interval(change.estimate, change.error, change.freedom, level)
+    return with_interval(change.estimate, change.error, change.degrees_of_freedom, level)

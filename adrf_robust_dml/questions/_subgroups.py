@@ -137,7 +137,12 @@ def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
 
 
 def compare_curves(
-    values: Floats, covariance: Floats, freedom: float, sizes: Floats, terms: int, mass: float = 0
+    values: Floats,
+    covariance: Floats,
+    degrees_of_freedom: float,
+    sizes: Floats,
+    terms: int,
+    mass: float = 0,
 ) -> Distance:
     """That the curves, shaped (groups, doses), differ at most by a constant, or by nothing.
 
@@ -148,7 +153,9 @@ def compare_curves(
     between = residual_maker(np.ones((groups, 1)), sizes / sizes.sum())
     along = residual_maker(np.ones((count, terms)), trapezoid_weights(count, mass))
     residuals = np.kron(between, along)
-    return distance_test(residuals @ values.ravel(), residuals @ covariance @ residuals.T, freedom)
+    return distance_test(
+        residuals @ values.ravel(), residuals @ covariance @ residuals.T, degrees_of_freedom
+    )
 
 
 def _joint_estimate(
@@ -159,7 +166,7 @@ def _joint_estimate(
     unit = fit._family.unit
     # Smoothing differs by group, and would pass for a difference. So all get one unsmoothed spline.
     bends = max(each._fitted.bends for each in fits)
-    values, blocks, influences, freedoms = [], [], [], []
+    values, blocks, influences, each_df = [], [], [], []
     for own, rows in zip(fits, members, strict=True):
         average = own._fitted.average(bends)
         curve = own._fitted.regression_spline(average)
@@ -168,7 +175,7 @@ def _joint_estimate(
             own_values, gradients = (own_values - fit._family.level) / unit, gradients / unit
         values.append(own_values)
         blocks.append(gradients @ curve.covariance @ gradients.T)
-        freedoms.append(curve.curve.freedom)
+        each_df.append(curve.curve.degrees_of_freedom)
         if fit._sample.is_clustered:
             influence = np.zeros((len(doses), clusters.max() + 1))
             functionals = gradients @ average.to_coefficients
@@ -179,7 +186,7 @@ def _joint_estimate(
     if influences:  # Groups that share a cluster share its shocks.
         stacked = np.vstack(influences)
         covariance += stacked @ stacked.T - block_diag(*(each @ each.T for each in influences))
-    return np.array(values), covariance, min(freedoms)
+    return np.array(values), covariance, min(each_df)
 
 
 def subgroups(

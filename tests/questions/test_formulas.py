@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
-from adrf_robust_dml.estimators.robust.margins import square_root
+from adrf_robust_dml.estimators.robust.engine.margins import square_root
 from adrf_robust_dml.questions import _bias_bounds as bounds
 from adrf_robust_dml.questions._best_dose import could_be_best
 from adrf_robust_dml.questions._effect import against_the_last
@@ -114,11 +114,11 @@ def test_the_best_level_of_lead(lead):
 
 
 def test_darfurs_robustness_values():
-    estimate, error, freedom = 0.097316, 0.023257, 783
-    scale = error * np.sqrt(freedom)
+    estimate, error, degrees_of_freedom = 0.097316, 0.023257, 783
+    scale = error * np.sqrt(degrees_of_freedom)
     assert scale == pytest.approx(0.650768, abs=2e-5)
     assert bounds.robustness_value(estimate / scale) == pytest.approx(0.13878, abs=1e-5)
-    limit = estimate - stats.t.ppf(0.975, freedom) * error
+    limit = estimate - stats.t.ppf(0.975, degrees_of_freedom) * error
     assert bounds.robustness_value(limit / scale) == pytest.approx(0.07626, abs=1e-4)
     assert estimate - scale * bounds.bias_factor(0.124641, 0.009164) == pytest.approx(
         0.07522, abs=1e-5

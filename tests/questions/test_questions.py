@@ -19,7 +19,7 @@ from adrf_robust_dml import (
     questions,
     simulate,
 )
-from adrf_robust_dml.estimators.robust.changes import AverageChange, Move
+from adrf_robust_dml.estimators.robust.engine.changes import AverageChange, Move
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 from adrf_robust_dml.measures import answers
 from adrf_robust_dml.measures.trial import Trial

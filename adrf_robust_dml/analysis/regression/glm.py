@@ -7,7 +7,7 @@ import numpy as np
 
 from adrf_robust_dml.analysis.regression.links import LEAST_SQUARES, Model
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 
 _MOST_STEPS = 50  # These five are our choices. A fit that settles needs far fewer steps.
 _TOLERANCE = 1e-6  # Of the relative change in the deviance.

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from adrf_robust_dml.analysis.doses import has_mass_at_lowest, spans_magnitudes
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.seasons import TimeBasis
+from adrf_robust_dml.estimators.robust.spec.seasons import TimeBasis
 
 # The outer knots lie far out, because a spline that is straight from the 95th percentile on misses
 # a plain bend by more than chance. So does one of five knots, once there are thousands of rows.

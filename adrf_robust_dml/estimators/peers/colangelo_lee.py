@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso
 
 from adrf_robust_dml.core.types import Floats, Positive
 from adrf_robust_dml.estimators.base import PlainCurveEstimator, settings
-from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import FoldCount, random_folds
 

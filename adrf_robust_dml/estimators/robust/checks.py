@@ -14,11 +14,11 @@ from adrf_robust_dml.core.errors import (
     warn,
 )
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.estimators.robust.stages import Stages
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
 # These are our own choices. Each trades missed troubles against false alarms, and none moves an
 # estimate. The dose's variance is that of its normal scores, which is one.
@@ -108,9 +108,9 @@ def _between_cluster_p_value(stages: Stages) -> float:
     score = weighted @ errors
     slope = score / (weighted @ regressor)
     by_cluster = cluster_sums(weighted * (errors - slope * regressor), inputs.clusters)
-    freedom = len(by_cluster) - 2  # The clusters' means have a constant and a slope.
-    standard_error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / freedom)
-    return float(2 * stdtr(freedom, -abs(score) / max(standard_error, 1e-300)))
+    degrees_of_freedom = len(by_cluster) - 2  # The clusters' means have a constant and a slope.
+    standard_error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / degrees_of_freedom)
+    return float(2 * stdtr(degrees_of_freedom, -abs(score) / max(standard_error, 1e-300)))
 
 
 def _check_outcome_varies(y: Floats) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.additive.clusters import cluster_sums
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.rows import Rows
-from adrf_robust_dml.estimators.robust.stages import Stages
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
 # Where the curve counts as supported. These are our own choices. Stricter ones would mark more of
 # the doses at which the curve is unreliable, and more at which it is sound. They move no estimate.

@@ -9,17 +9,18 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
 from adrf_robust_dml.estimators.grids import check_doses
-from adrf_robust_dml.estimators.robust import checks, diagnostics, tangles
-from adrf_robust_dml.estimators.robust.blanks import completeness_weights
-from adrf_robust_dml.estimators.robust.covariates import Covariates, sort_covariates
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.dose_basis import basis_for
-from adrf_robust_dml.estimators.robust.families import FAMILIES
-from adrf_robust_dml.estimators.robust.family_choice import choose_family
-from adrf_robust_dml.estimators.robust.fitted import Fitted, one_thread
-from adrf_robust_dml.estimators.robust.learners import UserLearners
-from adrf_robust_dml.estimators.robust.rows import Rows, pilot_rows
-from adrf_robust_dml.estimators.robust.stages import Stages, fit_stages
+from adrf_robust_dml.estimators.robust import checks, diagnostics
+from adrf_robust_dml.estimators.robust.engine import nonadditive
+from adrf_robust_dml.estimators.robust.engine.blanks import completeness_weights
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
+from adrf_robust_dml.estimators.robust.engine.rows import Rows, pilot_rows
+from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
+from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates, sort_covariates
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import FoldCount
 from adrf_robust_dml.nuisance.learners import Learner
@@ -57,7 +58,7 @@ class RobustADRF(CurveEstimator):
         default is 40 points, or the doses themselves if they have three or four values. A mass at
         the lowest dose gets a point, and a dose that spans magnitudes gets a logarithmic grid.
     random_state : int, numpy Generator or RandomState, optional
-        Seeds the pilot sample that is drawn beyond 10,000 rows, the search for tangled
+        Seeds the pilot sample that is drawn beyond 10,000 rows, the search for nonadditive
         confounding, the folds, and any learner that has no seed of its own.
 
     Attributes
@@ -210,12 +211,12 @@ class RobustADRF(CurveEstimator):
             self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
         )
         stages = fit_stages(rows, self._family, learners, learners.dose_scores(rows))
-        if tangles.is_tangled(stages, self._seed):
-            stages = tangles.untangle(stages, rows, self._family, learners)
+        if nonadditive.is_nonadditive(stages, self._seed):
+            stages = nonadditive.refit_with_learners(stages, rows, self._family, learners)
         checks.check(stages, sample.y)
 
         grid = points[:, 0]
-        self._fitted = Fitted(self._family, self._basis, stages)
+        self._fitted = Fit(self._family, self._basis, stages)
         self._describe_fit(sample, rows, stages, grid)
         verdicts = stages.outcome.verdicts
         return FittedCurve(

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from adrf_robust_dml.estimators.robust import penalised
-from adrf_robust_dml.estimators.robust.additive.clusters import cluster_share, weighted_design
-from adrf_robust_dml.estimators.robust.additive.products import build_columns, screen_terms
-from adrf_robust_dml.estimators.robust.additive.ridge import solve_ridge
-from adrf_robust_dml.estimators.robust.dose_basis import SmoothBasis
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_share, weighted_design
+from adrf_robust_dml.estimators.robust.engine import penalised
+from adrf_robust_dml.estimators.robust.engine.additive.products import build_columns, screen_terms
+from adrf_robust_dml.estimators.robust.engine.additive.ridge import solve_ridge
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import SmoothBasis
 
 seeds = st.integers(0, 10_000)
 

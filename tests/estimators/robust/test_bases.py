@@ -7,11 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BSpline
 
 from adrf_robust_dml import DataWarning
-from adrf_robust_dml.estimators.robust import covariates
-from adrf_robust_dml.estimators.robust.additive import features
-from adrf_robust_dml.estimators.robust.dose_basis import LevelBasis, SmoothBasis, basis_for
-from adrf_robust_dml.estimators.robust.seasons import DAY, YEAR, TimeBasis
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.engine.additive import features
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import (
+    LevelBasis,
+    SmoothBasis,
+    basis_for,
+)
+from adrf_robust_dml.estimators.robust.exposures.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.spec import covariates
+from adrf_robust_dml.estimators.robust.spec.seasons import DAY, YEAR, TimeBasis
 from adrf_robust_dml.intake.arguments import read_covariates
 
 EVEN = np.linspace(1, 5, 201)

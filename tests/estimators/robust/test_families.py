@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
 from adrf_robust_dml import InputError, RobustADRF, SupportWarning
-from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust.fit import Fit
 
 N = 1200
 RNG = np.random.default_rng(0)
@@ -78,7 +78,7 @@ def test_a_long_tail_and_zeros_stay_while_wrong_units_go(noise):
 
 @pytest.mark.parametrize("family", ["positive", "binary"])
 def test_slopes_and_their_intervals_follow_the_link(monkeypatch, family):
-    monkeypatch.setattr(Fitted, "for_contrasts", Fitted.curve)  # Leaves out equation 17's bias.
+    monkeypatch.setattr(Fit, "for_contrasts", Fit.curve)  # Leaves out equation 17's bias.
     fitted = fit(drawn(lambda r: r.random(N) < expit(LINEAR)), family=family, grid=[-1.0, 1])
     for dose, row in zip(fitted.grid_, fitted.confint(slope=True).to_numpy(), strict=True):
         assert_allclose(fitted.contrast(dose - 5e-5, dose + 5e-5) / 1e-4, row[1:], rtol=1e-4)

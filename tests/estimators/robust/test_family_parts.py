@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from adrf_robust_dml import InputError
-from adrf_robust_dml.estimators.robust import families, family_choice, quasi_fit
-from adrf_robust_dml.estimators.robust.dose_basis import basis_for
-from adrf_robust_dml.estimators.robust.families import FAMILIES, Binary, Gaussian, Positive
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.outcomes import families, family_choice, quasi_fit
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Binary, Gaussian, Positive
 
 N = 1000
 RNG = np.random.default_rng(0)

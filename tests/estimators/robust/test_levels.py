@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 
 
 @given(st.integers(0, 10_000), st.lists(st.integers(2, 15), min_size=1, max_size=3))

@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import expon, norm
 
-from adrf_robust_dml.estimators.robust import normal_fit, outliers
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.additive.model import Prediction
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.model import Prediction
+from adrf_robust_dml.estimators.robust.errors import outliers
+from adrf_robust_dml.estimators.robust.outcomes import normal_fit
 
 
 def exact(distribution, n):

@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from adrf_robust_dml import DataWarning, RobustADRF, simulate
-from adrf_robust_dml.estimators.robust import rows, tangles
+from adrf_robust_dml.estimators.robust.engine import nonadditive, rows
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 DATA = simulate("confounded", seed=2000, p=0.15)
@@ -237,7 +237,7 @@ def test_the_mean_curve_survives_an_enormous_value():
 
 
 def test_a_users_learners_find_what_the_additive_model_cannot(monkeypatch):
-    monkeypatch.setattr(tangles, "is_tangled", lambda *_: False)
+    monkeypatch.setattr(nonadditive, "is_nonadditive", lambda *_: False)
     boosting, errors = HistGradientBoostingRegressor(max_iter=50, max_depth=4), []
     for seed in range(3):
         rng, X, _ = draw(seed, 2000)

@@ -17,22 +17,21 @@ from scipy.special import expit
 from adrf_robust_dml import RobustADRF
 from adrf_robust_dml.core.errors import BlanksWarning, OverlapWarning, SupportWarning
 from adrf_robust_dml.estimators.encoding import Column
-from adrf_robust_dml.estimators.robust import (
+from adrf_robust_dml.estimators.robust import checks, diagnostics
+from adrf_robust_dml.estimators.robust.engine import (
     average,
     blanks,
-    checks,
     curve,
-    diagnostics,
     dose,
     influence,
+    nonadditive,
     penalised,
     rows,
-    tangles,
 )
-from adrf_robust_dml.estimators.robust.additive.noise import NoiseModel
-from adrf_robust_dml.estimators.robust.covariates import Covariates
-from adrf_robust_dml.estimators.robust.dose_basis import basis_for
-from adrf_robust_dml.estimators.robust.families import Gaussian
+from adrf_robust_dml.estimators.robust.engine.additive.noise import NoiseModel
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.outcomes.families import Gaussian
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -92,9 +91,7 @@ def test_the_balancing_weights_are_equation_8(family, clustered):
 def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clustered):
     estimator, stages = fitted(family, clustered)
     main, outcome, B = stages.main, stages.outcome, stages.rows.basis(T)
-    assert main.used_freedom == pytest.approx(
-        np.trace(B @ main.smoother.inverse @ B.T * main.weights)
-    )
+    assert main.model_df == pytest.approx(np.trace(B @ main.smoother.inverse @ B.T * main.weights))
     parts = average.Average(stages.rows, estimator._family, outcome, main)
     sandwich, observed, expected = parts.sandwiches()
     L = parts.outcome_weights(stages.rows.pilot_batch)
@@ -104,8 +101,8 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     assert_allclose(expected, L * (calibration * outcome.scales) ** 2 @ L.T)
 
     units = kish(np.bincount(SITES, WEIGHTS) if clustered else WEIGHTS)
-    freedom = units - (main.used_freedom if clustered else 1)
-    sampling = sandwich * units / freedom + influence._shortfall(observed, expected)
+    degrees_of_freedom = units - (main.model_df if clustered else 1)
+    sampling = sandwich * units / degrees_of_freedom + influence._shortfall(observed, expected)
     posterior, by_main = outcome.model.posterior, parts.gradient.by_main
     by_score = parts.gradient.by_model_score
     bias = by_main @ main.smoother.bias @ by_main.T
@@ -113,8 +110,8 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     to_means = parts.nodes * estimator._family.variance(parts.means)[:, None]
     assert_allclose(to_means @ stages.curve.sampling @ to_means.T, sampling, atol=1e-10)
     assert_allclose(to_means @ stages.curve.bias @ to_means.T, bias, atol=1e-10)
-    satterthwaite = kish((main.weights * outcome.scales) ** 2) / main.used_freedom
-    assert stages.curve.freedom == pytest.approx(min(freedom, satterthwaite))
+    satterthwaite = kish((main.weights * outcome.scales) ** 2) / main.model_df
+    assert stages.curve.degrees_of_freedom == pytest.approx(min(degrees_of_freedom, satterthwaite))
 
 
 def test_the_noise_models_calibration_is_not_left_to_a_few_heavy_rows():
@@ -127,7 +124,7 @@ def test_the_noise_models_calibration_is_not_left_to_a_few_heavy_rows():
 def test_limits_are_students_on_the_scale_of_the_link(family, clustered):
     estimator, stages = fitted(family, clustered)
     B, covariance = stages.rows.basis(estimator.grid_), stages.curve.sampling + stages.curve.bias
-    student = stats.t(stages.curve.freedom)
+    student = stats.t(stages.curve.degrees_of_freedom)
     margins = student.ppf(0.95) * np.sqrt(np.diag(B @ covariance @ B.T))
     linked = B @ stages.curve.coefficients
     expected = estimator._family.to_outcome(linked + np.outer([0, -1, 1], margins))
@@ -137,7 +134,9 @@ def test_limits_are_students_on_the_scale_of_the_link(family, clustered):
     reach = (
         estimator._family.link((band - estimator._family.level) / estimator._family.unit) - linked
     )
-    joint = stats.multivariate_t(shape=B @ covariance @ B.T, df=stages.curve.freedom, seed=0)
+    joint = stats.multivariate_t(
+        shape=B @ covariance @ B.T, df=stages.curve.degrees_of_freedom, seed=0
+    )
     assert np.mean((np.abs(joint.rvs(20_000)) < reach).all(axis=1)) == pytest.approx(0.9, abs=0.015)
 
 
@@ -153,7 +152,7 @@ def test_a_contrast_adds_what_smoothing_took_to_the_covariance_that_a_slope_uses
             gradient @ stages.curve.coefficients,
             np.sqrt(gradient @ covariance @ gradient + (gradient @ bias) ** 2),
         )
-        expected = [centre, *stats.t.interval(0.95, stages.curve.freedom, centre, error)]
+        expected = [centre, *stats.t.interval(0.95, stages.curve.degrees_of_freedom, centre, error)]
         assert_allclose(found, estimator._family.unit * np.array(expected))
 
 
@@ -355,7 +354,7 @@ def test_complete_rows_are_weighted_by_one_over_their_chance():
     assert np.mean(np.abs(weights * chances - 1)[known]) < 0.03
 
 
-def test_the_kernel_test_of_tangles_is_a_standardised_sum_over_pairs():
+def test_the_kernel_test_of_nonadditive_confounding_is_a_standardised_sum_over_pairs():
     _, stages = fitted("gaussian", True)
     outcome, weights = stages.outcome, stages.rows.weights
     trusted, z = weights * outcome.verdicts.weights, outcome.errors / outcome.scales
@@ -365,7 +364,7 @@ def test_the_kernel_test_of_tangles_is_a_standardised_sum_over_pairs():
         trusted * (z - np.average(z, weights=trusted)), weights * stages.dose.errors
     )
     expected = abs(pairs.sum()) / np.sqrt(np.sum(np.triu(pairs + pairs.T) ** 2))
-    assert tangles._kernel_statistic(stages) == pytest.approx(expected, abs=1e-4)
+    assert nonadditive._kernel_statistic(stages) == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_pilot_takes_weighted_rows_and_whole_levels(monkeypatch):

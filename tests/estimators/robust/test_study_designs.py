@@ -1,4 +1,4 @@
-"""Categories, time, doses as they come, blanks, weights and tangled confounding."""
+"""Categories, time, doses as they come, blanks, weights and nonadditive confounding."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from adrf_robust_dml import (
     SupportWarning,
     simulate,
 )
-from adrf_robust_dml.estimators.robust import rows
+from adrf_robust_dml.estimators.robust.engine import rows
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -164,7 +164,7 @@ def test_a_dose_that_one_heavy_row_decides_is_unsupported_and_uncertain():
 
 
 @pytest.mark.parametrize("dgp", ["triple_product", "thresholds"])
-def test_tangled_confounding_is_learnt_and_warned_of(dgp):
+def test_nonadditive_confounding_is_learnt_and_warned_of(dgp):
     data = simulate(dgp, seed=2000, n=1500, p=0.05)
     with pytest.warns(ConfoundingWarning, match="no sum of simple terms"):
         fitted = fit(data.X, data.y, data.treatment)

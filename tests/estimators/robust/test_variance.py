@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from adrf_robust_dml import RobustADRF
-from adrf_robust_dml.estimators.robust import average, checks, influence
+from adrf_robust_dml.estimators.robust import checks
+from adrf_robust_dml.estimators.robust.engine import average, influence
 
 N = 180
 OUTCOMES = {

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from adrf_robust_dml.estimators.robust.covariates import Covariates
-from adrf_robust_dml.estimators.robust.dose_basis import basis_for
-from adrf_robust_dml.estimators.robust.rows import Rows
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 
 N = 60
 ROW = np.arange(N)

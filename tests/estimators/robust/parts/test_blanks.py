@@ -20,12 +20,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
-from adrf_robust_dml.estimators.robust import (
-    blanks,
-)
-from adrf_robust_dml.estimators.robust.covariates import Covariates
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine import blanks
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 from adrf_robust_dml.intake.columns import Column
 
 

@@ -16,12 +16,10 @@ from estimators.robust.parts.stubs import (
     warned,
 )
 
-from adrf_robust_dml.estimators.robust import (
-    checks,
-)
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust import checks
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
 
 
 @pytest.mark.parametrize(

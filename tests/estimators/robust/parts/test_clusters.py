@@ -10,7 +10,7 @@ from estimators.robust.parts.stubs import (
     N,
 )
 
-from adrf_robust_dml.estimators.robust.additive import clusters
+from adrf_robust_dml.estimators.robust.designs import clusters
 
 
 def test_the_share_is_the_weighted_covariance_of_pairs_over_the_variance():

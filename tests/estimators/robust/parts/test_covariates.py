@@ -9,10 +9,8 @@ from estimators.robust.parts.stubs import (
     T,
 )
 
-from adrf_robust_dml.estimators.robust import (
-    covariates,
-)
-from adrf_robust_dml.estimators.robust.seasons import DAY
+from adrf_robust_dml.estimators.robust.spec import covariates
+from adrf_robust_dml.estimators.robust.spec.seasons import DAY
 from adrf_robust_dml.intake.columns import Column
 
 

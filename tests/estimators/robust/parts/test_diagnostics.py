@@ -14,11 +14,9 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust import (
-    diagnostics,
-)
-from adrf_robust_dml.estimators.robust.dose import normal_scores
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust import diagnostics
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
 
 
 @pytest.mark.parametrize(("n", "reach"), [(100, 5), (4000, 20)])

@@ -15,12 +15,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
-from adrf_robust_dml.estimators.robust import (
-    dose,
-)
-from adrf_robust_dml.estimators.robust.additive import terms
-from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
-from adrf_robust_dml.estimators.robust.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine import dose
+from adrf_robust_dml.estimators.robust.engine.additive import terms
+from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveModel
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 
 
 def test_tied_doses_score_zero():

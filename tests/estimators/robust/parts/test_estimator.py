@@ -13,10 +13,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml import InputError, RobustADRF
-from adrf_robust_dml.estimators.robust import (
-    checks,
-)
-from adrf_robust_dml.estimators.robust.fitted import Fitted
+from adrf_robust_dml.estimators.robust import checks
+from adrf_robust_dml.estimators.robust.fit import Fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
 OUTCOMES = {
@@ -37,7 +35,7 @@ def test_a_slope_is_a_narrow_contrast_without_its_further_bias(monkeypatch, fami
     _, lower, upper = narrow_contrasts().T
     assert (lower < slopes.lower).all()
     assert (upper > slopes.upper).all()
-    monkeypatch.setattr(Fitted, "for_contrasts", Fitted.curve)  # Leaves out equation 17's bias.
+    monkeypatch.setattr(Fit, "for_contrasts", Fit.curve)  # Leaves out equation 17's bias.
     assert_allclose(slopes.iloc[:, 1:], narrow_contrasts(), rtol=1e-5)
     assert fit.family_reason_ == "it was asked for"
 

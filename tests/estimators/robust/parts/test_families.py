@@ -17,12 +17,10 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from adrf_robust_dml.estimators.robust import (
-    families,
-    outliers,
-)
-from adrf_robust_dml.estimators.robust.families import Binary, Gaussian, Positive
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.errors import outliers
+from adrf_robust_dml.estimators.robust.outcomes import families
+from adrf_robust_dml.estimators.robust.outcomes.families import Binary, Gaussian, Positive
 
 
 def test_wild_values_are_held_at_a_finite_size():

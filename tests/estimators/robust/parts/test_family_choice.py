@@ -16,9 +16,7 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from adrf_robust_dml.estimators.robust import (
-    family_choice,
-)
+from adrf_robust_dml.estimators.robust.outcomes import family_choice
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from adrf_robust_dml.estimators.robust.additive import features
-from adrf_robust_dml.estimators.robust.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.engine.additive import features
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 from adrf_robust_dml.smoothing.knots import even_points
 
 

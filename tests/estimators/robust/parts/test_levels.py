@@ -11,7 +11,7 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 
 
 def test_a_levels_median_counts_one_vote_for_zero():
@@ -44,7 +44,7 @@ def test_a_level_is_empty_by_its_share_of_the_weight(unit):
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_conjugate_gradients_need_no_more_steps_than_levels(monkeypatch, unit):
-    monkeypatch.setattr("adrf_robust_dml.estimators.robust.additive.levels._MOST_STEPS", 13)
+    monkeypatch.setattr("adrf_robust_dml.estimators.robust.engine.additive.levels._MOST_STEPS", 13)
     D = np.hstack([np.eye(6)[SITES], np.eye(7)[ROW % 7]])
     totals = np.array([unit * NOISE * WEIGHTS @ D, np.zeros(13)])
     found = Levels([SITES, ROW % 7]).solve(totals, WEIGHTS)

@@ -14,10 +14,10 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.additive import model, terms
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel, with_levels
-from adrf_robust_dml.estimators.robust.additive.terms import UNPENALISED
+from adrf_robust_dml.estimators.robust.engine.additive import model, terms
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveModel, with_levels
+from adrf_robust_dml.estimators.robust.engine.additive.terms import UNPENALISED
 
 
 def line(j, variance=1.0, **more):

@@ -6,8 +6,11 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 
-from adrf_robust_dml.estimators.robust import multinomial
-from adrf_robust_dml.estimators.robust.multinomial import class_probabilities, fit_multinomial
+from adrf_robust_dml.estimators.robust.engine import multinomial
+from adrf_robust_dml.estimators.robust.engine.multinomial import (
+    class_probabilities,
+    fit_multinomial,
+)
 
 
 def banded(n_classes, noise, n=200):

@@ -16,8 +16,8 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.additive import noise
-from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel
+from adrf_robust_dml.estimators.robust.engine.additive import noise
+from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveModel
 
 
 @pytest.mark.parametrize("residuals", [SCALES, np.r_[500, NOISE[1:]]])

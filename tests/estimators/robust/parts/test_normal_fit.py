@@ -20,12 +20,14 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adrf_robust_dml.estimators.robust import (
-    normal_fit,
-    outliers,
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.additive.model import (
+    AdditiveModel,
+    Prediction,
+    with_levels,
 )
-from adrf_robust_dml.estimators.robust.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.additive.model import AdditiveModel, Prediction, with_levels
+from adrf_robust_dml.estimators.robust.errors import outliers
+from adrf_robust_dml.estimators.robust.outcomes import normal_fit
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 Y = 3 + T + X[:, 0] + NOISE + SITES

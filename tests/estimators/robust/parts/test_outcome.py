@@ -16,11 +16,9 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust import (
-    outcome,
-)
-from adrf_robust_dml.estimators.robust.additive.features import FIRST_CURVE
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine import outcome
+from adrf_robust_dml.estimators.robust.engine.additive.features import FIRST_CURVE
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
 
 
 def test_a_row_is_flagged_below_even_odds():

@@ -7,9 +7,7 @@ from estimators.robust.parts.stubs import (
 )
 from scipy import stats
 
-from adrf_robust_dml.estimators.robust import (
-    outliers,
-)
+from adrf_robust_dml.estimators.robust.errors import outliers
 
 
 def test_the_cutoff_weighs_the_busier_shoulder_against_the_core():

@@ -12,7 +12,7 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from adrf_robust_dml.estimators.robust.additive.products import screen_terms
+from adrf_robust_dml.estimators.robust.engine.additive.products import screen_terms
 
 
 def test_the_screen_triples_the_prior_variance_while_the_evidence_grows():

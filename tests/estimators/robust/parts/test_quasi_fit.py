@@ -19,12 +19,10 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust import (
-    quasi_fit,
-)
-from adrf_robust_dml.estimators.robust.additive.terms import KINDS
-from adrf_robust_dml.estimators.robust.families import Positive
-from adrf_robust_dml.estimators.robust.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
+from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.outcomes import quasi_fit
+from adrf_robust_dml.estimators.robust.outcomes.families import Positive
 
 COUNTS = np.random.default_rng(0).poisson(np.exp(1 + T / 2 + SITES / 4)).astype(float)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.additive.ridge import solve_ridge
+from adrf_robust_dml.estimators.robust.engine.additive.ridge import solve_ridge
 
 
 def test_a_variance_becomes_the_squared_means_over_the_number_determined():

@@ -10,8 +10,8 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_array_equal
 
-from adrf_robust_dml.estimators.robust import rows
-from adrf_robust_dml.estimators.robust.covariates import Covariates
+from adrf_robust_dml.estimators.robust.engine import rows
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 
 
 @pytest.mark.parametrize(("columns", "count"), [(0, 100), (1, 100), (4, 25), (50, 10)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.seasons import DAY, YEAR, TimeBasis
+from adrf_robust_dml.estimators.robust.spec.seasons import DAY, YEAR, TimeBasis
 
 YEARLY = [YEAR, YEAR / 2, YEAR / 3, YEAR / 4]
 WEEKLY = [7 * DAY, 7 * DAY / 2, 7 * DAY / 3]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.exposures.splines import SplineBasis
 
 DOSES = np.linspace(0, 100, 101)  # Its central nine tenths have centre 50 and width 90.
 

@@ -12,7 +12,7 @@ from estimators.robust.parts.stubs import (
 )
 from numpy.testing import assert_allclose
 
-from adrf_robust_dml.estimators.robust.additive import features, terms
+from adrf_robust_dml.estimators.robust.engine.additive import features, terms
 
 # The second covariate has two values and the third has three. Their waves start at rows 4 and 12.
 TABLE = features.CovariateFeatures(np.column_stack([T, ROW % 2, ROW % 3]))

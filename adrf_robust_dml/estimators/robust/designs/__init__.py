@@ -1,0 +1,1 @@
+"""The ways in which rows depend on each other."""

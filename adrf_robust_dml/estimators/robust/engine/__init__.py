@@ -1,0 +1,1 @@
+"""From rows and a spec to a fit. ``stages`` shows the order."""

@@ -1,0 +1,179 @@
+"""Weights that let the complete rows stand for those in which a confounder is blank.
+
+Filling in a blank keeps its row, but leaves that row's confounding. Where that would matter, the
+complete rows are weighted by the inverse of their probability of being complete (equation 3).
+"""
+
+import numpy as np
+
+from adrf_robust_dml.core.errors import BlanksWarning, warn
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.outcomes.families import Family
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates, level_codes
+from adrf_robust_dml.intake.columns import Column
+
+# Guards against dividing by zero, where the covariates fix the dose or the fit is exact.
+_TINY_DIVISOR = 1e-12
+_LEAST_DOSE_DEVIATION = 1e-6
+# Of the logistic regression. Newton's method reaches it in a step or two more than the default.
+_TOLERANCE = 1e-8
+
+# The rest are our choices.
+# The bias, in standard errors, that is accepted in order to keep every row. It takes coverage from
+# 95% to 94%.
+_TOLERABLE_BIAS = 0.3
+# The floor of equation 3, which caps a weight at 20. A lower one has less bias and more variance.
+_LEAST_CHANCE = 0.05
+# If this share of the rows falls below that floor, some kinds of row are as good as never complete,
+# and no weights can stand for them.
+_MOST_UNLIKELY_SHARE = 0.05
+# The complete rows must be this many, and one in so many of all, to be fitted alone. The bias too
+# is measured only on this many rows, beyond one for each covariate.
+_LEAST_ROWS = 50
+_MOST_ROWS_A_COMPLETE_ROW = 10
+# Larger tables are thinned to these, to save time: for each column's bias, and for the weights.
+_MOST_BIAS_ROWS = 50_000
+_MOST_CHANCE_ROWS = 500_000
+
+
+def _without(covariates: Covariates, columns: list[Column]) -> Floats:
+    """The covariates that do not come from ``columns``, shaped (rows, covariates)."""
+    names = {column.name for column in columns}
+    # A column's indicators and its mark of blanks are named after it.
+    prefixes = tuple(f"{name}{tail}" for name in names for tail in (" = ", " (blank)"))
+    is_other = [name not in names and not name.startswith(prefixes) for name in covariates.names]
+    return covariates.X[:, np.array(is_other, dtype=bool)]
+
+
+def _partial_slope(dose: Floats, y: Floats, adjusters: Floats) -> tuple[float, float]:
+    """The least-squares slope of ``y`` on ``dose``, and its standard error times the root of n."""
+    design = np.column_stack([np.ones(len(y)), adjusters])
+    pair = np.column_stack([dose, y])
+    dose_left, y_left = (pair - design @ np.linalg.lstsq(design, pair)[0]).T
+    slope = dose_left @ y_left / max(dose_left @ dose_left, _TINY_DIVISOR)
+    return slope, np.std(y_left - slope * dose_left) / max(np.std(dose_left), _LEAST_DOSE_DEVIATION)
+
+
+def _bias_of_filling_in(column: Column, others: Floats, dose: Floats, y: Floats) -> float:
+    """In standard errors: the confounding that the column would leave in its blank rows.
+
+    ``dose`` and ``y`` are normal scores. Among the rows that have the column, see how much
+    adjusting for it moves the slope. The blank rows would keep their share of that.
+    """
+    is_known = ~np.isnan(column.values)
+    known = np.flatnonzero(is_known)[:: is_known.sum() // _MOST_BIAS_ROWS + 1]
+    if len(known) < _LEAST_ROWS + others.shape[1]:
+        return 0.0
+    if column.kind == "category":  # Each level's mean dose adjusts as the levels' effects would.
+        levels = Levels([level_codes(column)]).of_rows(known)
+        own_terms = levels.fitted(dose[known], np.ones(len(known)))[:, None]
+    else:
+        values = winsorise(column.values[known])
+        own_terms = np.column_stack([values, values**2])
+
+    crude, deviation = _partial_slope(dose[known], y[known], others[known])
+    adjusted, _ = _partial_slope(dose[known], y[known], np.column_stack([others[known], own_terms]))
+    standard_error = deviation / np.sqrt(len(y))  # That of a fit to every row.
+    return float(np.mean(~is_known) * abs(adjusted - crude) / max(standard_error, _TINY_DIVISOR))
+
+
+def _chance_of_being_complete(is_complete: Bools, predictors: Floats, weights: Floats) -> Floats:
+    """Each row's fitted probability, by logistic regression with a light ridge penalty."""
+    from sklearn.linear_model import LogisticRegression  # Slow to load, and seldom needed.
+
+    thinned = slice(None, None, len(weights) // _MOST_CHANCE_ROWS + 1)
+    model = LogisticRegression(solver="newton-cholesky", tol=_TOLERANCE)
+    model.fit(predictors[thinned], is_complete[thinned], weights[thinned])
+    return model.predict_proba(predictors)[:, 1]
+
+
+def _chance_predictors(dose: Floats, y: Floats, flagged: Bools) -> Floats:
+    """A quadratic in the normal scores of the dose and the outcome, shaped (rows, 7).
+
+    An outlier hides its row's true outcome, so it is marked and its score left at zero.
+    """
+    outcome = np.zeros(len(y))
+    outcome[~flagged] = normal_scores(y[~flagged])
+    # Halved, so that the ridge penalty holds them back more than the lines.
+    second_order = np.array([dose**2, outcome**2, dose * outcome]) / 2
+    return np.column_stack([dose, outcome, *second_order, flagged, flagged * dose])
+
+
+def _inverse_probability_weights(
+    confounders: list[Column], is_complete: Bools, rows: Rows, family: Family, dose: Floats
+) -> Floats | None:
+    """Equation 3, or None if the complete rows cannot stand for the rest."""
+    enough = max(_LEAST_ROWS, len(rows.pilot) / _MOST_ROWS_A_COMPLETE_ROW)
+    if is_complete[rows.pilot].sum() < enough:
+        return None
+    # A first fit, to the complete rows, tells which of all the outcomes are outliers.
+    flagged = family.fit(rows.only(is_complete)).verdicts.flagged
+    others = _without(rows.covariates, confounders)
+    predictors = np.hstack([_chance_predictors(dose, family.y, flagged), others])
+    chances = _chance_of_being_complete(is_complete, predictors, rows.weights)
+    if np.mean(chances < _LEAST_CHANCE) >= _MOST_UNLIKELY_SHARE:
+        return None
+    return is_complete / np.maximum(chances, _LEAST_CHANCE)
+
+
+def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> Floats:
+    """Weight the complete rows to stand for all, if blanks would leave confounding (equation 3).
+
+    Only columns that confound count. Blanks in the rest are filled in, which keeps their rows.
+
+    Parameters
+    ----------
+    columns : list of Column
+        The covariates, with their blanks.
+    rows : Rows
+        The same rows, with the blanks filled in.
+    family : Family
+        It holds the outcome.
+
+    Returns
+    -------
+    array of shape (n,)
+        One over the chance of being complete, and zero for a row that is not. Or all ones, if no
+        confounder has blanks, or if the complete rows cannot stand for the rest.
+
+    Warns
+    -----
+    BlanksWarning
+        If a confounder has blanks. It says which was done.
+    """
+    n = len(family.y)
+    with_blanks = [column for column in columns if np.isnan(column.values).any()]
+    if not with_blanks:
+        return np.ones(n)
+    dose = normal_scores(rows.doses)
+    outcome = normal_scores(family.y)
+    confounders = [
+        column
+        for column in with_blanks
+        if _bias_of_filling_in(column, _without(rows.covariates, [column]), dose, outcome)
+        > _TOLERABLE_BIAS
+    ]
+    if not confounders:
+        return np.ones(n)
+
+    is_complete = ~np.isnan(np.sum([column.values for column in confounders], axis=0))
+    weights = _inverse_probability_weights(confounders, is_complete, rows, family, dose)
+    names = ", ".join(repr(column.name) for column in confounders)
+    lead = f"A confounder is blank in {(~is_complete).sum():,} of {n:,} rows ({names})."
+    if weights is None:
+        warn(
+            f"{lead} Too few complete rows are like them to stand for them, so blank is treated as "
+            "a value of its own. Unless it means 'does not apply', some confounding remains.",
+            BlanksWarning,
+        )
+        return np.ones(n)
+    warn(
+        f"{lead} The complete rows are weighted to stand for all. That is right if being "
+        "blank depends only on the dose, the outcome and the other covariates.",
+        BlanksWarning,
+    )
+    return weights

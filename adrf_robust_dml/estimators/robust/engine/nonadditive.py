@@ -1,0 +1,251 @@
+"""Confounding that no sum of simple terms removes: cheap tests for it, and a costly remedy.
+
+A curve is confounded where the errors of the outcome model and of the dose model are both
+functions of the covariates. ``is_nonadditive`` looks for signs of that, and ``refit_with_learners``
+hands what flexible learners find to both models. The method is our own; docs/robust-adrf.md
+describes it.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from adrf_robust_dml.core.errors import ConfoundingWarning, warn
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
+from adrf_robust_dml.estimators.robust.outcomes.families import Family
+from adrf_robust_dml.nuisance.folds import random_folds
+
+# These are our own choices, made on simulated designs.
+
+# When the tests fire. Lower limits catch more confounding, and send more sound fits through the
+# remedy, which takes seconds and widens their intervals.
+_LEAST_ROWS = 300  # With fewer, the learners would have too little to learn from.
+_KERNEL_Z = 3.0
+_TREES_Z = 4.0
+_CURVED_KINDS = ("square", "smooth", "product", "surface")  # Trees are tried only if one is held.
+
+# The kernel test.
+_KERNEL_ROWS = 2_000  # Its power grows with these, and its cost with their square.
+_KERNEL_COVARIATES = 8  # In more dimensions, a row has no close neighbours.
+# The kernel is exp(-this * the mean squared difference in the standardised covariates). A higher
+# one sees finer patterns, from fewer neighbours.
+_KERNEL_DECAY = 4
+
+# What the learners are trained on. More rows, covariates and folds find more, and cost time.
+_TRAINING_ROWS = 10_000
+_LEARNT_COVARIATES = 20
+_TEST_FOLDS = 2
+_FOLDS = 5
+# In noise scales. Wider limits let the learners see more of a missed pattern, and more outliers.
+_LARGEST_ERROR = 5.0  # Errors are clipped to this.
+_FAR_ERROR = 8.0  # A flagged row beyond this is left out.
+
+# The learners are small, for speed. The test takes a few long steps, and the remedy more.
+_TREE_SHAPE = {"max_depth": 4, "min_samples_leaf": 10}
+_TEST_BOOSTING = {"max_iter": 20, "learning_rate": 0.35}
+_BOOSTING = {"max_iter": 60, "learning_rate": 0.15}
+_NETWORK = {
+    "hidden_layer_sizes": (24,),
+    "activation": "tanh",
+    "solver": "lbfgs",
+    "alpha": 1.0,
+    "max_iter": 150,
+}
+
+# The bias that may remain, as a share of what the learners removed. It trades the intervals' width
+# against their coverage.
+SHARE_LEFT = 1 / 3
+
+
+def _leading_covariates(stages: Stages, most: int) -> Floats:
+    """The user's covariates that do most in the outcome model, shaped (n, up to ``most``)."""
+    rows = stages.rows
+    strengths = np.zeros(len(rows.covariates.names))
+    for term in stages.outcome.model.terms:
+        strengths[list(term.owners)] += term.strength
+    given = strengths[: len(strengths) - rows.n_indices]
+    return rows.covariates.X[:, np.sort(np.argsort(-given, kind="stable")[:most])]
+
+
+def _weighted_errors(stages: Stages) -> Floats:
+    """The outcome model's errors, over their scales, centred, times the rows' weights; (n,)."""
+    outcome = stages.outcome
+    weights = stages.rows.weights * outcome.verdicts.weights
+    errors = outcome.errors / outcome.scales
+    return weights * (errors - np.average(errors, weights=weights))
+
+
+def _kernel_statistic(stages: Stages) -> float:
+    """A z statistic: do a row's outcome error and its neighbours' dose errors go together?
+
+    With outcome errors e, dose errors d and a Gaussian kernel K in the covariates, it is the size
+    of the sum of e_i K_ij d_j over pairs of rows in different clusters, over its standard error.
+    """
+    rows = stages.rows
+    thinned = slice(None, None, (len(rows.pilot) - 1) // _KERNEL_ROWS + 1)
+    chosen = rows.pilot[thinned]
+    X = _leading_covariates(stages, _KERNEL_COVARIATES)[chosen]
+    # Shaped (chosen, chosen). Single precision is quicker, and enough for a test.
+    kernel = np.exp(cdist(X, X, "sqeuclidean").astype(np.float32) * (-_KERNEL_DECAY / X.shape[1]))
+    kernel[rows.units[chosen, None] == rows.units[chosen]] = 0
+    outcome = _weighted_errors(stages)[chosen].astype(np.float32)
+    dose = (stages.dose.errors[thinned] * rows.weights[chosen]).astype(np.float32)
+
+    # If rows are independent, the term (i, j) is correlated only with itself and with (j, i).
+    squared = kernel**2
+    products = outcome * dose
+    variance = outcome**2 @ squared @ dose**2 + products @ squared @ products
+    return float(abs(outcome @ kernel @ dose) / np.sqrt(max(variance, 1e-30)))
+
+
+@dataclass(frozen=True)
+class _TrainingSet:
+    """What the learners are fitted to: the covariates' part of the outcome, on the link's scale.
+
+    Attributes
+    ----------
+    X : (n, covariates) the leading covariates.
+    fitted : (n,) the sum of the outcome model's terms that hold covariates and no dose.
+    target : (n,) that, plus the model's clipped errors.
+    training : the numbers of the rows that may be trained on.
+    units : (n,) each row's cluster, which stays within a fold.
+    """
+
+    X: Floats
+    fitted: Floats
+    target: Floats
+    training: Ints
+    units: Ints
+
+    @classmethod
+    def of(cls, stages: Stages) -> "_TrainingSet":
+        rows, outcome = stages.rows, stages.outcome
+        model = outcome.model
+        coefficients = model.posterior.mean * model.has_covariates * (model.dose_rows == CONSTANT)
+        fitted = np.empty(len(rows.doses))
+        for batch in rows.batches():
+            fitted[batch.rows] = coefficients @ model.design(batch.inputs)
+        largest = _LARGEST_ERROR * np.median(outcome.scales)
+        errors = outcome.errors.clip(-largest, largest)
+        # A row that was flagged by a small margin may be just what the model has yet to learn.
+        is_near = ~outcome.verdicts.flagged | (np.abs(outcome.errors) < _FAR_ERROR * outcome.scales)
+        training = rows.pilot[is_near[rows.pilot]]
+        training = training[:: len(training) // _TRAINING_ROWS + 1]
+        X = _leading_covariates(stages, _LEARNT_COVARIATES)
+        return cls(X, fitted, fitted + errors, training, rows.units)
+
+    def cross_fit(
+        self, learner: Any, target: Floats, folds: int, seed: int, training_only: bool = False
+    ) -> Floats:
+        """Out-of-fold predictions of the standardised ``target``, for all or the training rows."""
+        own = target[self.training]
+        target = (target - own.mean(axis=0)) / own.std(axis=0).clip(1e-12)
+        predictions = np.empty_like(target)
+        for _, held_out in random_folds(self.units, folds, seed):
+            is_held_out = np.isin(self.training, held_out)
+            train = self.training[~is_held_out]
+            wanted = self.training[is_held_out] if training_only else held_out
+            with warnings.catch_warnings():  # The network's step limit is meant.
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                model = clone(learner).fit(self.X[train], target[train])
+            predictions[wanted] = model.predict(self.X[wanted])
+        return predictions[self.training] if training_only else predictions
+
+
+def _trees(boosting: Mapping[str, float], seed: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to load, and often unused.
+
+    return HistGradientBoostingRegressor(
+        **boosting, **_TREE_SHAPE, early_stopping=False, random_state=seed
+    )
+
+
+def _boosting_statistic(stages: Stages, seed: int) -> float:
+    """A z statistic: does a quick boosted fit predict the errors that the model leaves?"""
+    if not any(term.kind in _CURVED_KINDS and term.penalty for term in stages.outcome.model.terms):
+        return 0.0  # A pattern that trees can find would have left some trace among these.
+    data = _TrainingSet.of(stages)
+    training = data.training
+    trees = _trees(_TEST_BOOSTING, seed)
+    learnt = data.cross_fit(trees, data.target, _TEST_FOLDS, seed, training_only=True)
+
+    # Keep the part of the trees' prediction that the model's own does not explain.
+    known = np.column_stack([np.ones(len(training)), data.fitted[training]])
+    root = np.sqrt(stages.rows.weights[training])
+    added = learnt - known @ np.linalg.lstsq(root[:, None] * known, root * learnt)[0]
+
+    # A score test for that part as one more regressor, with a sandwich variance.
+    scores = added * _weighted_errors(stages)[training]
+    return float(scores.sum() / max(np.linalg.norm(scores), 1e-30))
+
+
+def is_nonadditive(stages: Stages, seed: int) -> bool:
+    """Whether either test finds confounding that the fit's terms have missed."""
+    rows = stages.rows
+    count = len(rows.covariates.names) - rows.n_indices
+    if count < 2 or min(len(rows.pilot), rows.information) < _LEAST_ROWS:
+        return False
+    if _kernel_statistic(stages) > _KERNEL_Z:
+        return True
+    is_dose_predictable = rows.n_indices > 0
+    return is_dose_predictable and _boosting_statistic(stages, seed) > _TREES_Z
+
+
+def _learnt_covariates(first: Stages, doses: Floats, seed: int) -> dict[str, Floats]:
+    """Cross-fitted predictions of the outcome and of the dose, each (n,), by name."""
+    from sklearn.neural_network import MLPRegressor
+
+    data = _TrainingSet.of(first)
+    # One network predicts both, so its hidden units favour what moves both: the confounding.
+    network = MLPRegressor(**_NETWORK, random_state=seed)
+    targets = np.column_stack([data.target, normal_scores(doses)])
+    by_network = data.cross_fit(network, targets, _FOLDS, seed)
+    return {
+        "outcome by trees": data.cross_fit(_trees(_BOOSTING, seed), data.target, _FOLDS, seed),
+        "outcome by network": by_network[:, 0],
+        "dose by network": by_network[:, 1],
+    }
+
+
+def refit_with_learners(
+    first: Stages, rows: Rows, family: Family, learners: UserLearners
+) -> Stages:
+    """Fit again with what boosted trees and a small network learn as further covariates.
+
+    They seldom find it all, so part of the move that they cause joins the curve's uncertainty.
+
+    Parameters
+    ----------
+    first : Stages
+        The fit that was found nonadditive.
+    rows, family, learners
+        What ``fit_stages`` was given for it.
+
+    Returns
+    -------
+    Stages
+        The second fit, with ``first`` as its ``additive``.
+    """
+    learnt = _learnt_covariates(first, rows.doses, learners.seed)
+    rows = replace(rows, covariates=rows.covariates.with_columns(learnt))
+    second = fit_stages(rows, family, learners, learners.dose_scores(rows))
+    left = SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)
+    curve = replace(second.curve, bias=second.curve.bias + np.outer(left, left))
+    warn(
+        "The covariates move the outcome in a way that no sum of simple terms follows. Boosted "
+        "trees and a small network were added, and the intervals widened, but some confounding "
+        "may remain.",
+        ConfoundingWarning,
+    )
+    return replace(second, curve=curve, additive=first)

@@ -1,0 +1,218 @@
+"""What the outcome models of all families share: their lasting terms, and the fit to every row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, FIRST_CURVE, LINE
+from adrf_robust_dml.estimators.robust.engine.additive.model import (
+    AdditiveModel,
+    Prediction,
+    with_levels,
+)
+from adrf_robust_dml.estimators.robust.engine.additive.terms import (
+    UNPENALISED,
+    Term,
+    dose_term,
+    lasting_term,
+    unshrunk_term,
+)
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+
+# These are our own choices, made on simulated designs. Prior variances are in noise variances.
+
+# The least prior variance of each kind of term in the dose model's indices. A higher floor shrinks
+# the term less, which leaves less confounding and gives the curve more variance.
+_INDEX_FLOORS = {
+    "line": 1.0,
+    "smooth": 0.01,
+    "line by dose": 0.001,
+    "line by smooth dose": 0.004,
+    "smooth by smooth dose": 0.001,
+}
+# The covariates most correlated with the first index share one more such term, with this floor.
+_MOST_DRIVERS = 6
+_DRIVER_FLOOR = 1e-4
+_FIRST_BEND_VARIANCE = 0.1  # Of the dose's curved shapes. It is only a start, and is then learnt.
+# With so many rows for each covariate, no line is shrunk. Shrinking a confounder's line is a bias,
+# which is worth its saving in variance only when rows are scarce.
+_ROWS_A_LINE = 15
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Which rows are outliers.
+
+    Attributes
+    ----------
+    weights : (n,) each row's chance of being an inlier: w of equation 7.
+    is_tail : whether the outliers look like a long tail, and not a separate group.
+    """
+
+    weights: Floats
+    is_tail: bool = False
+
+    @property
+    def flagged(self) -> Bools:
+        """The rows that are more likely outliers than not."""
+        return self.weights < 0.5
+
+
+@dataclass(frozen=True)
+class OutcomeFit:
+    """The outcome model: equation 5 of docs/robust-adrf.md, for the standardised outcome.
+
+    Attributes
+    ----------
+    model : the terms, and the posterior of their coefficients.
+    fit : the linear predictor, with its variance v and the leverage h; each (n,).
+    sweep : (columns, levels) the level effects that were swept out of the model's columns.
+    precision : (n,) the rows' working weights in that fit.
+    slopes : (n,) the derivative of the mean by the linear predictor, which is V(mean).
+    errors : (n,) the working residuals e: the outcome less its mean, over ``slopes``.
+    scales : (n,) their standard deviations, by the noise model.
+    residuals : (n,) the outcome less its mean, as users are shown it.
+    verdicts : the inlier weights.
+    converged : whether the search on the pilot rows settled.
+    efficiency : (n,) or 1; the weights of least variance over those of the canonical link.
+        That is V(mean) ** (1 - p), of equation 8.
+    huber_factor : rho of equation 13: how much a fit's error grows because the inlier weights
+        follow the residuals.
+    """
+
+    model: AdditiveModel
+    fit: Prediction
+    sweep: Floats
+    precision: Floats
+    slopes: Floats
+    errors: Floats
+    scales: Floats
+    residuals: Floats
+    verdicts: Verdicts
+    converged: bool
+    efficiency: Floats | float = 1.0
+    huber_factor: float = 1.0
+
+
+def _first_bend(rows: Rows) -> int:
+    """Where the curved shapes begin among the dose's features: after its jumps."""
+    assert rows.basis is not None
+    return FIRST_CURVE + rows.basis.jumps.shape[1]
+
+
+def starting_model(rows: Rows) -> AdditiveModel:
+    """What is never shrunk: the dose's line and jumps, categories, season and trend.
+
+    The line of every other covariate is among them too, if there are rows enough.
+    """
+    features, covariates = rows.features, rows.covariates
+    terms = [dose_term([CONSTANT, LINE, *range(FIRST_CURVE, _first_bend(rows))], UNPENALISED)]
+    names = covariates.names[: len(covariates.names) - rows.n_indices]  # Those the user gave.
+    has_room = len(names) * _ROWS_A_LINE <= rows.information
+    for j, name in enumerate(names):
+        if has_room or name in covariates.indicators:
+            terms.append(unshrunk_term("line", (j, j), [features.rows[j, LINE]]))
+    if fixed := range(features.count, len(rows.pilot_batch.inputs.covariates)):
+        terms.append(unshrunk_term("fixed", (), fixed))
+    return AdditiveModel(features, terms)
+
+
+def lasting_terms(rows: Rows, noise_variance: float) -> list[Term]:
+    """The curve's bends, and terms in the dose model's indices and the covariates behind them.
+
+    Confounding hides there, where the data say least, so these terms stay on weak evidence.
+    """
+    features, inputs = rows.features, rows.pilot_batch.inputs
+    terms = []
+    if bends := range(_first_bend(rows), len(inputs.doses)):
+        terms.append(dose_term(bends, _FIRST_BEND_VARIANCE * noise_variance))
+
+    first_index = len(features.rows) - rows.n_indices  # The indices are the last covariates.
+    for j in range(first_index, len(features.rows)):
+        for kind, floor in _INDEX_FLOORS.items():
+            terms.append(lasting_term(features, kind, np.array([j]), floor))
+
+    if rows.n_indices and first_index > 1:
+        # The lines are standardised, so their products with the index's rank the correlations.
+        lines = inputs.covariates[LINE:]
+        closest = np.argsort(-np.abs(lines[:first_index] @ lines[first_index]), kind="stable")
+        drivers = np.sort(closest[:_MOST_DRIVERS])
+        terms.append(lasting_term(features, "line by smooth dose", drivers, _DRIVER_FLOOR))
+    return terms
+
+
+def predict_all(model: AdditiveModel, rows: Rows) -> Floats:
+    """The linear predictor at every row, shaped (n,), without the level effects."""
+    values = np.empty(len(rows.doses))
+    for batch in rows.batches():
+        values[batch.rows] = model.predict(batch.inputs)
+    return values
+
+
+def _level_sweep(model: AdditiveModel, rows: Rows, precision: Floats) -> Floats:
+    """The weighted regression of each column on the levels, shaped (columns, levels)."""
+    levels = rows.levels
+    totals = np.zeros((len(model.posterior.mean), levels.count))
+    for batch in rows.batches() if levels.count else ():
+        totals += levels.totals(model.design(batch.inputs) * precision[batch.rows], batch.rows)
+    return levels.effects(totals, precision)
+
+
+def _normal_equations(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats, sweep: Floats
+) -> tuple[Floats, Floats]:
+    """The gram (columns, columns) and the moment (columns,), with the levels swept out."""
+    response_within = rows.levels.within(response, precision)
+    gram = np.zeros((len(sweep), len(sweep)))
+    moment = np.zeros(len(sweep))
+    for batch in rows.batches():
+        within = rows.levels.swept(model.design(batch.inputs), sweep, batch.rows)
+        batch_gram, batch_moment = model.normal_equations(
+            batch.inputs, within, response_within[batch.rows], precision[batch.rows]
+        )
+        gram += batch_gram
+        moment += batch_moment
+    return gram, moment
+
+
+def _prediction(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats, sweep: Floats
+) -> Prediction:
+    """Every row's fitted value, variance and leverage, with those of its levels' effects."""
+    values, variance, leverage = np.empty((3, len(response)))
+    for batch in rows.batches():
+        design = model.design(batch.inputs)
+        values[batch.rows] = model.posterior.mean @ design
+        variance[batch.rows], leverage[batch.rows] = model.variance_and_leverage(
+            batch.inputs, rows.levels.swept(design, sweep, batch.rows), precision[batch.rows]
+        )
+    return with_levels(values, variance, leverage, rows.levels, response, precision)
+
+
+def fit_to_all(
+    model: AdditiveModel, rows: Rows, response: Floats, precision: Floats
+) -> tuple[Prediction, Floats]:
+    """Fit the terms that the pilot rows chose to every row, by penalised least squares.
+
+    Parameters
+    ----------
+    model : AdditiveModel
+        It is refitted in place, and may lose terms that all the rows do not bear out.
+    rows : Rows
+        The doses and covariates.
+    response, precision : ndarray of shape (n,)
+        The working response, and the working weights.
+
+    Returns
+    -------
+    fit : Prediction
+        For every row.
+    sweep : ndarray of shape (columns, levels)
+        The level effects that were swept out of the columns that remain.
+    """
+    sweep = _level_sweep(model, rows, precision)
+    gram, moment = _normal_equations(model, rows, response, precision, sweep)
+    noise_variance = 1 / precision[rows.pilot].mean()
+    kept = model.solve(gram, moment, noise_variance)
+    return _prediction(model, rows, response, precision, sweep[kept]), sweep[kept]

@@ -1,0 +1,198 @@
+"""A sample's rows as model inputs: a pilot set to choose models on, and batches for the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators.robust.engine.additive.features import (
+    CovariateFeatures,
+    Inputs,
+    dose_features,
+)
+from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import DoseBasis
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
+
+# All these are our choices.
+# The search for terms passes over its rows many times, so in a larger sample it sees only a pilot.
+# A larger pilot would find weaker terms, and take longer in proportion.
+PILOT_ROWS = 10_000
+# Weaker terms matter as the sample grows, so the pilot grows to one row in this many, while its
+# rows times the covariates stay within the second limit, which bounds its features' memory.
+_ROWS_A_PILOT_ROW = 20
+_MOST_PILOT_CELLS = 5_000_000
+# Levels are drawn whole if a pilot of single rows would hold fewer than about this many of each.
+# Larger levels are not, as the pilot would then see too few of them.
+_LEAST_PILOT_ROWS_A_LEVEL = 20
+# Few enough that a batch's design stays in the processor's cache.
+_BATCH_ROWS = 2_000
+# Batches are kept between passes if they hold no more numbers than this, which take 320 MB.
+# Otherwise they are built again for each pass, which trades time for memory.
+_MOST_KEPT_CELLS = 40_000_000
+
+
+def pilot_rows(covariates: Covariates, weights: Floats, seed: int) -> Ints:
+    """Choose the rows on which terms are searched for.
+
+    They are every weighted row of a modest sample, and up to a random twentieth of a huge one.
+    Small levels are drawn whole, as a row that is alone in its level says nothing.
+
+    Parameters
+    ----------
+    covariates : Covariates
+    weights : array of shape (n,)
+        A row of weight 0 is never chosen.
+    seed : int
+
+    Returns
+    -------
+    array of int
+        The rows' numbers, in rising order.
+    """
+    n, n_covariates = covariates.X.shape
+    most_by_memory = _MOST_PILOT_CELLS // max(n_covariates, 1)
+    count = max(PILOT_ROWS, min(n // _ROWS_A_PILOT_ROW, most_by_memory))
+
+    # The blocks that are drawn: the levels of the finest category, or else single rows.
+    blocks = max(covariates.categories.values(), key=np.max, default=np.arange(n))
+    if blocks.max() < count / _LEAST_PILOT_ROWS_A_LEVEL:
+        blocks = np.arange(n)
+    place_in_draw = stream(seed, "pilot").permutation(blocks.max() + 1)[blocks]
+    order = np.argsort(place_in_draw, kind="stable")
+    return np.sort(order[weights[order] > 0][:count])
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some of a sample's rows.
+
+    Attributes
+    ----------
+    rows : array of shape (rows,)
+        Their numbers in the sample.
+    inputs : Inputs
+        Their features.
+    splines : array of shape (basis.size, rows)
+        The dose's basis at them: B(T) of equation 5.
+    """
+
+    rows: Ints
+    inputs: Inputs
+    splines: Floats
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A sample of n rows, whose features are built a batch at a time to bound the memory.
+
+    Attributes
+    ----------
+    covariates : Covariates
+    doses : array of shape (n,)
+    weights : array of shape (n,)
+        Sampling weights, with mean 1. A row of weight 0 is judged but not fitted.
+    units : array of shape (n,)
+        Each row's cluster, numbered from 0. Independent rows each have their own.
+    pilot : array of int
+        The numbers of the rows on which terms are chosen, from ``pilot_rows``.
+    information : float
+        The number of rows, as it counts towards how many terms a model can bear.
+    basis : DoseBasis or None
+        None for a model of the dose itself.
+    n_indices : int
+        How many of the last covariates come from the dose model.
+    """
+
+    covariates: Covariates
+    doses: Floats
+    weights: Floats
+    units: Ints
+    pilot: Ints
+    information: float
+    basis: DoseBasis | None = None
+    n_indices: int = 0
+
+    def only(self, wanted: Bools) -> "Rows":
+        """The same rows, of which only the ``wanted`` have weight."""
+        pilot = self.pilot[wanted[self.pilot]]
+        information = min(self.information, wanted.sum())
+        return replace(self, weights=self.weights * wanted, pilot=pilot, information=information)
+
+    @cached_property
+    def features(self) -> CovariateFeatures:
+        """The covariates' features, as the pilot rows define them."""
+        return CovariateFeatures(self.covariates.X[self.pilot])
+
+    @cached_property
+    def dose_shapes(self) -> Floats:
+        """The dose's features as coefficients of its basis, shaped (basis.size, features)."""
+        if self.basis is None:
+            return np.ones((1, 1))
+        return dose_features(self.basis, self.doses[self.pilot])
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The absorbed categories, for all the rows: D of equation 5."""
+        return Levels(list(self.covariates.categories.values()))
+
+    @cached_property
+    def kish_weights(self) -> Floats:
+        """The weights, scaled so that their sum is Kish's effective size, sum(w)^2 / sum(w^2)."""
+        return self.weights * self.weights.sum() / np.sum(self.weights**2)
+
+    @cached_property
+    def is_clustered(self) -> bool:
+        """Whether any two rows share a cluster."""
+        return bool(self.units.max() + 1 < len(self.units))
+
+    @property
+    def pilot_is_all(self) -> bool:
+        """Whether the pilot holds every row."""
+        return len(self.pilot) == len(self.doses)
+
+    @cached_property
+    def pilot_batch(self) -> Batch:
+        """The pilot rows, with the levels that occur among them."""
+        return self._batch(self.pilot, self.levels.of_rows(self.pilot))
+
+    def _batch(self, rows: Ints, levels: Levels) -> Batch:
+        """Build the features of these rows."""
+        splines = np.ones((1, len(rows))) if self.basis is None else self.basis(self.doses[rows]).T
+        features = self.features(self.covariates.X[rows])
+        fixed = self.covariates.fixed_terms(rows)
+        if len(fixed):
+            features = np.vstack([features, fixed])
+        clusters = None
+        if self.is_clustered:
+            clusters = np.unique(self.units[rows], return_inverse=True)[1]
+        doses = self.dose_shapes.T @ splines
+        inputs = Inputs(features, doses, self.kish_weights[rows], clusters, levels)
+        return Batch(rows, inputs, splines)
+
+    def _split(self) -> Iterator[Batch]:
+        """Build every batch afresh."""
+        order = np.argsort(self.units, kind="stable")
+        units = self.units[order]
+        # Each cut moves back to the first row of the cluster that it falls in.
+        starts = np.unique(np.searchsorted(units, units[::_BATCH_ROWS]))
+        for rows in np.split(order, starts[1:]):
+            yield self._batch(rows, Levels([]))
+
+    @cached_property
+    def _kept_batches(self) -> list[Batch]:
+        return list(self._split())
+
+    def batches(self) -> Iterator[Batch]:
+        """Every row once, with no cluster split between batches. Levels are left to the caller."""
+        pilot = self.pilot_batch  # It comes first, as the features are centred on it.
+        if self.pilot_is_all:
+            return iter([pilot])
+        # The covariates' features, the basis, and about as many features of the dose.
+        cells_a_row = len(pilot.inputs.covariates) + 2 * len(pilot.splines)
+        is_small = cells_a_row * len(self.doses) <= _MOST_KEPT_CELLS
+        is_reused = self.basis is not None  # The dose model passes over the rows only once.
+        return iter(self._kept_batches) if is_small and is_reused else self._split()

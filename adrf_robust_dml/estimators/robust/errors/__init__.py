@@ -1,0 +1,1 @@
+"""Which recorded outcomes are mistakes."""

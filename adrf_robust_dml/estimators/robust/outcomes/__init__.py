@@ -1,0 +1,1 @@
+"""The kinds of outcome: each has a link, a variance and a way to fit its model."""

@@ -1,0 +1,1 @@
+"""Every choice that is made from the data, each with its reason."""
