@@ -75,6 +75,10 @@ class Answers:
     policy: pd.Series | None = None
     subgroups: questions.Subgroups | None = None
 
+    @property
+    def reference(self) -> float | None:
+        return None if self.effect is None else self.effect.reference
+
 
 def no_answers(reason: str) -> Answers:
     """Answers in which every default question is unanswered, for one reason."""

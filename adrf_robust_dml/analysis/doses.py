@@ -38,7 +38,10 @@ def middle_half(doses: Floats) -> tuple[float, float] | None:
     return None if low == high or has_few_levels(doses) else (low, high)
 
 
-def headline_doses(doses: Floats, grid: Floats) -> tuple[float, float]:
-    """The two doses that the report's first sentence compares."""
+def headline_doses(
+    doses: Floats, grid: Floats, reference: float | None = None
+) -> tuple[float, float]:
+    """The two doses that the report's first sentence compares. Levels start at the reference."""
     ends = grid if np.ptp(grid) > 0 else doses
-    return middle_half(doses) or (float(ends.min()), float(ends.max()))
+    low, high = middle_half(doses) or (float(ends.min()), float(ends.max()))
+    return (high, low) if has_few_levels(doses) and reference == high else (low, high)

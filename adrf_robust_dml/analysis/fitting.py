@@ -22,13 +22,14 @@ from adrf_robust_dml.analysis.capabilities import (
 )
 from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
-from adrf_robust_dml.analysis.doses import MOST_LEVELS
+from adrf_robust_dml.analysis.doses import MOST_LEVELS, headline_doses
+from adrf_robust_dml.analysis.doubt import Doubt, doubt_of
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range, second_opinion
 from adrf_robust_dml.analysis.treatments import one_at_a_time, surface_request
-from adrf_robust_dml.core.errors import InputError, SkewWarning
+from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
@@ -50,6 +51,8 @@ class Analysis:
         A curve estimator. For a treatment with two values, it gives the two means.
     mean_fit
         The curve in which no row is discounted, unless ``fit`` is that or a surface.
+    doubt
+        The second answer, if some values may be errors or real.
     curve
         The table of curve.csv.
     effects
@@ -75,6 +78,7 @@ class Analysis:
     method: str
     fit: Any
     mean_fit: RobustADRF | None
+    doubt: Doubt | None
     curve: pd.DataFrame
     residuals: Floats
     effects: Floats | None
@@ -133,8 +137,9 @@ class Analysis:
         return self.outcome_range == (0, 1)
 
     @property
-    def is_skewed(self) -> bool:
-        return any(issubclass(each.category, SkewWarning) for each in self.warnings)
+    def headline_doses(self) -> tuple[float, float]:
+        """Where the change in the report's first sentence starts and ends."""
+        return headline_doses(self.doses, self.fit.grid_, self.answers.reference)
 
     @property
     def mean_counts_impossible_values(self) -> bool:
@@ -260,12 +265,13 @@ def _opinion(
     mean_fit: RobustADRF | None,
     curve: pd.DataFrame,
     level: float,
+    reference: float | None,
 ) -> tuple[SecondOpinion | None, str | None]:
     """The plain regression, or else why there is none."""
     if study.doses.shape[1] > 1:
         return None, "it takes one treatment"
     try:
-        return second_opinion(study, fit, curve, _family(fit, mean_fit), level), None
+        return second_opinion(study, fit, curve, _family(fit, mean_fit), level, reference), None
     except NoRegression as cause:
         return None, str(cause)
 
@@ -301,11 +307,18 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         on_stage("Fitting the mean curve")
         mean_fit = _mean_fit(fit, study)
         curve = curve.join(mean_fit.confint(request.level).drop(columns="dose").add_prefix("mean_"))
+    if doubt := doubt_of(fit, mean_fit, cautions):
+        if_real = doubt.fit.confint(request.level)
+        curve = curve.join(if_real.drop(columns="dose").add_prefix("if_real_"))
 
     on_stage("Fitting a plain regression")
-    opinion, why_no_opinion = _opinion(study, fit, mean_fit, curve, request.level)
+    opinion, why_no_opinion = _opinion(
+        study, fit, mean_fit, curve, request.level, answers.reference
+    )
     if opinion is not None:
         curve = curve.join(opinion.curve.add_prefix("regression_"))
+        if opinion.every_row is not None:
+            curve = curve.join(opinion.every_row.curve.add_prefix("every_row_regression_"))
 
     residuals = _residuals(fit, study)
     return Analysis(
@@ -314,6 +327,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         method=method,
         fit=fit,
         mean_fit=mean_fit,
+        doubt=doubt,
         curve=curve,
         residuals=residuals,
         effects=effects,

@@ -46,6 +46,8 @@ def _rows(analysis: Analysis) -> pd.DataFrame:
         "reason": study.reasons,
         "residual": lined_up(analysis.residuals, np.nan),
     }
+    if doubts := [each.doubt.rows for each in analysis.curves if each.doubt]:
+        ours["doubted"] = lined_up(np.any(doubts, axis=0), False)
     if analysis.study.has_two_doses:
         blanks = np.full(len(study.rows), np.nan)
         ours["effect"] = lined_up(blanks if analysis.effects is None else analysis.effects, np.nan)

@@ -48,8 +48,11 @@ class Report:
     def html(self) -> str:
         analysis = self.analysis
         draw_all(self.figures.values())
-        methods = dict.fromkeys(each.method for each in analysis.fitted)
-        about = [Path(analysis.study.table.source).name, *methods, f"seed {analysis.request.seed}"]
+        about = [
+            Path(analysis.study.table.source).name,
+            words.method_text(analysis),
+            f"seed {analysis.request.seed}",
+        ]
         body = [pages.aside(" · ".join(about))]
         for are_small, run in groupby(self._blocks, _is_small_picture):
             shown = [_as_html(block) for block in run]

@@ -1,6 +1,7 @@
 """What the report's figures share: the axis of doses, and an estimate with its interval."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import exact
+from adrf_robust_dml.analysis.words import dose_text
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.presentation.style import BLUE
@@ -72,7 +75,7 @@ def _use_log_axis(axes: Axes, values: Floats) -> None:
     else:  # Zero stands one decade to the left of the smallest doses.
         smallest = np.quantile(values[values > 0], 0.01, method="nearest")
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda dose, _: f"{dose:g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda dose, _: exact(dose)))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
@@ -82,17 +85,18 @@ def by_dose(axes: Axes, analysis: Analysis, ylabel: str) -> pd.DataFrame:
     shown = np.append(analysis.doses, analysis.fit.grid_)
     if has_log_axis(analysis):
         _use_log_axis(axes, shown)
+    elif not np.any(analysis.doses % 1):  # There is no year 1986.5.
+        axes.locator_params(axis="x", integer=True)
     if doses.has_few_levels(analysis.doses):
         levels = np.unique(analysis.doses)
-        labels = analysis.study.arms or [f"{level:g}" for level in levels]
-        axes.set_xticks(levels, list(map(label_for, labels)))
+        axes.set_xticks(levels, [label_for(dose_text(analysis, level)) for level in levels])
         axes.minorticks_off()
         show_doses(axes, shown.min(), shown.max(), 0.5 / (len(levels) - 1))
     return analysis.curve.sort_values("dose")
 
 
 def draw_estimate(
-    axes: Axes, curve: pd.DataFrame, columns: tuple[str, str, str], color: str, label: str
+    axes: Axes, curve: pd.DataFrame, columns: Sequence[str], color: str, label: str
 ) -> None:
     """A line with its band, dotted where unsupported; or points with whiskers, if only a few."""
     dose, (value, lower, upper) = curve["dose"], (curve[name] for name in columns)
@@ -107,7 +111,7 @@ def draw_estimate(
         axes.plot(dose, value, "o", color=color, mfc="white", markersize=6, zorder=4)
         axes.plot(dose, solid, "o", color=color, markersize=6, label=label, zorder=4)
         return
-    axes.fill_between(dose, lower, upper, color=color, alpha=0.25, linewidth=0, zorder=3)
+    axes.fill_between(dose, lower, upper, color=color, alpha=0.2, linewidth=0, zorder=3)
     style = "-" if color == BLUE else "--"  # So that two curves that coincide both show.
     axes.plot(dose, solid, style, color=color, lw=2, label=label, zorder=4)
     axes.plot(dose, value, ":", color=color, zorder=4)

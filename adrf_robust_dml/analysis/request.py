@@ -49,6 +49,11 @@ class Request:
         """The options by which the user put a question of their own."""
         return [name for name in ("reference", "by", "policy") if getattr(self, name) is not None]
 
+    @property
+    def has_own_doses(self) -> bool:
+        """Whether the grid gives the doses, and not only their number."""
+        return self.grid is not None and not self.grid.isdecimal()
+
     def grid_setting(self) -> Any:
         """A count, doses such as 1,2,5, or a range such as 0:10:21."""
         if self.grid is None or self.grid.isdecimal():

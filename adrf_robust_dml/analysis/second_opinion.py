@@ -1,7 +1,8 @@
-"""Fit a plain regression to the unflagged rows, and test whether it disagrees with the curve."""
+"""A plain regression: without the flagged rows to check the curve, and with them to check that."""
 
 import warnings
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -63,25 +64,32 @@ class SecondOpinion:
 
     Attributes
     ----------
-    model, dose_terms
+    model, dose_terms, covariate_terms
         What was fitted, in words.
     rows
-        How many rows it used. ``is_sampled`` if memory allowed only some of the unflagged.
+        How many rows it used. ``is_sampled`` if memory allowed only some.
     curve
         Estimate, lower and upper at each point of the grid.
     change
         Over the doses of the report's headline.
     comparison
         None if the grid has no two supported doses.
+    left_out
+        How many flagged rows it left out.
+    every_row
+        The same regression with those rows too. None if there are none, or if it failed.
     """
 
     model: str
     dose_terms: str
+    covariate_terms: list[str]
     rows: int
     is_sampled: bool
     curve: pd.DataFrame
     change: Change
     comparison: Comparison | None
+    left_out: int
+    every_row: "SecondOpinion | None" = None
 
     @property
     def disagrees(self) -> bool:
@@ -107,8 +115,10 @@ def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list
     return model
 
 
-def _regress(study: Study, kept: Bools, family: str) -> tuple[Regression, DoseTerms, int]:
-    """The regression, its terms in the dose, and the number of rows that it used."""
+def _regress(
+    study: Study, kept: Bools, family: str
+) -> tuple[Regression, DoseTerms, CovariateTerms, int]:
+    """The regression, its terms, and the number of rows that it used."""
     doses = study.doses.to_numpy()[:, 0]
     y = without_near_zeros(study.outcome.to_numpy())
     if len(np.unique(doses[kept])) < 2 or np.ptp(y[kept]) == 0:
@@ -141,7 +151,7 @@ def _regress(study: Study, kept: Bools, family: str) -> tuple[Regression, DoseTe
         origin=low if is_binary else 0.0,
         unit=high - low if is_binary else float(np.abs(y[rows]).mean()),
     )
-    return regression, dose_terms, len(rows)
+    return regression, dose_terms, covariate_terms, len(rows)
 
 
 def _spread_over(values: np.ndarray, count: int) -> np.ndarray:
@@ -197,8 +207,44 @@ def _compare(
     return max(found, key=lambda each: abs(each.statistic), default=None)
 
 
+def _on_rows(
+    study: Study, kept: Bools, grid: Floats, ends: tuple[float, float], family: str, level: float
+) -> tuple[SecondOpinion, Regression]:
+    """The regression on the ``kept`` rows, with its change between the doses ``ends``."""
+    try:
+        regression, dose_terms, covariate_terms, rows = _regress(study, kept, family)
+    except np.linalg.LinAlgError:
+        raise NoRegression("its equations have no solution") from None
+    multiple = float(stdtrit(regression.freedom, (1 + level) / 2))
+    table = _curve(regression, grid, multiple)
+    if not np.isfinite(table.to_numpy()).all():
+        raise NoRegression("its estimates are not finite")
+    change = regression.mean_at(ends[1]) - regression.mean_at(ends[0])
+    margin = multiple * change.error
+    # Least squares can leave the family's range. It may, if the outcomes that it counts do.
+    y = study.outcome.to_numpy()
+    low, high = outcome_range(family, y)
+    opinion = SecondOpinion(
+        model=regression.model.name,
+        dose_terms=dose_terms.description,
+        covariate_terms=covariate_terms.descriptions,
+        rows=rows,
+        is_sampled=rows < int(kept.sum()),
+        curve=table.clip(min(low, y[kept].min()), max(high, y[kept].max())),
+        change=Change(*ends, change.value, change.value - margin, change.value + margin),
+        comparison=None,
+        left_out=int((~kept).sum()),
+    )
+    return opinion, regression
+
+
 def second_opinion(
-    study: Study, fit: CurveEstimator, curve: pd.DataFrame, family: str, level: float
+    study: Study,
+    fit: CurveEstimator,
+    curve: pd.DataFrame,
+    family: str,
+    level: float,
+    reference: float | None = None,
 ) -> SecondOpinion:
     """Regress the outcome on the dose and the covariates, and compare that with ``fit``.
 
@@ -206,29 +252,16 @@ def second_opinion(
     """
     kept = ~fit.outliers_
     y = study.outcome.to_numpy()
-    bounds = outcome_range(family, y)
     if family == "binary":  # The paper's methods flag real events, and dropping those would bias.
-        kept = kept | np.isin(y, bounds)
-    # Threads would change the rounding. Overflow shows below, as numbers that are not finite.
+        kept = kept | np.isin(y, outcome_range(family, y))
+    ends = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_, reference)
+    # Threads would change the rounding. Overflow shows as numbers that are not finite.
     with threadpool_limits(1, user_api="blas"), warnings.catch_warnings(action="ignore"):
-        try:
-            regression, dose_terms, rows = _regress(study, kept, family)
-        except np.linalg.LinAlgError:
-            raise NoRegression("its equations have no solution") from None
-        multiple = float(stdtrit(regression.freedom, (1 + level) / 2))
-        table = _curve(regression, fit.grid_, multiple)
-        if not np.isfinite(table.to_numpy()).all():
-            raise NoRegression("its estimates are not finite")
-        start, end = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_)
-        change = regression.mean_at(end) - regression.mean_at(start)
-        comparison = _compare(regression, fit, curve, level)
-    margin = multiple * change.error
-    return SecondOpinion(
-        model=regression.model.name,
-        dose_terms=dose_terms.description,
-        rows=rows,
-        is_sampled=rows < int(kept.sum()),
-        curve=table.clip(*bounds),  # For least squares.
-        change=Change(start, end, change.value, change.value - margin, change.value + margin),
-        comparison=comparison,
-    )
+        opinion, regression = _on_rows(study, kept, fit.grid_, ends, family, level)
+        opinion = replace(opinion, comparison=_compare(regression, fit, curve, level))
+        del regression  # Its design can fill much of the memory.
+        if opinion.left_out:  # It shares the curve's flags, and so cannot catch a wrong one.
+            with suppress(NoRegression):
+                every_row, _ = _on_rows(study, np.ones_like(kept), fit.grid_, ends, family, level)
+                return replace(opinion, every_row=every_row)
+    return opinion

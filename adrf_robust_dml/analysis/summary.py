@@ -46,6 +46,7 @@ def _second_opinion(analysis: Analysis) -> dict[str, Any]:
     """The key ``second_opinion``."""
     if (opinion := analysis.opinion) is None:
         return {"fitted": False, "reason": analysis.why_no_opinion}
+    every_row = opinion.every_row
     return {
         "fitted": True,
         "model": opinion.model,
@@ -54,6 +55,23 @@ def _second_opinion(analysis: Analysis) -> dict[str, Any]:
         "change": asdict(opinion.change),
         "comparison": opinion.comparison and asdict(opinion.comparison),
         "disagrees": opinion.disagrees,
+        "rows_left_out": opinion.left_out,
+        "every_row": every_row
+        and {"model": every_row.model, "rows": every_row.rows, "change": asdict(every_row.change)},
+    }
+
+
+def _doubt(analysis: Analysis) -> dict[str, Any] | None:
+    """The key ``doubt``: the headline's change if the doubted values are errors, and if real."""
+    if analysis.doubt is None:
+        return None
+    start, end = analysis.headline_doses
+    return {
+        "rows": analysis.doubt.rows.sum(),
+        "start": start,
+        "end": end,
+        "if_errors": opening.headline_change(analysis, analysis.fit),
+        "if_real": opening.headline_change(analysis, analysis.doubt.fit),
     }
 
 
@@ -115,6 +133,7 @@ def _of_one_fit(analysis: Analysis) -> dict[str, Any]:
         "family": _family(analysis),
         "adjustments": data.adjustments(analysis),
         "second_opinion": _second_opinion(analysis),
+        "doubt": _doubt(analysis),
     }
 
 

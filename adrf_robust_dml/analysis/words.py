@@ -1,44 +1,15 @@
-"""Numbers, doses and intervals as text, for the terminal, the report and the manuscript alike."""
+"""Doses, changes and lists as text, for the terminal, the report and the manuscript alike."""
 
 from collections.abc import Iterable
-from math import floor, log10
 
 import numpy as np
 
-from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis import doses, numerals
+from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import level_text, with_limits
 
 _MOST_NAMES = 60
-
-
-def number(value: float, precision: float | None = None) -> str:
-    """To three figures, or to two figures of ``precision``, such as an interval's width."""
-    size = abs(value) / 10 if precision is None else precision
-    if not (np.isfinite(size) and 1e-7 < size < 1e12):
-        return f"{value:.3g}"
-    text = f"{value:,.{max(1 - floor(log10(size)), 0)}f}"
-    text = text.rstrip("0").rstrip(".") if precision is None and "." in text else text
-    return text.lstrip("-") if not text.strip("-0.") else text
-
-
-def percent(share: float) -> str:
-    """Whole from 10% up, and with one decimal below."""
-    return f"{share:.0%}" if share >= 0.0995 or share == 0 else f"{max(share, 0):.1%}"
-
-
-def p_number(p_value: float) -> str:
-    """Such as "0.39", "0.024" or "< 0.001"."""
-    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
-
-
-def p_text(p_value: float) -> str:
-    """Such as "p = 0.39" or "p < 0.001"."""
-    return f"p {'= ' * bool(p_value >= 0.001)}{p_number(p_value)}"
-
-
-def level_text(level: float) -> str:
-    """Such as "95%"."""
-    return f"{100 * level:g}%"
 
 
 def listed(names: list[str]) -> str:
@@ -58,17 +29,34 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * bool(count != 1)}"
 
 
+def dose_texts(analysis: Analysis, values: Iterable[float], treatment: int = 0) -> list[str]:
+    """A column of doses: the arms' words, or numbers with the same decimals."""
+    values = list(values)
+    observed = analysis.study.doses.iloc[:, treatment].to_numpy()
+    if arms := analysis.study.arms_of[analysis.study.doses.columns[treatment]]:
+        return [arms[int(dose)] for dose in values]
+    grid = analysis.curve.iloc[:, treatment]
+    has_levels = doses.has_few_levels(observed)
+    # Levels keep their digits, as do doses that the user chose. The rest are rounded alike.
+    chosen = {analysis.answers.reference, *(grid if analysis.request.has_own_doses else ())}
+    write = numerals.recorded if has_levels or chosen.issuperset(values) else numerals.trimmed
+    if doses.spans_magnitudes(observed):  # The decimals of the least would swamp the greatest.
+        return [write([dose], abs(dose) / 10)[0] for dose in values]
+    span = np.diff(np.unique(observed)).min() if has_levels else np.ptp(grid) or np.ptp(observed)
+    return write(values, span / 10)
+
+
 def dose_text(analysis: Analysis, dose: float) -> str:
     """An arm's word, or the dose to the digits that the grid's span deserves."""
-    if analysis.study.arms:
-        return analysis.study.arms[int(dose)]
-    if float(f"{dose:.4g}") == dose or doses.has_few_levels(analysis.doses):
-        return f"{dose + 0:,.10g}"  # A level or a chosen dose keeps all its digits.
-    if not analysis.is_surface and doses.spans_magnitudes(analysis.doses):
-        return number(dose)
-    span = float(np.ptp(analysis.fit.grid_))
-    text = number(dose, span / 10 or None)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    return dose_texts(analysis, [dose])[0]
+
+
+def method_text(analysis: Analysis) -> str:
+    """The methods that gave the answers. With two arms, a learner gives only the rows' effects."""
+    if analysis.study.has_two_doses and has_contrasts(analysis.fit):
+        rows = f", with effects for single rows by {analysis.method}"
+        return "robust_adrf" + rows * (analysis.effects is not None)
+    return " and ".join(dict.fromkeys(each.method for each in analysis.fitted))
 
 
 def subject(analysis: Analysis) -> str:
@@ -86,14 +74,8 @@ def ratio_scope(analysis: Analysis) -> str | None:
     effect = analysis.answers.effect
     if effect is None or not effect.has_ratios or analysis.family != "binary" or analysis.is_chance:
         return None
-    event = f"{analysis.study.outcome.name} = {analysis.outcome_range[1]:g}"
+    event = f"{analysis.study.outcome.name} = {numerals.exact(analysis.outcome_range[1])}"
     return f"Ratios are of the chance that {event}."
-
-
-def with_limits(estimate: float, lower: float, upper: float) -> tuple[str, str]:
-    """The estimate and its interval, to the digits that the interval's width deserves."""
-    size, low, high = (number(each, upper - lower) for each in (estimate, lower, upper))
-    return size, f"{low} to {high}"
 
 
 def change_text(estimate: float, lower: float, upper: float, level: float) -> str:

@@ -185,8 +185,7 @@ def _print_findings(analysis: "Analysis") -> None:
     from adrf_robust_dml.analysis import sections, words
     from adrf_robust_dml.analysis.sections import data, estimate, opening
 
-    methods = dict.fromkeys(each.method for each in analysis.fitted)
-    say(f"{words.subject(analysis)}, by {' and '.join(methods)}\n")
+    say(f"{words.subject(analysis)}, by {words.method_text(analysis)}\n")
     for line in data.data_used(analysis):
         say(line)
     said = []
@@ -237,7 +236,7 @@ def tails(
     say(f"{name}: {(values == values).sum():,} values in {len(values):,} rows\n")
     numbers = column_tail.tail_numbers(found)
     print_table(numbers.header, numbers.body, numbers.labels)
-    say(f"\n{found.advice.text}")
+    say(f"\n{column_tail.glossary(found)}\n\n{found.advice.text}")
     for note in (*table.file_notes, *table.quantity(name).changes):
         say(f"Note: {note}")
     say(f"The figure is {out / column_tail.FILES[0]}")

@@ -31,6 +31,8 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     # A title with a given height is not placed anew at every drawing.
     "axes.titley": 1.0,
+    # A tick gives its whole value, and not what is left of it after an offset in the corner.
+    "axes.formatter.useoffset": False,
 }
 
 

@@ -1,6 +1,7 @@
 """A curve for each group, and tests that the curves are equal or parallel."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -121,19 +122,24 @@ def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
     return _in_order(members, given.iloc[:, 0])
 
 
-def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
+def _fit_group(fit: RobustADRF, group: Any, rows: Ints, **settings: Any) -> RobustADRF:
     """Fitted apart, since a joint model would pull the curves towards parallel."""
     covariates = fit._sample.covariates
     varying = [each for each in covariates if len(pd.unique(each.values[rows])) > 1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            own = refit(fit, rows, varying)
+            own = refit(fit, rows, varying, **settings)
         except InputError as error:
             raise InputError(f"the group '{group}' cannot have a curve: {error}") from None
     for each in caught:
         warnings.warn(f"In the group '{group}': {each.message}", each.category, stacklevel=4)
     return own
+
+
+def _shared_doses(grid: Floats, fits: Iterable[RobustADRF]) -> Floats:
+    """The doses of ``grid`` that all these fits support."""
+    return np.unique(grid[np.all([own.supported_ for own in fits], axis=0)])
 
 
 def compare_curves(
@@ -240,10 +246,15 @@ def subgroups(
     tables = {group: own.confint(level) for group, own in fits.items()}
     curves = pd.concat([table.assign(group=group) for group, table in tables.items()])
 
-    doses = np.unique(fit.grid_[np.all([own.supported_ for own in fits.values()], axis=0)])
+    doses = _shared_doses(fit.grid_, fits.values())
+    if len(doses) < 2:  # A coarse grid can step over the stretch that the groups share.
+        fine = np.linspace(fit.grid_.min(), fit.grid_.max(), _MOST_DOSES - 1)
+        with warnings.catch_warnings(action="ignore"):  # Each group's fit has given them.
+            refits = [_fit_group(fit, *each, grid=fine) for each in members.items()]
+        doses = _shared_doses(fine, refits)
     if len(doses) < 2:
         raise InputError(
-            "the groups cannot be compared: fewer than two doses of the grid have rows from all"
+            "the groups cannot be compared: no stretch of the grid has rows from all of them"
         )
     doses = doses[:: len(doses) // _MOST_DOSES + 1]
     joint = _joint_estimate(fit, list(fits.values()), list(members.values()), doses, on)

@@ -213,7 +213,7 @@ def test_text_stays_text_and_the_page_works_offline_on_a_phone(fit, request):
     # Asked for only now, so that the checks above run where there is no browser.
     for page in request.getfixturevalue("browse")(OUT / "report.html"):
         assert page.inner_text("h1") == f"{outcome} against {dose}"
-        assert page.evaluate("[...document.images].map(i => i.src.slice(0, 5))") == ["data:"] * 11
+        assert page.evaluate("[...document.images].map(i => i.src.slice(0, 5))") == ["data:"] * 12
         assert page.locator("link").count() == 0
 
 
@@ -320,8 +320,10 @@ def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, cate
     monkeypatch.setattr(fitting, "_fitted", fitted)
     ran = fit(TABLE)
     assert category.__name__ in summary()["warning_classes"]
-    assert ("is not mean response" in ran.out) == (category is SkewWarning)
-    assert ("is not the mean" in (OUT / "methods.md").read_text()) == (category is SkewWarning)
+    assert ("if they are real" in ran.out) == (category is SkewWarning)
+    assert ("errors or a real tail" in (OUT / "methods.md").read_text()) == (
+        category is SkewWarning
+    )
     assert ("it says." in ran.out) == (category is not SkewWarning)
 
 

@@ -8,15 +8,9 @@ from adrf_robust_dml.analysis.answers import subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
+from adrf_robust_dml.analysis.numerals import level_text
 from adrf_robust_dml.analysis.sections import data, policy, slope, subgroups
-from adrf_robust_dml.analysis.words import (
-    dose_text,
-    level_text,
-    listed,
-    outcome_text,
-    ratio_scope,
-    with_and,
-)
+from adrf_robust_dml.analysis.words import dose_text, listed, outcome_text, ratio_scope, with_and
 from adrf_robust_dml.core.errors import BlanksWarning
 from adrf_robust_dml.core.escaping import for_markdown
 from adrf_robust_dml.core.versions import CORE_LIBRARIES, versions
@@ -110,10 +104,11 @@ def _outliers(analysis: Analysis) -> Iterator[str]:
             f"Of the rows, {flagged.sum():,} ({flagged.mean():.1%}) were flagged as outliers and "
             f"discounted, so the estimates describe {outcome} as it would be without such values."
         )
-    if analysis.is_skewed:
+    if analysis.doubt is not None:
         yield (
-            "Those rows looked like the long tail of a skewed outcome and not like errors, so the "
-            f"robust curve, on which the estimates and tests rest, is not the mean of {outcome}."
+            f"The data could not tell whether {analysis.doubt.rows.sum():,} of them were errors or "
+            "a real tail, so we give the curve both ways. The other estimates and the tests take "
+            "them as errors."
         )
     if flagged.any() and analysis.mean_fit is not None:
         yield "A curve that counts every row was fitted for comparison."

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -12,17 +12,16 @@ from adrf_robust_dml.analysis.answers import subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
-from adrf_robust_dml.analysis.sections import effect, opening, policy, slope, subgroups
+from adrf_robust_dml.analysis.numerals import intervals, level_text, p_number, percent, with_limits
+from adrf_robust_dml.analysis.sections import doubt, effect, opening, policy, slope, subgroups
 from adrf_robust_dml.analysis.words import (
+    counted,
     dose_text,
+    dose_texts,
     going,
-    level_text,
     outcome_text,
-    p_number,
-    percent,
     ratio_scope,
     with_and,
-    with_limits,
 )
 from adrf_robust_dml.core.escaping import for_latex, for_markdown
 from adrf_robust_dml.presentation.sheets import Sheet
@@ -58,6 +57,11 @@ def _estimate(label: str, values: pd.Series) -> Row:
     return [label, *with_limits(*values.iloc[:3]), p_value]
 
 
+def _alike(labels: list[str], values: Iterable[Iterable[float]]) -> list[Row]:
+    """Estimates of one quantity, with the same decimals."""
+    return [[label, *cells, ""] for label, cells in zip(labels, intervals(values), strict=True)]
+
+
 def _test(label: str, p_value: float) -> Row:
     """A row with only a p-value."""
     return [label, "", "", p_number(p_value)]
@@ -67,32 +71,46 @@ def _levels(analysis: Analysis) -> Iterator[Row]:
     """For a method that cannot compare doses, the estimate at a few."""
     curve = analysis.curve
     names = analysis.study.doses.columns
-    for _, row in curve.iloc[:: max(len(curve) // _DOSES_SHOWN, 1)].iterrows():
-        where = [f"{name} = {dose_text(analysis, row.iloc[j])}" for j, name in enumerate(names)]
-        label = f"Estimate at {', '.join(where)}{' (unsupported)' * (not row['supported'])}"
-        yield _estimate(label, row[effect.DIFFERENCE])
+    rows = curve.iloc[:: max(len(curve) // _DOSES_SHOWN, 1)]
+    labels = []
+    for _, row in rows.iterrows():
+        where = [
+            f"{name} = {dose_texts(analysis, [row.iloc[j]], j)[0]}" for j, name in enumerate(names)
+        ]
+        labels.append(f"Estimate at {', '.join(where)}{' (unsupported)' * (not row['supported'])}")
+    yield from _alike(labels, rows[effect.DIFFERENCE].to_numpy())
 
 
 def _effects(analysis: Analysis) -> Iterator[Row]:
     """The headline's change, and then a few doses against the reference."""
-    span = going(analysis, *doses.headline_doses(analysis.doses, analysis.fit.grid_))
-    if not doses.has_few_levels(analysis.doses):  # Then the rows below say the same.
-        yield _estimate(f"Change {span}", opening.headline_change(analysis, analysis.fit))
-    if analysis.is_skewed and analysis.mean_fit is not None:
-        change = opening.headline_change(analysis, analysis.mean_fit)
-        yield _estimate(f"Change {span}, counting every row", change)
+    change = f"Change {going(analysis, *analysis.headline_doses)}"
+    if analysis.doubt is not None:
+        fits = {"errors": analysis.fit, "real": analysis.doubt.fit}
+        yield from _alike(
+            [f"{change}, if the doubted values are {case}" for case in fits],
+            [opening.headline_change(analysis, fit) for fit in fits.values()],
+        )
+    elif not doses.has_few_levels(analysis.doses):  # Then the rows below say the same.
+        yield _estimate(change, opening.headline_change(analysis, analysis.fit))
     if (found := analysis.answers.effect) is None:
         return
-    scales = {"Difference": effect.DIFFERENCE} | (
-        {"Ratio": effect.RATIO} if found.has_ratios else {}
-    )
-    for scale, columns in scales.items():
-        for _, row in effect.some_rows(found, _DOSES_SHOWN).iterrows():
-            pair = (
-                f"{dose_text(analysis, row['dose'])} against {dose_text(analysis, found.reference)}"
-            )
-            note = " (unsupported)" * (not row["supported"])
-            yield _estimate(f"{scale}, {analysis.treatment} = {pair}{note}", row[columns])
+    rows = effect.some_rows(found, _DOSES_SHOWN)
+    pairs = [
+        _pair(analysis, dose) + " (unsupported)" * (not is_supported)
+        for dose, is_supported in zip(rows["dose"], rows["supported"], strict=True)
+    ]
+    yield from _alike([f"Difference, {pair}" for pair in pairs], rows[effect.DIFFERENCE].to_numpy())
+    if found.has_ratios:
+        yield from _alike([f"Ratio, {pair}" for pair in pairs], rows[effect.RATIO].to_numpy())
+        for pair, e_value in zip(pairs, rows["e_value"], strict=True):
+            yield [f"E-value of the ratio, {pair}", f"{e_value:.2f}", "", ""]
+
+
+def _pair(analysis: Analysis, dose: float) -> str:
+    """Such as "dose = 30 against 20"."""
+    assert analysis.answers.reference is not None
+    reference = dose_text(analysis, analysis.answers.reference)
+    return f"{analysis.treatment} = {dose_text(analysis, dose)} against {reference}"
 
 
 def _answers(analysis: Analysis) -> Iterator[Row]:
@@ -109,18 +127,13 @@ def _answers(analysis: Analysis) -> Iterator[Row]:
         yield _estimate(f"Change with {policy.rule(analysis)}", answers.policy)
     if (groups := answers.subgroups) is not None:
         by, (span, changes) = subgroups.column(analysis), subgroups.changes(analysis)
-        for group, change in changes.items():
-            yield _estimate(f"Change {span}, where {by} = {group}", change)
+        labels = [f"Change {span}, where {by} = {group}" for group in changes]
+        yield from _alike(labels, changes.values())
         yield _test(f"Test of one curve in {name}, by {by}", groups.p_equal)
         scale = subgroup_scale(analysis.family)
         yield _test(f"Test of equal {scale}s in {name}, by {by}", groups.p_parallel)
     if answers.sensitivity is not None:
         yield [f"Robustness value, {name}", percent(answers.sensitivity.robustness_value), "", ""]
-    if answers.effect is not None and answers.effect.has_ratios:
-        row = answers.effect.example
-        reference = answers.effect.reference
-        pair = f"{dose_text(analysis, row['dose'])} against {dose_text(analysis, reference)}"
-        yield [f"E-value, {name} = {pair}", f"{row['e_value']:.2f}", "", ""]
 
 
 def _sheet(analysis: Analysis) -> Sheet:
@@ -143,11 +156,23 @@ def _note(analysis: Analysis) -> str:
         if flagged := each.fit.outliers_.sum():
             where = f" in the fit for {each.treatment}" * bool(each.number)
             sentences.append(f"Rows discounted as outliers{where}: {flagged:,}.")
-        if each.is_skewed:
-            sentences.append("They look like a long tail, so the robust curve is not the mean.")
+        if each.doubt is not None:
+            sentences.append(
+                f"The {doubt.doubted(each)} may be errors or real. Rows of this table that do not "
+                "say otherwise take them as errors."
+            )
         if not has_contrasts(each.fit):
             sentences.append(f"The intervals of {each.method} leave out its bias.")
         sentences += filter(None, [ratio_scope(each), slope.scope(each)])
+    if any(each.answers.effect and each.answers.effect.has_ratios for each in analysis.curves):
+        sentences.append(effect.E_VALUE)
+    if any(each.answers.sensitivity for each in analysis.curves):
+        sentences.append(
+            "The robustness value is the share of the unexplained variance of both dose and "
+            "outcome that a hidden confounder must explain to bring the average effect to zero."
+        )
+    if count := len(opening.warnings_of(analysis)):
+        sentences.append(f"report.html gives {counted(count, 'warning')} on this fit.")
     return " ".join([*sentences, f"Made by {SIGNATURE} {__version__}."])
 
 

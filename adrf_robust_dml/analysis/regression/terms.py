@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from adrf_robust_dml.analysis.doses import has_mass_at_lowest, spans_magnitudes
+from adrf_robust_dml.analysis.numerals import exact
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.spec.seasons import TimeBasis
 
@@ -18,6 +19,12 @@ _MORE_KNOTS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 _ROWS_FOR_MORE_KNOTS = 2_000
 _MOST_ALONE = 0.9  # Our choice: a category with more of its rows alone is an identifier.
 _FEWEST_TIMES = 6  # Our choice: fewer distinct times are waves, each with its own effect.
+_DESCRIPTIONS = {  # By the kind of a column's dtype.
+    "f": "a line in each numeric covariate",
+    "O": "an effect for each level of each category",
+    "M": "the curve's own terms for season and trend",
+    "m": "a smooth trend in time",
+}
 
 
 def _knots(positions: Floats, quantiles: tuple[float, ...]) -> Floats:
@@ -69,7 +76,7 @@ class DoseTerms:
         if self._is_saturated:
             return "an indicator for each dose"
         scale = "log dose" if self._is_log else "the dose"
-        mass = f", an indicator for the dose {self._lowest:g}" * self._has_mass
+        mass = f", an indicator for the dose {exact(self._lowest)}" * self._has_mass
         return f"a natural spline in {scale} with {len(self._knots) - 1} degrees of freedom{mass}"
 
 
@@ -115,16 +122,20 @@ class CovariateTerms:
     def __init__(self, covariates: pd.DataFrame, doses: Floats) -> None:
         self._blocks: list[_Block] = []
         self._categories: list[Ints] = []
+        kinds = []
         for _, column in covariates.items():
             is_waves = column.dtype.kind in "mM" and column.nunique() < _FEWEST_TIMES
             if column.dtype.kind not in "fmM" or is_waves:
                 codes = pd.factorize(column, use_na_sentinel=False)[0]
                 if _leaves_comparisons(codes, doses):
                     self._categories.append(codes)
+                    kinds.append("O")
             elif column.nunique() > 1:
                 self._blocks.append(_block(column))
+                kinds.append(column.dtype.kind)
             elif column.isna().any():  # Ticked or blank.
                 self._blocks.append(_block(column.isna().astype(float)))
+        self.descriptions = [words for kind, words in _DESCRIPTIONS.items() if kind in kinds]
         self.size = sum(block.size for block in self._blocks)
 
     def fill(self, design: Floats, rows: Ints) -> None:

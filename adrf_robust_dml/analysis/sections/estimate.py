@@ -5,7 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from adrf_robust_dml.analysis import doses
+from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import column, level_text, narrowest
 from adrf_robust_dml.analysis.pictures import (
     MOST_POINTS,
     along,
@@ -17,60 +19,110 @@ from adrf_robust_dml.analysis.pictures import (
     show_doses,
     shows_points,
 )
+from adrf_robust_dml.analysis.sections import data, doubt
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import dose_text, level_text, number
+from adrf_robust_dml.analysis.words import dose_texts
 from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.types import Bools
 from adrf_robust_dml.presentation.sheets import Sheet
-from adrf_robust_dml.presentation.style import BLUE, GREEN, GREY, RED
+from adrf_robust_dml.presentation.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 
 _MOST_JITTERED_LEVELS = 25
 _MOST_BINS = 20
+_ESTIMATE = ("estimate", "lower", "upper")
+
+
+def _columns_beside(analysis: Analysis) -> dict[str, str]:
+    """The titles of the curves that stand beside the estimate, by their columns in curve.csv."""
+    if analysis.doubt is not None:  # The two answers fill the table.
+        return {}
+    if analysis.fit.outliers_.any():
+        titles = {
+            "mean_estimate": "mean curve",
+            "regression_estimate": "regression, unflagged",
+            "every_row_regression_estimate": "regression, every row",
+        }
+    else:  # RobustADRF's curve is then the mean curve.
+        titles = {} if has_contrasts(analysis.fit) else {"mean_estimate": "mean curve"}
+        titles["regression_estimate"] = "regression"
+    return {column: title for column, title in titles.items() if column in analysis.curve}
 
 
 def estimates(analysis: Analysis, count: int) -> Sheet:
-    """The curve at about ``count`` evenly spaced grid points."""
+    """The curve at about ``count`` evenly spaced grid points; or both curves, if in doubt."""
     curve = analysis.curve
-    names = list(analysis.study.doses.columns)
     rows = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, count).round().astype(int))]
-    precision = float((curve["upper"] - curve["lower"]).median()) or None
-    titles = {"mean_estimate": "mean curve", "regression_estimate": "regression"}
-    beside = {column: title for column, title in titles.items() if column in curve}
-    body = []
-    for row in rows.to_dict("records"):
-        cells = [dose_text(analysis, value) for value in list(row.values())[: len(names)]]
-        estimate, lower, upper = (number(row[k], precision) for k in ("estimate", "lower", "upper"))
-        cells += [estimate + " (unsupported)" * (not row["supported"]), f"{lower} to {upper}"]
-        body.append(cells + [number(row[column], precision) for column in beside])
-    header = [*names, "estimate", f"{100 * analysis.request.level:g}% interval", *beside.values()]
-    return Sheet("", header, body, 0)
+    precision = narrowest(rows["lower"], rows["upper"])
+    header = list(analysis.study.doses.columns)
+    columns = [dose_texts(analysis, rows.iloc[:, j], j) for j in range(len(header))]
+    answers = {"": "estimate"}
+    if analysis.doubt is not None:
+        answers = {"": "if doubted values are errors", "if_real_": "if they are real"}
+    for prefix, title in answers.items():
+        table = rows[[prefix + name for name in _ESTIMATE]].to_numpy()
+        cells = np.reshape(column(table.ravel(), precision), table.shape).tolist()
+        header += [title, f"{level_text(analysis.request.level)} interval"]
+        columns += [[row[0] for row in cells], [f"{row[1]} to {row[2]}" for row in cells]]
+    for name, title in _columns_beside(analysis).items():
+        header.append(title)
+        columns.append(column(rows[name], precision))
+    if not rows["supported"].all():
+        header.append("")
+        columns.append(["" if each else "unsupported" for each in rows["supported"]])
+    return Sheet("", header, [list(cells) for cells in zip(*columns, strict=True)], 0)
+
+
+def _kinds_of_row(analysis: Analysis) -> list[tuple[Bools, str, str]]:
+    """The kept, the flagged and the doubted rows, each with its colour and its name."""
+    flagged = analysis.fit.outliers_
+    doubted = np.zeros_like(flagged) if analysis.doubt is None else analysis.doubt.rows
+    return [
+        (~flagged & ~doubted, GREY, "Rows"),
+        (flagged & ~doubted, RED, "Flagged rows"),
+        (doubted, BLACK, "Doubted rows"),
+    ]
+
+
+def _frame(axes: Axes, analysis: Analysis) -> None:
+    """Set the limits by the curves and the bulk of the kept rows. No flagged value has a say."""
+    curve = analysis.curve
+    if not doses.has_few_levels(analysis.doses):
+        shown = [curve["dose"], np.quantile(analysis.doses, [0.01, 0.99], method="nearest")]
+        shown += [] if analysis.doubt is None else [analysis.doses[analysis.doubt.rows]]
+        show_doses(axes, min(map(np.min, shown)), max(map(np.max, shown)), 0.03)
+    drawn = ["lower", "upper", "if_real_lower", "if_real_upper"]
+    drawn += [] if shows_points(analysis) else ["uniform_lower", "uniform_upper"]
+    kept = analysis.study.outcome.to_numpy()[~analysis.fit.outliers_]
+    bulk = np.quantile(kept, [0.05, 0.95]) if len(kept) else np.empty(0)
+    heights = np.append(curve.filter(drawn), bulk)
+    heights = heights[np.isfinite(heights)]
+    room = 0.1 * (np.ptp(heights) or 1)
+    floor = min(heights.min(), analysis.outcome_range[0] - room / 4)
+    axes.set_ylim(max(heights.min() - room, floor), heights.max() + room)
 
 
 def _rows(axes: Axes, analysis: Analysis) -> None:
-    """Rows far from the rest stand at the edge, so that they do not flatten the curve."""
-    curve = analysis.curve
+    """A flagged or doubted row beyond the frame stands at its edge, as a triangle."""
+    _frame(axes, analysis)
     rng = stream(0, "scatter")
-    some = rng.permutation(len(analysis.doses))[:MOST_POINTS]
-    t = analysis.doses[some]
-    y = analysis.study.outcome.to_numpy()[some]
-    flagged = analysis.fit.outliers_[some]
-    levels = along(axes, np.unique(analysis.doses))
+    t, y = analysis.doses, analysis.study.outcome.to_numpy()
+    levels = along(axes, np.unique(t))
     if len(levels) <= _MOST_JITTERED_LEVELS:  # Or the rows would hide each other.
         jitter = np.diff(levels).min() * rng.uniform(-0.2, 0.2, len(t))
         t = along(axes, along(axes, t) + jitter, back=True)
-    usual = np.quantile(y if flagged.all() else y[~flagged], [0.01, 0.99])
-    low, high = min(usual[0], curve["lower"].min()), max(usual[1], curve["upper"].max())
-    # A positive outcome's long tail would leave its curve on the floor of the figure.
-    room = (0 if analysis.family == "positive" else 2) * (high - low)
-    low, high = low - room, high + room
-    for rows, color, label in ((~flagged, GREY, "Rows"), (flagged, RED, "Flagged rows")):
-        places = {"o": (low <= y) & (y <= high), "^": y > high, "v": y < low}
-        for marker, place in places.items():
-            size, alpha = (7, 0.3) if color == GREY and marker == "o" else (14, 0.7)
-            shown = t[rows & place], np.clip(y[rows & place], low, high)
-            name = label if marker == "o" and rows.any() else None
-            axes.scatter(
-                *shown, size, color, marker=marker, alpha=alpha, lw=0, label=name, rasterized=True
-            )
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    markers = np.select([y > high, y < low, t > right, t < left], list("^v><"), "o")
+    t, y = np.clip(t, left, right), np.clip(y, low, high)
+    for rows, color, name in _kinds_of_row(analysis):
+        # Each kind is sampled apart, so that a few flagged rows among many are all drawn.
+        some = rng.permutation(np.flatnonzero(rows))[:MOST_POINTS]
+        size, alpha, kinds = (7, 0.3, "o") if color == GREY else (18, 0.8, "o^v><")
+        for marker in kinds if len(some) else "":
+            at = some[markers[some] == marker]
+            if marker == "o" or len(at):  # The dots give the legend its entry, even with none.
+                dots = axes.scatter(t[at], y[at], size, color, marker=marker, alpha=alpha, lw=0)
+                dots.set(label=name if marker == "o" else None, rasterized=True)
+                dots.set(clip_on=False, in_layout=False)
 
 
 def _shares(axes: Axes, analysis: Analysis) -> None:
@@ -89,49 +141,62 @@ def _shares(axes: Axes, analysis: Analysis) -> None:
 
 
 def over_data(axes: Axes, analysis: Analysis) -> None:
-    """Draw the rows, the curve with its interval and its band, and the plain regression."""
+    """Draw the rows, and the curve with its interval. In doubt, there are two curves."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
-    if analysis.family != "binary" and not doses.has_few_levels(analysis.doses):
-        first, last = np.quantile(analysis.doses, [0.01, 0.99], method="nearest")
-        show_doses(axes, min(first, curve["dose"].min()), max(last, curve["dose"].max()), 0.03)
     (_shares if analysis.family == "binary" else _rows)(axes, analysis)
-    level = f"{100 * analysis.request.level:g}%"
-    draw_estimate(axes, curve, ("estimate", "lower", "upper"), BLUE, f"Estimate, {level} interval")
-    for bound, name in (("uniform_lower", "Uniform band"), ("uniform_upper", None)):
+    if analysis.doubt is not None:
+        draw_estimate(axes, curve, _ESTIMATE, BLUE, "If doubted rows are errors")
+        if_real = [f"if_real_{name}" for name in _ESTIMATE]
+        draw_estimate(axes, curve, if_real, ORANGE, "If they are real")
+    else:
+        label = f"Estimate, {level_text(analysis.request.level)} interval"
+        draw_estimate(axes, curve, _ESTIMATE, BLUE, label)
         if not shows_points(analysis):
-            axes.plot(curve["dose"], curve[bound], "--", color=BLUE, lw=0.8, label=name, zorder=4)
-    if analysis.opinion is not None and not shows_points(analysis):
-        regression = curve["dose"], curve["regression_estimate"]
-        axes.plot(*regression, "-.", color=GREEN, label="Plain regression", zorder=5)
+            _band_and_regression(axes, analysis, curve)
     legend_above(axes)
+
+
+def _band_and_regression(axes: Axes, analysis: Analysis, curve: pd.DataFrame) -> None:
+    for bound, name in (("uniform_lower", "Uniform band"), ("uniform_upper", None)):
+        axes.plot(curve["dose"], curve[bound], "--", color=BLUE, lw=0.8, label=name, zorder=4)
+    if (opinion := analysis.opinion) is not None:
+        name = "Regression, unflagged" if opinion.left_out else "Plain regression"
+        regression = curve["dose"], curve["regression_estimate"]
+        axes.plot(*regression, "-.", color=GREEN, label=name, zorder=5)
 
 
 def _caption(analysis: Analysis) -> str:
     """What the figure shows, for this kind of dose and outcome."""
     level = level_text(analysis.request.level)
+    outcome = analysis.study.outcome.name
+    subject = f"The chance of {outcome}" if analysis.is_chance else f"Mean {outcome}"
+    adjusted = " It is adjusted for the covariates, so it need not follow the rows."
     sentences = [
-        f"The {'chance' if analysis.is_chance else 'estimate'} of {analysis.study.outcome.name} "
-        "if everyone got each dose. It is adjusted for the covariates, so it need not follow the "
-        "rows."
+        f"{subject} if everyone got each dose.{adjusted * bool(data.covariates(analysis))}"
     ]
-    if shows_points(analysis):
-        sentences.append(f"Each bar is a {level} interval. A hollow point lacks support.")
-    else:
+    if analysis.doubt is not None:
         sentences.append(
-            f"The shading is a {level} interval for each dose, and the dashes hold the whole curve "
-            "at once. A dotted stretch lacks support. The outermost 1% of doses on each side may "
-            "be cut off."
+            "Blue is the answer {}, and orange {}.".format(*doubt.conditions(analysis))
         )
+    if shows_points(analysis):
+        sentences.append(f"Each bar is a {level} interval.")
+    else:
+        band = ", and the dashes hold the whole curve at once" * (analysis.doubt is None)
+        sentences.append(f"The shading is a {level} interval for each dose{band}.")
+    if not analysis.curve["supported"].all():
+        mark = "hollow point" if shows_points(analysis) else "dotted stretch"
+        sentences.append(f"A {mark} lacks support in the data.")
     if has_log_axis(analysis):
         sentences.append("The doses are on a log scale.")
     if analysis.family == "binary":
         sentences.append(
             "Each grey dot is the mean outcome among rows of similar dose, with no adjustment."
         )
-    else:
-        sentences.append("Triangles stand for rows beyond the edge.")
-        if len(analysis.doses) > MOST_POINTS:
-            sentences.append("A random sample of the rows is drawn.")
+        return " ".join(sentences)
+    edge = ", but flagged ones stand at its edge as triangles" * bool(analysis.fit.outliers_.any())
+    sentences.append(f"Rows beyond the frame are not drawn{edge}.")
+    if len(analysis.doses) > MOST_POINTS:
+        sentences.append(f"At most {MOST_POINTS:,} rows of each colour are drawn, at random.")
     return " ".join(sentences)
 
 

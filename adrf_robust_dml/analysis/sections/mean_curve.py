@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import number, percent
 from adrf_robust_dml.analysis.pictures import beside_curve, label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import counted, number
+from adrf_robust_dml.analysis.words import counted
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.style import ORANGE
 
@@ -17,7 +18,7 @@ def outliers(analysis: Analysis) -> str:
     flagged = analysis.fit.outliers_
     curve = analysis.curve
     outcome = analysis.study.outcome.name
-    text = f"Flagged {counted(flagged.sum(), 'row')} ({flagged.mean():.1%}) as outliers."
+    text = f"Flagged {counted(flagged.sum(), 'row')} ({percent(flagged.mean())}) as outliers."
     text = text if flagged.any() else "No row was flagged as an outlier."
     if "mean_estimate" not in curve or (has_contrasts(analysis.fit) and not flagged.any()):
         return text
@@ -29,14 +30,12 @@ def outliers(analysis: Analysis) -> str:
             f"counts those impossible values too, by a gaussian fit, and is {typical}. Use the "
             "robust curve, and name any code for a blank with --missing."
         )
-    if analysis.is_skewed:
-        return (
-            f"{text} They look like the long tail of a skewed outcome, not like errors. The robust "
-            f"curve is not mean {outcome}: the mean curve, which counts every row, is {typical}. "
-            "If the extreme values are real and you want the mean, use the mean curve."
-        )
+    if analysis.doubt is not None:
+        doubted = analysis.doubt.rows.sum()
+        which = "They" if doubted == flagged.sum() else f"Of those, {doubted:,}"
+        return f"{text} {which} may be real. The mean curve, which counts every row, is {typical}."
     if curve["mean_estimate"].between(curve["uniform_lower"], curve["uniform_upper"]).all():
-        return f"{text} The mean curve, which counts every row, lies within this curve's band."
+        return f"{text} On the grid, the mean curve, which counts them, is within this one's band."
     cause = (
         ""
         if has_contrasts(analysis.fit)

@@ -8,28 +8,24 @@ import pandas as pd
 from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.sections import mean_curve, overlap, regression, sensitivity
+from adrf_robust_dml.analysis.numerals import number
+from adrf_robust_dml.analysis.sections import doubt, mean_curve, overlap, regression, sensitivity
 from adrf_robust_dml.analysis.sections.section import Block, Section
-from adrf_robust_dml.analysis.words import (
-    change_text,
-    going,
-    number,
-    outcome_text,
-)
+from adrf_robust_dml.analysis.words import change_text, going, outcome_text
 from adrf_robust_dml.core.errors import SkewWarning
 from adrf_robust_dml.presentation import pages
 
 
 def headline_change(analysis: Analysis, fit: Any) -> pd.Series:
     """Across the middle half of the doses, or from the lowest level to the highest."""
-    start, end = doses.headline_doses(analysis.doses, analysis.fit.grid_)
+    start, end = analysis.headline_doses
     with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
         found = fit.contrast(start, end, analysis.request.level)
     return found[["estimate", "lower", "upper"]]
 
 
 def headline(analysis: Analysis) -> str:
-    """The answer in the outcome's units. For a skewed outcome, the mean curve's comes first."""
+    """The answer in the outcome's units. If some values are doubted, there are two."""
     fit = analysis.fit
     outcome = analysis.study.outcome.name
     level = analysis.request.level
@@ -43,15 +39,12 @@ def headline(analysis: Analysis) -> str:
         return change_text(**headline_change(analysis, by), level=level)
 
     where = ", the middle half of the doses," if doses.middle_half(analysis.doses) else ""
-    text = (
-        f"Going {going(analysis, *doses.headline_doses(analysis.doses, fit.grid_))}{where} changes"
-    )
-    if analysis.is_skewed and analysis.mean_fit and not analysis.mean_counts_impossible_values:
-        return (
-            f"{text} mean {outcome} by {change(analysis.mean_fit)}. With its extreme values set "
-            f"aside, it changes by {change(fit)}."
-        )
-    return f"{text} {outcome_text(analysis)} by {change(fit)}."
+    text = f"Going {going(analysis, *analysis.headline_doses)}{where} changes"
+    text += f" {outcome_text(analysis)} by {change(fit)}"
+    if analysis.doubt is None:
+        return f"{text}."
+    if_errors, if_real = doubt.conditions(analysis)
+    return f"{text} {if_errors}, and by {change(analysis.doubt.fit)} {if_real}."
 
 
 def headlines(analysis: Analysis) -> list[str]:
@@ -60,10 +53,11 @@ def headlines(analysis: Analysis) -> list[str]:
 
 
 def _of_one_fit(analysis: Analysis) -> list[str]:
-    """Skew is left to ``outliers``, which can say what it does."""
-    found = [mean_curve.outliers(analysis)] * analysis.is_skewed
-    found += [
-        each.message for each in analysis.warnings if not issubclass(each.category, SkewWarning)
+    """A SkewWarning is put in the report's own words, which can point to both answers."""
+    of_doubt = doubt.warning(analysis)
+    found = [
+        of_doubt if of_doubt and issubclass(each.category, SkewWarning) else each.message
+        for each in analysis.warnings
     ]
     found += [each.message for each in analysis.answers.warnings]
     found += filter(None, [analysis.dependence, regression.disagreement(analysis)])

@@ -1,18 +1,20 @@
 """What a change to every row's dose would do."""
 
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import exact, percent
 from adrf_robust_dml.analysis.sections.section import Block, Section
-from adrf_robust_dml.analysis.words import change_text, outcome_text, percent
+from adrf_robust_dml.analysis.words import change_text, outcome_text
 from adrf_robust_dml.presentation import pages
 
-_RULES = {"shift": "raised by {:g}", "scale": "multiplied by {:g}", "cap": "capped at {:g}"}
+_RULES = {"shift": "raised by", "scale": "multiplied by", "cap": "capped at"}
 
 
 def rule(analysis: Analysis) -> str:
     """Such as "dose capped at 5"."""
     ((name, size),) = (analysis.request.policy or {}).items()
-    done = f"lowered by {-size:g}" if name == "shift" and size < 0 else _RULES[name].format(size)
-    return f"{analysis.treatment} {done}"
+    if name == "shift" and size < 0:
+        return f"{analysis.treatment} lowered by {exact(-size)}"
+    return f"{analysis.treatment} {_RULES[name]} {exact(size)}"
 
 
 def finding(analysis: Analysis) -> str | None:

@@ -4,28 +4,45 @@ from matplotlib.axes import Axes
 
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.pictures import beside_curve
+from adrf_robust_dml.analysis.numerals import number, p_text
+from adrf_robust_dml.analysis.pictures import beside_curve, label_for
+from adrf_robust_dml.analysis.second_opinion import SecondOpinion
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import change_text, going, number, p_text
+from adrf_robust_dml.analysis.words import change_text, counted, going, with_and
 from adrf_robust_dml.presentation import pages
-from adrf_robust_dml.presentation.style import GREEN
+from adrf_robust_dml.presentation.style import GREEN, PINK
+
+
+def _change(analysis: Analysis, opinion: SecondOpinion) -> str:
+    change = opinion.change
+    return change_text(change.estimate, change.lower, change.upper, analysis.request.level)
+
+
+def _with_every_row(analysis: Analysis, opinion: SecondOpinion) -> str | None:
+    """The check on the flags, which the first regression takes on trust."""
+    if not opinion.left_out:
+        return None
+    text = "It shares the curve's flags, so it cannot catch a wrong one."
+    if (every_row := opinion.every_row) is None:
+        return f"{text} With every row it could not be fitted."
+    model = f", by {every_row.model}," * (every_row.model != opinion.model)
+    return f"{text} With every row{model} it gives {_change(analysis, every_row)}."
 
 
 def finding(analysis: Analysis) -> str | None:
     """The plain regression's answer to the headline's question, and whether the two agree."""
     if (opinion := analysis.opinion) is None:
         return f"A plain regression could not be fitted, because {analysis.why_no_opinion}."
-    change = opinion.change
-    size = change_text(change.estimate, change.lower, change.upper, analysis.request.level)
-    text = (
-        f"A plain {opinion.model} regression puts the change "
-        f"{going(analysis, change.start, change.end)} at {size}."
-    )
-    if opinion.comparison is None:
-        return text
-    if opinion.disagrees:
-        return f"{text} Over the grid, it and the curve differ by more than chance."
-    return f"{text} Over the grid, it and the curve differ by no more than chance."
+    rows = f" without the {counted(opinion.left_out, 'flagged row')}" * bool(opinion.left_out)
+    span = going(analysis, opinion.change.start, opinion.change.end)
+    sentences = [
+        f"A plain {opinion.model} regression{rows} puts the change {span} at "
+        f"{_change(analysis, opinion)}."
+    ]
+    if opinion.comparison is not None:
+        extent = "more" if opinion.disagrees else "no more"
+        sentences.append(f"Over the grid, it and the curve differ by {extent} than chance.")
+    return " ".join(filter(None, [*sentences, _with_every_row(analysis, opinion)]))
 
 
 def disagreement(analysis: Analysis) -> str | None:
@@ -52,17 +69,24 @@ def regression_model(analysis: Analysis) -> str | None:
     if (opinion := analysis.opinion) is None:
         return None
     rows = f"{'a random' if opinion.is_sampled else 'the'} {opinion.rows:,} "
-    rows += "rows with a possible outcome" if analysis.family == "binary" else "unflagged rows"
+    rows += "unflagged rows" if opinion.left_out else "rows"
     errors = "robust" if analysis.study.groups is None else "cluster-robust"
+    terms = with_and([opinion.dose_terms, *opinion.covariate_terms])
     return (
-        f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has "
-        f"{opinion.dose_terms}, a line in each numeric covariate, an effect for each level of a "
-        "category, and season and trend for a date. Its predictions are averaged over those rows."
+        f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has {terms}. Its "
+        "predictions are averaged over those rows."
     )
 
 
 def _draw(axes: Axes, analysis: Analysis) -> None:
-    beside_curve(axes, analysis, "regression", GREEN, "Plain regression")
+    label = "Regression, unflagged" if analysis.fit.outliers_.any() else "Plain regression"
+    beside_curve(axes, analysis, "regression", GREEN, label)
+
+
+def _draw_every_row(axes: Axes, analysis: Analysis) -> None:
+    beside_curve(axes, analysis, "every_row_regression", PINK, "Regression, every row")
+    if analysis.mean_counts_impossible_values:  # Then the mean is no chance.
+        axes.set_ylabel(label_for(analysis.study.outcome.name))
 
 
 def _blocks(analysis: Analysis) -> list[Block]:
@@ -71,6 +95,10 @@ def _blocks(analysis: Analysis) -> list[Block]:
         blocks.append(
             drawing(analysis, "regression", _draw, "The curve and a plain regression", model)
         )
+    if "every_row_regression_estimate" in analysis.curve and not analysis.number:
+        summary = "The curve and a regression on every row"
+        caption = "The same regression with the flagged rows too. A gap is what the flags did."
+        blocks.append(drawing(analysis, "regression_every_row", _draw_every_row, summary, caption))
     return blocks
 
 

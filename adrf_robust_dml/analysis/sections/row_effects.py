@@ -4,11 +4,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import column
 from adrf_robust_dml.analysis.pictures import label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import number
+from adrf_robust_dml.analysis.words import going
+from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.style import BLUE
+
+
+def _effects(analysis: Analysis) -> Floats:
+    """In the headline's direction. The learner's own go from the lower value to the higher."""
+    start, end = analysis.headline_doses
+    return np.sign(end - start) * np.asarray(analysis.effects)
 
 
 def finding(analysis: Analysis) -> str | None:
@@ -17,16 +25,21 @@ def finding(analysis: Analysis) -> str | None:
         return None
     if analysis.effects is None:
         return "The X-learner cannot take so many categories, so single rows have no effects."
-    mean = np.average(analysis.effects, weights=analysis.study.weights)
-    low, high = (number(each) for each in np.quantile(analysis.effects, [0.1, 0.9]))
+    effects = _effects(analysis)
+    deciles = np.quantile(effects, [0.1, 0.9])
+    mean, low, high = column(
+        [np.average(effects, weights=analysis.study.weights), *deciles], np.ptp(deciles)
+    )
+    start, end = analysis.headline_doses
+    turned = " rows.csv has them the other way round." * bool(end < start)
     return (
-        f"The X-learner's effects for single rows average {number(mean)}, and 80% lie between "
-        f"{low} and {high}; that spread includes noise. The average effect above is doubly robust."
+        f"Going {going(analysis, start, end)}, the X-learner's effects for single rows average "
+        f"{mean}, and 80% lie between {low} and {high}; that spread includes noise.{turned}"
     )
 
 
 def _draw(axes: Axes, analysis: Analysis) -> None:
-    axes.hist(np.asarray(analysis.effects), 30, color=BLUE, alpha=0.8)
+    axes.hist(_effects(analysis), 30, color=BLUE, alpha=0.8)
     axes.set(xlabel=f"Estimated effect on {label_for(analysis.study.outcome.name)}", ylabel="Rows")
 
 

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import column, percent
 from adrf_robust_dml.analysis.pictures import label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import number, percent
+from adrf_robust_dml.analysis.words import going
 from adrf_robust_dml.presentation import pages
 
 
@@ -75,12 +76,15 @@ def _bounds(analysis: Analysis) -> str:
     bounds = found.bounds(**strength)
     if not np.isfinite(bounds).all():
         return f"{text} It would leave {_estimand(analysis)} without any bound."
-    width = bounds["confidence_upper"] - bounds["confidence_lower"]
-    low, high, lowest, highest = (number(each, width) for each in bounds)
+    change, step = f"change per unit of {analysis.treatment}", 1.0
+    if analysis.study.has_two_doses:
+        start, end = analysis.headline_doses
+        change, step = f"change {going(analysis, start, end)}", end - start
+    lowest, low, high, highest = column(np.sort(step * bounds), np.ptp(step * bounds.to_numpy()))
     return (
-        f"{text} The change per unit of dose would then lie between {low} and {high}, or with "
-        f"sampling error between {lowest} and {highest}. A covariate that the others nearly "
-        "repeat makes a weak benchmark."
+        f"{text} The {change} would then lie between {low} and {high}, or with sampling error "
+        f"between {lowest} and {highest}. A covariate that the others nearly repeat makes a weak "
+        "benchmark."
     )
 
 
@@ -98,9 +102,11 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
 
 
 def _blocks(analysis: Analysis) -> list[Block]:
+    upwards = going(analysis, analysis.doses.min(), analysis.doses.max())
+    direction = f", going {upwards}," * analysis.study.has_two_doses
     caption = (
-        "The change per unit of dose that is left, at worst, by a hidden confounder of each "
-        "strength. Beyond the heavy line its sign is open."
+        f"The change per unit of dose{direction} that is left, at worst, by a hidden confounder of "
+        "each strength. Beyond the heavy line its sign is open."
     )
     return [
         pages.paragraph(str(finding(analysis))),

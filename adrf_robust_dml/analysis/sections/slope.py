@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import p_text
 from adrf_robust_dml.analysis.pictures import by_dose, draw_estimate, has_log_axis, label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import change_text, dose_text, outcome_text, p_text
+from adrf_robust_dml.analysis.words import change_text, dose_text, outcome_text
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.style import BLACK, BLUE
 
@@ -70,17 +71,20 @@ def shape(analysis: Analysis) -> str | None:
     """Where the slope's interval lies wholly on one side of zero."""
     if "slope_lower" not in analysis.curve or len(analysis.curve) < 10 or analysis.dependence:
         return None
+    # Among many doses, a few intervals miss zero by chance. The test of a flat curve guards that.
+    if (flat := analysis.answers.flat) is None or flat["p_value"] >= 1 - analysis.request.level:
+        return None
     curve = analysis.curve.sort_values("dose")
     parts = []
     signs = (1 * (curve["slope_lower"] > 0) - (curve["slope_upper"] < 0)) * curve["supported"]
     for _, run in curve.groupby((signs.diff() != 0).cumsum()):
         if (sign := signs[run.index[0]]) and len(run) > 1:
             first, last = (dose_text(analysis, dose) for dose in run["dose"].iloc[[0, -1]])
-            parts.append(f"{'rises' if sign > 0 else 'falls'} from {first} to {last}")
-    name = "robust curve" if analysis.is_skewed else "curve"
+            verb = "rises" if sign > 0 else "falls"
+            parts.append(f"{verb} between {analysis.treatment} = {first} and {last}")
     if not parts:
-        return f"At no single dose is the slope of the {name} clearly above or below zero."
-    return f"As the dose goes up, the {name} clearly {', and '.join(parts)}."
+        return "At no single dose is the slope of the curve clearly above or below zero."
+    return f"As the dose goes up, the curve clearly {', and '.join(parts)}."
 
 
 def _draw(axes: Axes, analysis: Analysis) -> None:

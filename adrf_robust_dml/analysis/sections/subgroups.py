@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.answers import subgroup_scale
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import intervals, label, level_text, p_text
 from adrf_robust_dml.analysis.pictures import (
     along,
     by_dose,
@@ -17,12 +17,7 @@ from adrf_robust_dml.analysis.pictures import (
     shows_points,
 )
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import (
-    going,
-    level_text,
-    p_text,
-    with_limits,
-)
+from adrf_robust_dml.analysis.words import going
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.presentation.style import BLUE, GREEN, ORANGE, PINK, RED, SKY
@@ -55,12 +50,12 @@ def changes(analysis: Analysis) -> tuple[str, dict[str, pd.Series]]:
     groups = analysis.answers.subgroups
     assert groups is not None
     shared = groups.compared[0], groups.compared[-1]
-    start, end = np.clip(doses.headline_doses(analysis.doses, analysis.fit.grid_), *shared)
+    start, end = np.clip(analysis.headline_doses, *shared)
     if start == end:
         start, end = shared
     with warnings.catch_warnings(action="ignore"):  # Each fit has warned of thin support.
         found = {
-            str(group): fit.contrast(start, end, analysis.request.level)
+            label(group): fit.contrast(start, end, analysis.request.level)
             for group, fit in groups.fits.items()
         }
     return going(analysis, start, end), found
@@ -91,8 +86,11 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
             band = curve[["lower", "upper"]].where(curve["supported"])
             axes.fill_between(dose, band["lower"], band["upper"], color=color, alpha=0.15, lw=0)
             handles += axes.plot(dose, solid, line, color=color, linewidth=2)
+            if solid.count() == 1:  # One dose makes neither a line nor a band.
+                axes.vlines(dose, band["lower"], band["upper"], color=color)
+                axes.plot(dose, solid, mark, color=color)
     # Without the space, a legend would skip a name that begins with an underscore.
-    names = [f" {label_for(group, 14)}" for group in groups.fits]
+    names = [f" {label_for(label(group), 14)}" for group in groups.fits]
     title = label_for(column(analysis), 36)
     axes.legend(
         handles,
@@ -111,8 +109,8 @@ def _blocks(analysis: Analysis) -> list[Block]:
     span, found = changes(analysis)
     sizes = (f"{fit.rows_used_.sum():,}" for fit in groups.fits.values())
     body = [
-        [group, size, *with_limits(*change)]
-        for (group, change), size in zip(found.items(), sizes, strict=True)
+        [group, size, *change]
+        for group, size, change in zip(found, sizes, intervals(found.values()), strict=True)
     ]
     level = level_text(analysis.request.level)
     table = Sheet(f"Going {span}", [column(analysis), "rows", "change", f"{level} interval"], body)

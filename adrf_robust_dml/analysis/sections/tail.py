@@ -1,7 +1,7 @@
 """The tail of the residuals."""
 
 from adrf_robust_dml.analysis import doses
-from adrf_robust_dml.analysis.column_tail import tail_numbers
+from adrf_robust_dml.analysis.column_tail import glossary, tail_numbers
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.sections.section import Block, Picture, Section
 from adrf_robust_dml.presentation import pages
@@ -25,7 +25,7 @@ def _advice(analysis: Analysis) -> str | None:
     )
     if doses.has_few_levels(analysis.doses):
         return text
-    return f"{text} Of that paper's methods it picks {advice.method}."
+    return f"{text} Of that paper's methods it picks {advice.method}. That changes nothing above."
 
 
 def _blocks(analysis: Analysis) -> list[Block]:
@@ -44,7 +44,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
     )
     caption = "A residual is a row's outcome less what the fit expects of it."
     picture = Picture("tails", figure, "Four tail diagnostics", caption)
-    return [*blocks, tail_numbers(tail).html(), picture]
+    return [*blocks, tail_numbers(tail).html(), pages.aside(glossary(tail)), picture]
 
 
 SECTION = Section(
