@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         XLearner,
         make_estimator,
     )
+    from adrf_robust_dml.estimators.robust.spec.document import Spec
 
 __version__ = "0.1.0"
 
@@ -71,6 +72,7 @@ __all__ = [
     "ReadingWarning",
     "RobustADRF",
     "SkewWarning",
+    "Spec",
     "StandardDML",
     "SupportWarning",
     "WinsorDML",
@@ -89,7 +91,12 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in ("questions", "tails"):
         return import_module(f"{__name__}.{name}")
-    homes = {"Dataset": "dgps", "simulate": "dgps", "analyse": "analysis.result"}
+    homes = {
+        "Dataset": "dgps",
+        "simulate": "dgps",
+        "analyse": "analysis.result",
+        "Spec": "estimators.robust.spec.document",
+    }
     return getattr(import_module(f"{__name__}.{homes.get(name, 'estimators')}"), name)
 
 

@@ -37,7 +37,7 @@ def pages() -> dict[str, list[Any]]:
     methods = _distinct([adrf_robust_dml.make_estimator, CurveEstimator, *METHODS.values()])
     found = {
         "Analysing a table": [adrf_robust_dml.analyse, Result],
-        "RobustADRF": [robust],
+        "RobustADRF": [robust, adrf_robust_dml.Spec],
         "Questions": _exports(questions),
         "Other estimators": [each for each in methods if each is not robust],
         "Tails": _exports(tails),

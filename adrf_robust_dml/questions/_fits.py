@@ -15,6 +15,7 @@ from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.spec.reuse import settings_for_refit
 from adrf_robust_dml.intake.columns import Column, to_frame
 
 
@@ -86,7 +87,7 @@ def mass_share(model: Fit, doses: Floats) -> float:
 def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings: Any) -> RobustADRF:
     """The same estimator, family and seed, on some of the rows that it used."""
     sample = fit._sample
-    same = {"family": fit.family_, "grid": fit.grid_, "random_state": fit._seed}
+    same = settings_for_refit(fit.spec_, [each.name for each in covariates]) | {"grid": fit.grid_}
     return (
         clone(fit)
         .set_params(**same | settings)

@@ -1,9 +1,12 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import AfterValidator
+from pydantic_core import PydanticCustomError
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats
@@ -11,22 +14,26 @@ from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, setting
 from adrf_robust_dml.estimators.grids import check_doses
 from adrf_robust_dml.estimators.robust import checks, diagnostics
 from adrf_robust_dml.estimators.robust.engine import nonadditive
-from adrf_robust_dml.estimators.robust.engine.blanks import completeness_weights
-from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
-from adrf_robust_dml.estimators.robust.engine.rows import Rows, pilot_rows
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
-from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
-from adrf_robust_dml.estimators.robust.spec.covariates import Covariates, sort_covariates
+from adrf_robust_dml.estimators.robust.spec import choose
+from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.nuisance.folds import FoldCount
 from adrf_robust_dml.nuisance.learners import Learner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _known_family(name: str) -> str:
+    if name not in (names := ["auto", *FAMILIES]):
+        listed = f"{', '.join(map(repr, names[:-1]))} or {names[-1]!r}"
+        raise PydanticCustomError("family", "should be {listed}", {"listed": listed})
+    return name
 
 
 @settings
@@ -53,6 +60,9 @@ class RobustADRF(CurveEstimator):
         model.
     n_folds : int, default 5
         The number of folds for those two learners, at least 2.
+    spec : Spec or dict, optional
+        Choices to fix, such as an earlier fit's ``spec_``. What it leaves out is chosen from the
+        data. A setting above or below that is not at its default must agree with it.
     grid : int or array-like of doses, optional
         Where ``curve_`` is given. A count spans the 5th to the 95th percentile of the dose. The
         default is 40 points, or the doses themselves if they have three or four values. A mass at
@@ -71,6 +81,8 @@ class RobustADRF(CurveEstimator):
         Its derivative by the dose.
     supported_ : ndarray of bool, shape (points,)
         False beyond the doses, in a gap, among outliers, or where overlap is poor.
+    spec_ : Spec
+        Every choice that was made from the data. It prints each with its reason.
     family_, family_reason_ : str
         The family that was used, and why.
     adjustments_ : dict of str
@@ -147,72 +159,42 @@ class RobustADRF(CurveEstimator):
     ('gaussian', 20)
     """
 
-    family: Literal["auto", "gaussian", "positive", "binary"] = "auto"
+    family: Annotated[str, AfterValidator(_known_family)] = "auto"
     robust: bool = True
     outcome_model: Learner | None = None
     treatment_model: Learner | None = None
     n_folds: FoldCount = 5
+    spec: Spec | Mapping[str, Any] | None = None
 
     _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
 
     def _fit(self, sample: Sample) -> None:
+        self._choices = choose.starting_choices(self.spec)
+        self._seed = choose.choose_seed(self.random_state, self._seed, self._choices)
         with one_thread():
             super()._fit(sample)
 
     def _check_doses(self, sample: Sample) -> None:
         check_doses(sample.doses, sample.dose_names, self._most_treatments, self._least_doses)
-        self._basis = basis_for(sample.doses[:, 0])
+        self._basis = choose.choose_exposure(sample, self._choices)
 
     def _make_grid(self, sample: Sample) -> Floats:
-        given = super()._make_grid(sample)
-        return given if np.ndim(self.grid) else self._basis.grid(self.grid)[:, None]
+        return choose.choose_grid(self.grid, sample, self._basis, self._choices)[:, None]
 
     def _in_a_gap(self, points: Floats) -> Bools:
         return self._basis.in_a_gap(points[:, 0])
 
-    def _choose_family(self, sample: Sample, covariates: Covariates) -> tuple[str, str]:
-        """The family's name, and the reason for it."""
-        if self.family != "auto":
-            return str(self.family), "it was asked for"
-        return choose_family(sample.y, sample.doses[:, 0], covariates.X, self.robust)
-
-    def _prepare(self, sample: Sample) -> Rows:
-        """Settle the family, how each covariate enters, and the rows' weights."""
-        doses = sample.doses[:, 0]
-        covariates = sort_covariates(sample.covariates, doses, sample.y)
-        self.family_, self.family_reason_ = self._choose_family(sample, covariates)
-        self._family = family = FAMILIES[self.family_](sample.y, self.robust)
-
-        # A category with too few events for an effect in each level enters by its levels' means.
-        categories = covariates.categories
-        if too_fine := [k for k in categories if not family.can_absorb(categories[k].max() + 1)]:
-            covariates = covariates.with_means_for_levels(too_fine, normal_scores(doses))
-        self.adjustments_ = covariates.adjustments
-
-        def weighted(weights: Floats) -> Rows:
-            return Rows(
-                covariates=covariates,
-                doses=doses,
-                weights=weights / weights.mean(),
-                units=sample.units,
-                pilot=pilot_rows(covariates, weights, self._seed),
-                # Unequal weights cost information, by Kish's design effect.
-                information=family.information * weights.mean() ** 2 / np.mean(weights**2),
-                basis=self._basis,
-            )
-
-        # Equation 3: the complete rows may have to stand for those with a blank confounder.
-        completeness = completeness_weights(sample.covariates, weighted(sample.weights), family)
-        return weighted(sample.weights * completeness)
-
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
-        rows = self._prepare(sample)
+        choices = self._choices
+        rows, family = choose.choose_rows(self.family, self.robust, sample, self._basis, choices)
+        self._family = family
         learners = UserLearners(
             self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
         )
-        stages = fit_stages(rows, self._family, learners, learners.dose_scores(rows))
-        if nonadditive.is_nonadditive(stages, self._seed):
-            stages = nonadditive.refit_with_learners(stages, rows, self._family, learners)
+        stages = fit_stages(rows, family, learners, learners.dose_scores(rows))
+        stages = nonadditive.with_learners_if_needed(stages, rows, family, learners, choices)
+        choices.refuse_unused()
+        self.spec_ = spec_of(choices.made)
         checks.check(stages, sample.y)
 
         grid = points[:, 0]
@@ -229,6 +211,9 @@ class RobustADRF(CurveEstimator):
 
     def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages, grid: Floats) -> None:
         """Set the attributes by which a user can judge the fit, in the outcome's own units."""
+        self.family_ = self._family.name
+        self.family_reason_ = self.spec_.reason("outcome", "kind")
+        self.adjustments_ = rows.covariates.adjustments
         outcome = stages.outcome
         unit = self._family.unit
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from estimators.robust.parts.stubs import basis_for
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BSpline
 
@@ -11,7 +12,6 @@ from adrf_robust_dml.estimators.robust.engine.additive import features
 from adrf_robust_dml.estimators.robust.exposures.dose_basis import (
     LevelBasis,
     SmoothBasis,
-    basis_for,
 )
 from adrf_robust_dml.estimators.robust.exposures.splines import SplineBasis
 from adrf_robust_dml.estimators.robust.spec import covariates

@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from estimators.robust.parts.stubs import basis_for
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from adrf_robust_dml import InputError
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 from adrf_robust_dml.estimators.robust.outcomes import families, family_choice, quasi_fit
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Binary, Gaussian, Positive
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from estimators.robust.parts.stubs import basis_for
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import expit
@@ -18,6 +19,7 @@ from adrf_robust_dml import RobustADRF
 from adrf_robust_dml.core.errors import BlanksWarning, OverlapWarning, SupportWarning
 from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust import checks, diagnostics
+from adrf_robust_dml.estimators.robust.designs.dependence import Clusters, Independent
 from adrf_robust_dml.estimators.robust.engine import (
     average,
     blanks,
@@ -29,7 +31,6 @@ from adrf_robust_dml.estimators.robust.engine import (
     rows,
 )
 from adrf_robust_dml.estimators.robust.engine.additive.noise import NoiseModel
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 from adrf_robust_dml.estimators.robust.outcomes.families import Gaussian
 from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 
@@ -60,7 +61,7 @@ def fitted(family, clustered):
 
 def plain_rows(X, t, basis=None):
     n, covariates = len(t), Covariates(X, [f"x{j}" for j in range(X.shape[1])])
-    return rows.Rows(covariates, t, np.ones(n), np.arange(n), np.arange(n), n, basis)
+    return rows.Rows(covariates, t, np.ones(n), Independent(np.arange(n)), np.arange(n), n, basis)
 
 
 def kish(weights):
@@ -378,7 +379,7 @@ def test_the_pilot_takes_weighted_rows_and_whole_levels(monkeypatch):
 
 def test_batches_hold_each_row_once_and_split_no_cluster(monkeypatch):
     monkeypatch.setattr(rows, "_BATCH_ROWS", 100)
-    table = replace(plain_rows(X, T), units=np.arange(N) % 23, pilot=np.arange(50))
+    table = replace(plain_rows(X, T), design=Clusters(np.arange(N) % 23), pilot=np.arange(50))
     batches = [batch.rows for batch in table.batches()]
     assert len(batches) == 3
     assert_array_equal(np.sort(np.concatenate(batches)), np.arange(N))

@@ -13,6 +13,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.outcomes.families import Family
+from adrf_robust_dml.estimators.robust.spec.choices import Choices
 from adrf_robust_dml.estimators.robust.spec.covariates import Covariates, level_codes
 from adrf_robust_dml.intake.columns import Column
 
@@ -120,7 +121,42 @@ def _inverse_probability_weights(
     return is_complete / np.maximum(chances, _LEAST_CHANCE)
 
 
-def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> Floats:
+def _settle(
+    columns: list[Column], confounders: list[Column], can_weight: bool, choices: Choices
+) -> list[Column]:
+    """The columns for whose blanks the complete rows are to be weighted."""
+    confounding = {column.name for column in confounders}
+    weighted = []
+    for column in columns:
+        own = choices.within("covariates", column.name)
+        if not np.isnan(column.values).any():
+            if (wanted := own.wanted("blanks")) is not None:  # A spec from other data may say.
+                own.settle("blanks", wanted, "there are none here")
+            continue
+        if column.name not in confounding:
+            found = "filled", "filling them in leaves little confounding"
+        elif can_weight:
+            found = "weighted", "it confounds, so the complete rows must stand for the rest"
+        else:
+            found = "filled", "too few complete rows are like the others to stand for them"
+        if own.settle("blanks", *found) == "weighted":
+            weighted.append(column)
+    return weighted
+
+
+def _is_complete(columns: list[Column]) -> Bools:
+    return ~np.isnan(np.sum([column.values for column in columns], axis=0))
+
+
+def _how_many_are_blank(columns: list[Column]) -> str:
+    is_blank = ~_is_complete(columns)
+    names = ", ".join(repr(column.name) for column in columns)
+    return f"A confounder is blank in {is_blank.sum():,} of {len(is_blank):,} rows ({names})."
+
+
+def completeness_weights(
+    columns: list[Column], rows: Rows, family: Family, choices: Choices | None = None
+) -> Floats:
     """Weight the complete rows to stand for all, if blanks would leave confounding (equation 3).
 
     Only columns that confound count. Blanks in the rest are filled in, which keeps their rows.
@@ -133,6 +169,8 @@ def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> F
         The same rows, with the blanks filled in.
     family : Family
         It holds the outcome.
+    choices : Choices, optional
+        Those of the whole fit.
 
     Returns
     -------
@@ -145,10 +183,12 @@ def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> F
     BlanksWarning
         If a confounder has blanks. It says which was done.
     """
-    n = len(family.y)
+    choices = choices or Choices()
+    ones = np.ones(len(family.y))
     with_blanks = [column for column in columns if np.isnan(column.values).any()]
     if not with_blanks:
-        return np.ones(n)
+        _settle(columns, [], False, choices)
+        return ones
     dose = normal_scores(rows.doses)
     outcome = normal_scores(family.y)
     confounders = [
@@ -157,23 +197,39 @@ def completeness_weights(columns: list[Column], rows: Rows, family: Family) -> F
         if _bias_of_filling_in(column, _without(rows.covariates, [column]), dose, outcome)
         > _TOLERABLE_BIAS
     ]
-    if not confounders:
-        return np.ones(n)
 
-    is_complete = ~np.isnan(np.sum([column.values for column in confounders], axis=0))
-    weights = _inverse_probability_weights(confounders, is_complete, rows, family, dose)
-    names = ", ".join(repr(column.name) for column in confounders)
-    lead = f"A confounder is blank in {(~is_complete).sum():,} of {n:,} rows ({names})."
+    def weights_for(some: list[Column]) -> Floats | None:
+        if not some:
+            return ones
+        return _inverse_probability_weights(some, _is_complete(some), rows, family, dose)
+
+    weights = weights_for(confounders)
+    can_weight = weights is not None
+    weighted = _settle(columns, confounders, can_weight, choices)
+    names = [column.name for column in weighted]
+    if weights is None or names != [column.name for column in confounders]:
+        weights = weights_for(weighted)
     if weights is None:
+        raise choices.within("covariates", names[0]).refusal(
+            "blanks", "cannot be 'weighted': too few complete rows are like the others"
+        )
+
+    if unweighted := [column for column in confounders if column.name not in names]:
+        why = (
+            "As the spec says,"
+            if can_weight
+            else "Too few complete rows are like them to stand for them, so"
+        )
         warn(
-            f"{lead} Too few complete rows are like them to stand for them, so blank is treated as "
-            "a value of its own. Unless it means 'does not apply', some confounding remains.",
+            f"{_how_many_are_blank(unweighted)} {why} blank is treated as a value of its own. "
+            "Unless it means 'does not apply', some confounding remains.",
             BlanksWarning,
         )
-        return np.ones(n)
-    warn(
-        f"{lead} The complete rows are weighted to stand for all. That is right if being "
-        "blank depends only on the dose, the outcome and the other covariates.",
-        BlanksWarning,
-    )
+    if weighted:
+        warn(
+            f"{_how_many_are_blank(weighted)} The complete rows are weighted to stand for all. "
+            "That is right if being blank depends only on the dose, the outcome and the other "
+            "covariates.",
+            BlanksWarning,
+        )
     return weights

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.engine.additive.model import MOST_LEVERAGE
 from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.penalised import (
@@ -150,6 +149,17 @@ def _level_totals(rows: Rows, outcome: OutcomeFit, weights: Floats) -> tuple[Flo
     return main_totals, model_totals
 
 
+def _cluster_meat(rows: Rows, outcome: OutcomeFit, weights: Floats, sweep: Floats) -> Floats:
+    """The variance of the moment Ã'We, under the rows' design."""
+    errors = hc2_errors(outcome, cluster_leverage(rows, outcome))
+
+    def scores(batch: Batch) -> Floats:
+        within = rows.levels.swept(refitted_columns(rows, batch), sweep, batch.rows)
+        return within * weights[batch.rows] * errors[batch.rows]
+
+    return rows.design.covariance(rows.by_unit(batch, scores(batch)) for batch in rows.batches())
+
+
 def _normal_equations(
     rows: Rows, outcome: OutcomeFit, response: Floats, weights: Floats, sweep: Floats
 ) -> _NormalEquations:
@@ -157,7 +167,6 @@ def _normal_equations(
     model = outcome.model
     is_in_z = model.has_covariates
     row_errors = hc2_errors(outcome, outcome.fit.leverage)
-    cluster_errors = hc2_errors(outcome, cluster_leverage(rows, outcome))
 
     size = len(sweep)
     gram, row_meat, cluster_meat = np.zeros((3, size, size))
@@ -172,10 +181,9 @@ def _normal_equations(
 
         scores = weighted * row_errors[batch.rows]
         row_meat += scores @ scores.T
-        if rows.is_clustered:
-            scores = cluster_sums(weighted * cluster_errors[batch.rows], batch.inputs.clusters)
-            cluster_meat += scores @ scores.T
     moment -= cross @ model.posterior.mean
+    if rows.is_clustered:
+        cluster_meat = _cluster_meat(rows, outcome, weights, sweep)
     return _NormalEquations(gram, moment, cross, row_meat, cluster_meat)
 
 

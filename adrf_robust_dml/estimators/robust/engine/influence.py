@@ -7,12 +7,13 @@ chain rule gives each row's influence, and their cross-product is a sandwich var
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.designs.dependence import effective_number
 from adrf_robust_dml.estimators.robust.engine.curve import (
     MainEffect,
     cluster_leverage,
@@ -23,10 +24,9 @@ from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.rows import Batch, Rows
 from adrf_robust_dml.estimators.robust.outcomes.families import Family
 
-# These are our own choices, made on simulated designs. The first three trade the intervals' width
+# These are our own choices, made on simulated designs. The first two trade the intervals' width
 # against their coverage where a few rows or clusters decide the curve.
 _LEAST_DF = 4  # Satterthwaite's count is raised to this, where Student's 97.5% point is 2.8.
-_MOST_INFLATION = 3  # The cap on N / ν, for few clusters and a curve of many degrees of freedom.
 _LEAST_SHARE = 0.75  # Of the noise model's variance, below which a sandwich is raised.
 _CALIBRATION_QUANTILE = 0.9  # Weights are capped here, or a few rows would calibrate the noise.
 _RANK_TOLERANCE = 1e-10  # Of the largest eigenvalue. A smaller one counts as rounding error.
@@ -183,25 +183,25 @@ class RowAverage(ABC):
         row_errors = hc2_errors(outcome, outcome.fit.leverage)
         cluster_errors = self._cluster_errors()
         scales = outcome.scales * _noise_calibration(self.main.weights, row_errors, outcome.scales)
-        clustered, observed, expected = np.zeros((3, len(self.means), len(self.means)))
-        for batch in self.rows.batches():
-            weights = self.outcome_weights(batch)
-            influence = self._influence(batch, weights, cluster_errors)
-            clustered += _outer(cluster_sums(influence, batch.inputs.clusters))
-            observed += _outer(weights * row_errors[batch.rows])
-            expected += _outer(weights * scales[batch.rows])
-        return clustered, observed, expected
+        observed, expected = np.zeros((2, len(self.means), len(self.means)))
+
+        def influences() -> Iterator[tuple[Ints, Floats]]:
+            """L is costly, so the pass that the design makes also gathers the other two."""
+            for batch in self.rows.batches():
+                weights = self.outcome_weights(batch)
+                observed[:] += _outer(weights * row_errors[batch.rows])
+                expected[:] += _outer(weights * scales[batch.rows])
+                yield self.rows.by_unit(batch, self._influence(batch, weights, cluster_errors))
+
+        return self.rows.design.covariance(influences()), observed, expected
 
     def _count_and_residual_df(self) -> tuple[float, float]:
-        """N and ν of equation 14. Without clusters, each row is one, and ν is N - 1."""
-        rows = self.rows
-        count = _effective_number(np.bincount(rows.units, rows.weights).astype(float))
-        used = max(self.main.model_df, 1) if rows.is_clustered else 1
-        return count, max(count - used, count / _MOST_INFLATION, 1)
+        """N and ν of equation 14."""
+        return self.rows.design.count_and_residual_df(self.rows.weights, self.main.model_df)
 
     def _satterthwaite_df(self) -> float:
         """The count for a weighted sum of squared errors, shared among the curve's parameters."""
-        squares = _effective_number((self.main.weights * self.outcome.scales) ** 2)
+        squares = effective_number((self.main.weights * self.outcome.scales) ** 2)
         return max(squares / max(self.main.model_df, 1), _LEAST_DF)
 
     def sampling(self) -> tuple[Floats, float]:
@@ -227,11 +227,6 @@ class RowAverage(ABC):
 def _outer(columns: Floats) -> Floats:
     """The sum of the columns' outer products."""
     return columns @ columns.T
-
-
-def _effective_number(weights: Floats) -> float:
-    """Kish's (1965) effective sample size."""
-    return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
 def _noise_calibration(weights: Floats, errors: Floats, scales: Floats) -> float:

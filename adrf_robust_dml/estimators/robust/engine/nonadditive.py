@@ -24,6 +24,7 @@ from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.outcomes.families import Family
+from adrf_robust_dml.estimators.robust.spec.choices import Choices
 from adrf_robust_dml.nuisance.folds import random_folds
 
 # These are our own choices, made on simulated designs.
@@ -190,11 +191,15 @@ def _boosting_statistic(stages: Stages, seed: int) -> float:
     return float(scores.sum() / max(np.linalg.norm(scores), 1e-30))
 
 
+def _can_test(rows: Rows) -> bool:
+    count = len(rows.covariates.names) - rows.n_indices
+    return count >= 2 and min(len(rows.pilot), rows.information) >= _LEAST_ROWS
+
+
 def is_nonadditive(stages: Stages, seed: int) -> bool:
     """Whether either test finds confounding that the fit's terms have missed."""
     rows = stages.rows
-    count = len(rows.covariates.names) - rows.n_indices
-    if count < 2 or min(len(rows.pilot), rows.information) < _LEAST_ROWS:
+    if not _can_test(rows):
         return False
     if _kernel_statistic(stages) > _KERNEL_Z:
         return True
@@ -242,10 +247,35 @@ def refit_with_learners(
     second = fit_stages(rows, family, learners, learners.dose_scores(rows))
     left = SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)
     curve = replace(second.curve, bias=second.curve.bias + np.outer(left, left))
-    warn(
-        "The covariates move the outcome in a way that no sum of simple terms follows. Boosted "
-        "trees and a small network were added, and the intervals widened, but some confounding "
-        "may remain.",
-        ConfoundingWarning,
-    )
     return replace(second, curve=curve, additive=first)
+
+
+def with_learners_if_needed(
+    first: Stages, rows: Rows, family: Family, learners: UserLearners, choices: Choices
+) -> Stages:
+    """The ``first`` fit, or else ``refit_with_learners`` if a test or the spec calls for that."""
+    own = choices.within("confounding")
+    is_found = is_nonadditive(first, learners.seed)
+    is_wanted = own.settle_whether(
+        "nonadditive",
+        is_found,
+        "a test found confounding that the additive terms missed",
+        "no test found any"
+        if _can_test(first.rows)
+        else "there are too few rows or covariates to test",
+    )
+    if is_wanted and not rows.covariates.names:
+        raise own.refusal("nonadditive", "is true, but there are no covariates to learn from")
+    if is_found:
+        remedy = (
+            "Boosted trees and a small network were added, and the intervals widened, but some "
+            "confounding may remain."
+            if is_wanted
+            else "The spec rules out the learners that would follow it, so confounding remains."
+        )
+        warn(
+            "The covariates move the outcome in a way that no sum of simple terms follows. "
+            + remedy,
+            ConfoundingWarning,
+        )
+    return refit_with_learners(first, rows, family, learners) if is_wanted else first

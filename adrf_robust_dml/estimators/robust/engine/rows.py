@@ -8,6 +8,8 @@ import numpy as np
 
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.designs.dependence import Design
 from adrf_robust_dml.estimators.robust.engine.additive.features import (
     CovariateFeatures,
     Inputs,
@@ -95,8 +97,8 @@ class Rows:
     doses : array of shape (n,)
     weights : array of shape (n,)
         Sampling weights, with mean 1. A row of weight 0 is judged but not fitted.
-    units : array of shape (n,)
-        Each row's cluster, numbered from 0. Independent rows each have their own.
+    design : Design
+        How the rows depend on each other.
     pilot : array of int
         The numbers of the rows on which terms are chosen, from ``pilot_rows``.
     information : float
@@ -110,7 +112,7 @@ class Rows:
     covariates: Covariates
     doses: Floats
     weights: Floats
-    units: Ints
+    design: Design
     pilot: Ints
     information: float
     basis: DoseBasis | None = None
@@ -144,10 +146,22 @@ class Rows:
         """The weights, scaled so that their sum is Kish's effective size, sum(w)^2 / sum(w^2)."""
         return self.weights * self.weights.sum() / np.sum(self.weights**2)
 
-    @cached_property
+    @property
+    def units(self) -> Ints:
+        """Each row's cluster, numbered from 0. Independent rows each have their own."""
+        return self.design.units
+
+    @property
     def is_clustered(self) -> bool:
         """Whether any two rows share a cluster."""
-        return bool(self.units.max() + 1 < len(self.units))
+        return self.design.is_clustered
+
+    def by_unit(self, batch: Batch, values: Floats) -> tuple[Ints, Floats]:
+        """A batch's units, and the totals in each of ``values``, which is shaped (any, rows)."""
+        units = self.units[batch.rows]
+        if (clusters := batch.inputs.clusters) is None:
+            return units, values
+        return np.unique(units), cluster_sums(values, clusters)
 
     @property
     def pilot_is_all(self) -> bool:

@@ -4,14 +4,19 @@ They are B(t) in equation 5. The rules that choose among them, and their constan
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from itertools import product
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+from pydantic import Field
 from scipy.linalg import block_diag
 
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.grids import in_a_gap, make_grid
 from adrf_robust_dml.estimators.robust.exposures.splines import SplineBasis
+from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
+from adrf_robust_dml.estimators.sample import Sample
 
 # With no more distinct doses, each has a mean of its own, as smoothing would save next to nothing.
 MOST_LEVELS = 4
@@ -29,6 +34,7 @@ _PERSISTENCES = (0.0, 0.06, 0.15, 0.35)
 # range. The penalty sets the smoothness, so they need only be enough, and more would cost time.
 _INTERVALS_A_ROOT = 4.5
 _INTERVAL_RANGE = (10, 40)
+_MOST_INTERVALS = 200  # That a spec may ask for.
 _MOST_INTERVALS_A_DOSE = 2  # For each distinct dose. Few doses cannot inform many knots.
 
 # The lowest dose is a mass if it has this share of the rows and this many, so that a mean of its
@@ -55,7 +61,7 @@ _GAP_PARTS = 50
 _SMALL_STEP = 1e-4
 
 
-class DoseBasis(ABC):
+class DoseBasis(Kind, ABC):
     """Functions B(t) that sum to one. A shape is a vector of coefficients for them.
 
     Attributes
@@ -68,12 +74,26 @@ class DoseBasis(ABC):
         The shapes besides the constant and the line that are never smoothed.
     at_nodes : array of shape (size, size)
         A row of the functions at each of as many doses, whose values fix a curve.
+    is_logarithmic : bool
+        Whether the ``line`` is in the logarithm of the dose, as a figure's axis should be too.
+    description : str
+        How the dose enters the model, in words.
+    grid_reason : str
+        A clause on where the default grid lies.
     """
 
     size: int
     line: Floats
     jumps: Floats
     at_nodes: Floats
+    is_logarithmic = False
+    description: str
+    grid_reason = "it spans the middle 90% of the doses"
+
+    @classmethod
+    @abstractmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        """The basis for these rows' doses. ``choices`` is its section of the spec."""
 
     @abstractmethod
     def __call__(self, doses: Floats) -> Floats:
@@ -126,8 +146,26 @@ class LevelBasis(DoseBasis):
         The distinct doses, in rising order.
     """
 
+    name = "levels"
+    grid_reason = "these are the dose's only values"
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str | None:
+        count = len(np.unique(sample.doses))
+        return f"the dose has only {count} values" if count <= MOST_LEVELS else None
+
+    @classmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        if len(levels := np.unique(sample.doses)) > _MOST_STEPS:
+            raise choices.refusal(
+                "kind",
+                f"is 'levels', which takes up to {_MOST_STEPS} doses, not {len(levels):,}",
+            )
+        return cls(levels)
+
     def __init__(self, levels: Floats) -> None:
         self._levels = levels
+        self.description = f"a mean at each of the {len(levels)} doses"
         self.size = len(levels)
         self.line = (levels - levels[0]) / np.ptp(levels)
         self.at_nodes = np.eye(self.size)
@@ -187,23 +225,66 @@ class SmoothBasis(DoseBasis):
     Parameters
     ----------
     doses : array of shape (rows,)
-
-    Attributes
-    ----------
-    is_logarithmic : bool
-        Whether the splines, and so the ``line``, are in the logarithm of the dose.
+    choices : Choices, optional
+        The exposure's section of the spec.
     """
 
-    def __init__(self, doses: Floats) -> None:
+    name = "smooth"
+    keys: ClassVar[Mapping[str, Any]] = {
+        "mass_at_lowest": bool,
+        "logarithmic": bool,
+        "stepped": bool,
+        "intervals": Annotated[int, Field(ge=2, le=_MOST_INTERVALS)],
+    }
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str:
+        return f"the dose has more than {MOST_LEVELS} values"
+
+    @classmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        if (count := len(np.unique(sample.doses))) <= MOST_LEVELS:
+            raise choices.refusal("kind", f"is 'smooth', but the dose has only {count} values")
+        return cls(sample.doses[:, 0], choices)
+
+    def __init__(self, doses: Floats, choices: Choices | None = None) -> None:
+        choices = choices or Choices()
         levels, counts = np.unique(doses, return_counts=True)
-        n_masses = 1 if _stands_apart(levels, counts) else 0
+        has_mass = choices.settle_whether(
+            "mass_at_lowest",
+            _stands_apart(levels, counts),
+            f"{counts[0]:,} of the rows have the dose {levels[0]:g}, which stands apart",
+            "the lowest dose does not stand apart from the next",
+        )
+        n_masses = int(has_mass)
         self._masses = levels[:n_masses]
         self._smooth_doses = doses[~self.has_own_mean(doses)]
         self._least = self._smooth_doses.min()
-        self._is_stepped = len(levels) <= min(_MOST_STEPS, len(doses) / _LEAST_ROWS_A_STEP)
-        self.is_logarithmic = _spans_magnitudes(self._smooth_doses)
 
-        intervals = _knot_intervals(len(self._smooth_doses), len(levels))
+        self.is_logarithmic = choices.settle_whether(
+            "logarithmic",
+            _spans_magnitudes(self._smooth_doses),
+            "the doses span magnitudes",
+            "the doses do not span magnitudes",
+        )
+        if self.is_logarithmic and self._least <= 0:
+            raise choices.refusal("logarithmic", f"is true, but one dose is {self._least:g}")
+        self._is_stepped = choices.settle_whether(
+            "stepped",
+            len(levels) <= min(_MOST_STEPS, len(doses) / _LEAST_ROWS_A_STEP),
+            f"the dose has {len(levels)} values with many rows each, and may jump between them",
+            "the rows do not gather at a few doses",
+        )
+        intervals = choices.settle(
+            "intervals",
+            _knot_intervals(len(self._smooth_doses), len(levels)),
+            f"a penalty sets the smoothness, and these suit {len(self._smooth_doses):,} rows",
+        )
+
+        self.description = f"penalised splines of the {'log ' * self.is_logarithmic}dose"
+        if has_mass:
+            self.description += ", with a separate mean at the lowest dose"
+            self.grid_reason = "it has the lowest dose, and spans the middle 90% of the others"
         self._splines = SplineBasis(self._scaled(self._smooth_doses), intervals)
         self.size = n_masses + self._splines.size
         self.line = np.pad(self._splines.line, (n_masses, 0), mode="edge")
@@ -272,23 +353,4 @@ class SmoothBasis(DoseBasis):
         return gaps & ~self.has_own_mean(points)
 
 
-def basis_for(doses: Floats) -> DoseBasis:
-    """Choose the basis that suits the observed doses.
-
-    Parameters
-    ----------
-    doses : array of shape (rows,)
-
-    Returns
-    -------
-    DoseBasis
-        A ``LevelBasis`` for up to four distinct doses, and otherwise a ``SmoothBasis``.
-
-    Examples
-    --------
-    >>> basis = basis_for(np.array([0.0, 0.0, 10.0, 50.0]))
-    >>> basis(np.array([10.0, 20.0])).tolist()
-    [[0.0, 1.0, 0.0], [0.0, 0.75, 0.25]]
-    """
-    levels = np.unique(doses)
-    return LevelBasis(levels) if len(levels) <= MOST_LEVELS else SmoothBasis(doses)
+EXPOSURES: dict[str, type[DoseBasis]] = {each.name: each for each in (SmoothBasis, LevelBasis)}

@@ -6,7 +6,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import expit, logit
@@ -18,6 +18,8 @@ from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.errors import outliers
 from adrf_robust_dml.estimators.robust.outcomes.normal_fit import fit_normal
 from adrf_robust_dml.estimators.robust.outcomes.quasi_fit import fit_quasi_likelihood
+from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
+from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 # Guards for the arithmetic, far outside the range of real outcomes.
@@ -50,7 +52,7 @@ _LEAST_ANSWER_ROWS = 3  # For any other pair of values, as one or two rows may b
 _LEAST_EVENTS_A_LEVEL = 15
 
 
-class Family(ABC):
+class Family(Kind, ABC):
     """A model for the standardised outcome (y - level) / unit, whose mean is ``mean(linear)``.
 
     Parameters
@@ -66,6 +68,9 @@ class Family(ABC):
     level, unit : what standardised it.
     bounds : the least and greatest standardised outcome that the family can give.
     is_possible : (n,) which outcomes lie within those. The others are outliers.
+    link_name : "identity", "log" or "logit".
+    effects : how effects combine, in a sentence.
+    effect_scale : the scale on which the same effect in two groups is the same number.
 
     Raises
     ------
@@ -73,8 +78,10 @@ class Family(ABC):
         If most outcomes are impossible; or any, if the fit is not robust.
     """
 
-    name: ClassVar[str]
     bounds: ClassVar[tuple[float, float]]
+    link_name: ClassVar[str]
+    effects: ClassVar[str]
+    effect_scale: ClassVar[str] = "difference"
     level: float = 0.0
     unit: float = 1.0
 
@@ -87,6 +94,26 @@ class Family(ABC):
                 f"family={self.name!r} cannot give {(~self.is_possible).sum():,} of the outcomes, "
                 f"such as {y[~self.is_possible][0]:g}"
             )
+
+    @classmethod
+    def of(cls, sample: Sample, robust: bool, choices: Choices) -> Self:
+        """The family for these rows' outcomes. ``choices`` is its section of the spec."""
+        return cls(sample.y, robust)
+
+    @classmethod
+    def can_be_negative(cls) -> bool:
+        """Whether a mean may be 0 or less. If not, the link keeps it so, and ratios make sense."""
+        return cls.bounds[0] < 0
+
+    @classmethod
+    def is_chance(cls) -> bool:
+        """Whether the standardised mean is a probability, however the outcome is coded."""
+        return cls.bounds == (0, 1)
+
+    @classmethod
+    def outcome_range(cls, y: Floats) -> tuple[float, float]:
+        """The least and the most that it allows of these outcomes, in their own units."""
+        return cls.bounds
 
     @abstractmethod
     def _standardise(self, y: Floats) -> Floats:
@@ -131,6 +158,8 @@ class Gaussian(Family):
 
     name = "gaussian"
     bounds = (-np.inf, np.inf)
+    link_name = "identity"
+    effects = "Effects add."
 
     def _standardise(self, y: Floats) -> Floats:
         # Rows that no residual can make outliers: all, if the fit is not robust. Usually None.
@@ -185,6 +214,9 @@ class Positive(Family):
 
     name = "positive"
     bounds = (0.0, np.inf)
+    link_name = "log"
+    effects = "Effects multiply, and the curve cannot go below zero."
+    effect_scale = "ratio"
 
     def _standardise(self, y: Floats) -> Floats:
         y = without_near_zeros(y)
@@ -259,9 +291,15 @@ class Binary(Family):
 
     name = "binary"
     bounds = (0.0, 1.0)
+    link_name = "logit"
+    effects = "Effects multiply the odds, and the curve stays between the two values."
+
+    @classmethod
+    def outcome_range(cls, y: Floats) -> tuple[float, float]:
+        return two_values(y) or cls.bounds
 
     def _standardise(self, y: Floats) -> Floats:
-        no, yes = two_values(y) or (0.0, 1.0)
+        no, yes = self.outcome_range(y)
         self.level = no
         self.unit = yes - no
         return np.clip((without_near_zeros(y) - no) / self.unit, -_WILD, _WILD)

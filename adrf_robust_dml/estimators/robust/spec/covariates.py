@@ -1,14 +1,16 @@
 """How each covariate enters the models, according to its kind."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, warn
+from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, unknown, warn
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels, is_constant_within
-from adrf_robust_dml.estimators.robust.spec.seasons import TimeBasis
+from adrf_robust_dml.estimators.robust.spec.choices import Choices
+from adrf_robust_dml.estimators.robust.spec.seasons import TIME_KEYS, TimeBasis
 from adrf_robust_dml.intake.columns import Column
 
 # All these are our choices.
@@ -28,6 +30,15 @@ _MOST_MEANS = 20
 # A category is an identifier if over this share of the rows is alone in its level. Effects would
 # fit those rows exactly, and leave only the few others to tell of the dose.
 _MOST_SINGLETON_SHARE = 0.9
+
+COVARIATE_KEYS = {
+    "enters": Literal["number", "indicators", "levels", "spline", "nothing"],
+    "fixed_effects": bool,
+    **TIME_KEYS,
+    "blanks": Literal["filled", "weighted"],
+}
+_IDENTIFIER = "it is an identifier"
+_FIXES_THE_DOSE = "it fixes the dose"
 
 
 @dataclass
@@ -101,16 +112,73 @@ def level_codes(column: Column) -> Ints:
     return np.unique(column.values, return_inverse=True)[1]
 
 
+def _why_not_by_level(codes: Ints, doses: Floats) -> str | None:
+    """Why an effect for each level would leave no data to tell of the dose."""
+    if np.mean(np.bincount(codes)[codes] == 1) > _MOST_SINGLETON_SHARE:
+        return _IDENTIFIER
+    return _FIXES_THE_DOSE if is_constant_within(doses, codes) else None
+
+
+def _way_of_category(column: Column, doses: Floats) -> tuple[str, str]:
+    """Indicators if the levels are few, and otherwise absorbed, unless they leave no data."""
+    codes = level_codes(column)
+    if reason := _why_not_by_level(codes, doses):
+        return "nothing", reason
+    count = codes.max() + 1
+    if column.kind != "category":
+        return "levels", f"its {count:,} times are the periods of a panel"
+    way = "levels" if count > MOST_INDICATORS else "indicators"
+    return way, f"it is a category of {count:,} levels"
+
+
+def _way_of_time(column: Column, doses: Floats) -> tuple[str, str]:
+    """An effect for each period of a panel, or else splines, if there are times enough."""
+    seconds = filled(column.values)
+    n_times = len(np.unique(seconds))
+    if n_times == 1:
+        return "number", "it has one time only"
+    # In a single series each time has one dose, which an effect for each time would absorb.
+    is_one_series = len(np.unique(np.column_stack([seconds, doses]), axis=0)) == n_times
+    has_periods = n_times <= _MOST_PERIODS and len(seconds) >= _LEAST_ROWS_A_PERIOD * n_times
+    if has_periods and not is_one_series:
+        return _way_of_category(column, doses)
+    if n_times < _LEAST_SPLINE_TIMES:
+        return "number", f"its {n_times} times are too few for a spline"
+    return "spline", f"it has {n_times:,} distinct times"
+
+
+def _way_of(column: Column, doses: Floats) -> tuple[str, str]:
+    """How the column should enter, and why."""
+    if column.kind == "number":
+        return "number", "it holds numbers"
+    return (_way_of_category if column.kind == "category" else _way_of_time)(column, doses)
+
+
+def _why_impossible(way: str, column: Column, doses: Floats) -> str | None:
+    """Why the column cannot enter in a way that a spec asks for."""
+    is_category = column.kind == "category"
+    if way in ("number", "spline") and is_category:
+        return "it is a category"
+    if way == "spline" and len(np.unique(filled(column.values))) < _LEAST_SPLINE_TIMES:
+        return f"it has fewer than {_LEAST_SPLINE_TIMES} values"
+    if way == "indicators" and not is_category:
+        return "it is not read as a category"
+    if way == "indicators" and len(column.labels) > MAX_COVARIATES:
+        return f"it has over {MAX_COVARIATES} levels"
+    return (
+        _why_not_by_level(level_codes(column), doses) if way in ("indicators", "levels") else None
+    )
+
+
 class _Sorter:
     """Gives each column its place in ``Covariates``.
 
-    There is a method for each kind of column, which returns the adjustment in words. ``columns``
+    There is a method for each way to enter, which returns the adjustment in words. ``columns``
     gathers the names and values that will become ``Covariates.X``.
     """
 
-    def __init__(self, doses: Floats) -> None:
-        self.doses = doses
-        self.covariates = Covariates(np.empty((len(doses), 0)))
+    def __init__(self, n: int) -> None:
+        self.covariates = Covariates(np.empty((n, 0)))
         self.columns: list[tuple[str, Floats]] = []
 
     def _mark_blanks(self, column: Column) -> None:
@@ -118,61 +186,54 @@ class _Sorter:
         if (blank := np.isnan(column.values)).any():
             self.columns.append((f"{column.name} (blank)", blank))
 
-    def number(self, column: Column) -> str:
+    def number(self, column: Column, choices: Choices) -> str:
         """A column of X."""
         self.columns.append((column.name, filled(column.values)))
         self._mark_blanks(column)
         return "a line, and any curve or interaction that the data call for"
 
-    def category(self, column: Column) -> str:
-        """Indicators if the levels are few, and otherwise absorbed, unless they leave no data."""
+    def indicators(self, column: Column, choices: Choices) -> str:
+        """A column of X for each level but the commonest, which is the reference."""
         codes = level_codes(column)
         counts = np.bincount(codes)
-        if np.mean(counts[codes] == 1) > _MOST_SINGLETON_SHARE:
-            warn(
-                f"{column.name!r} is not adjusted for: nearly every row has a level of its own, "
-                "as in an identifier.",
-                ConfoundingWarning,
-            )
-            return "left out: it is an identifier"
-        if is_constant_within(self.doses, codes):
-            warn(
-                f"{column.name!r} is not adjusted for: the dose never varies within its levels, so "
-                "no data could tell their effects from the dose's. If the dose was given by level, "
-                "name the column as the cluster.",
-                OverlapWarning,
-            )
-            return "left out: it fixes the dose"
-        if len(counts) > MOST_INDICATORS or column.kind != "category":
-            self.covariates.categories[column.name] = codes
-        else:
-            self._add_indicators(column, codes, counts)
-        return f"an effect for each of {len(counts):,} levels"
-
-    def _add_indicators(self, column: Column, codes: Ints, counts: Ints) -> None:
-        """One for each level but the commonest, which is the reference."""
         labels = [*column.labels, "(blank)"]
         for level in np.delete(np.arange(len(counts)), counts.argmax()):
             name = f"{column.name} = {labels[level]}"
             self.columns.append((name, codes == level))
             self.covariates.indicators.add(name)
+        return f"an effect for each of {len(counts):,} levels"
 
-    def time(self, column: Column) -> str:
-        """An effect for each period of a panel, or else splines, if there are times enough."""
-        seconds = filled(column.values)
-        n_times = len(np.unique(seconds))
-        if n_times == 1:
-            return self.number(column)
-        # In a single series each time has one dose, which an effect for each time would absorb.
-        is_one_series = len(np.unique(np.column_stack([seconds, self.doses]), axis=0)) == n_times
-        has_periods = n_times <= _MOST_PERIODS and len(seconds) >= _LEAST_ROWS_A_PERIOD * n_times
-        if has_periods and not is_one_series:
-            return self.category(column)
-        if n_times < _LEAST_SPLINE_TIMES:
-            return self.number(column)
-        self.covariates.times.append((TimeBasis(seconds, column.kind == "date"), seconds))
+    def levels(self, column: Column, choices: Choices) -> str:
+        """Absorbed, with no column for any level."""
+        self.covariates.categories[column.name] = codes = level_codes(column)
+        return f"an effect for each of {codes.max() + 1:,} levels"
+
+    def spline(self, column: Column, choices: Choices) -> str:
+        """Fixed terms, which are never shrunk."""
+        seconds, is_date = filled(column.values), column.kind == "date"
+        self.covariates.times.append((TimeBasis(seconds, is_date, choices), seconds))
         self._mark_blanks(column)
-        return "season and trend" if column.kind == "date" else "a smooth trend"
+        return "season and trend" if is_date else "a smooth trend"
+
+    def nothing(self, column: Column, choices: Choices) -> str:
+        """Left out. That is worth a warning unless the user chose it."""
+        choice = choices["enters"]
+        if choice.overrules:
+            return "left out: the spec says so"
+        if choice.reason.endswith(_IDENTIFIER):
+            warn(
+                f"{column.name!r} is not adjusted for: nearly every row has a level of its own, "
+                "as in an identifier.",
+                ConfoundingWarning,
+            )
+            return f"left out: {_IDENTIFIER}"
+        warn(
+            f"{column.name!r} is not adjusted for: the dose never varies within its levels, so "
+            "no data could tell their effects from the dose's. If the dose was given by level, "
+            "name the column as the cluster.",
+            OverlapWarning,
+        )
+        return f"left out: {_FIXES_THE_DOSE}"
 
 
 def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
@@ -190,7 +251,9 @@ def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
     return np.sort(np.argsort(-relevance, kind="stable")[:MAX_COVARIATES])
 
 
-def sort_covariates(columns: list[Column], doses: Floats, y: Floats) -> Covariates:
+def sort_covariates(
+    columns: list[Column], doses: Floats, y: Floats, choices: Choices | None = None
+) -> Covariates:
     """Decide how each covariate is adjusted for. The rules are our own.
 
     Parameters
@@ -199,6 +262,8 @@ def sort_covariates(columns: list[Column], doses: Floats, y: Floats) -> Covariat
         The covariates, each with its kind. They may have blanks.
     doses, y : arrays of shape (n,)
         The outcome is used only to choose among too many columns.
+    choices : Choices, optional
+        Those of the whole fit.
 
     Returns
     -------
@@ -211,14 +276,20 @@ def sort_covariates(columns: list[Column], doses: Floats, y: Floats) -> Covariat
     OverlapWarning
         If a category is left out because it fixes the dose.
     """
-    sorter = _Sorter(doses)
-    by_kind = {
-        "number": sorter.number,
-        "category": sorter.category,
-        "date": sorter.time,
-        "duration": sorter.time,
-    }
-    adjustments = {column.name: by_kind[column.kind](column) for column in columns}
+    choices = (choices or Choices()).within("covariates")
+    known = {column.name: column for column in columns}
+    for key in choices.given:
+        if key[0] == "covariates" and key[1] not in known:
+            raise choices.refusal(key[1], f"is an {unknown('covariate', key[1], known)}")
+
+    sorter = _Sorter(len(y))
+    adjustments = {}
+    for column in columns:
+        own = choices.within(column.name)
+        way = own.settle("enters", *_way_of(column, doses))
+        if own["enters"].overrules and (reason := _why_impossible(way, column, doses)):
+            raise own.refusal("enters", f"cannot be {way!r}: {reason}")
+        adjustments[column.name] = getattr(sorter, way)(column, own)
 
     X = np.empty((len(y), len(sorter.columns)), order="F")
     for j, (_, values) in enumerate(sorter.columns):

@@ -3,10 +3,14 @@
 These terms are never shrunk, so each one removes confounding at a cost in variance.
 """
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 from scipy.interpolate import BSpline
 
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.spec.choices import Choices
 
 # In seconds.
 _HOUR = 3_600
@@ -42,6 +46,13 @@ _LEAST_HOURS = 3
 _FAR_RANGES = 3
 _CENTRAL_QUANTILES = (0.01, 0.99)
 
+_CYCLES = {"yearly_harmonics": YEAR, "weekly_harmonics": _WEEK, "daily_harmonics": DAY}
+_MOST_HARMONICS = 12  # That a spec may ask for.
+TIME_KEYS = {
+    "intervals": Annotated[int, Field(ge=1, le=_MOST_INTERVALS)],
+    **dict.fromkeys(_CYCLES, Annotated[int, Field(ge=0, le=_MOST_HARMONICS)]),
+}
+
 
 def _plausible_times(seconds: Floats) -> Floats:
     """The distinct times, in order, without those that lie far out."""
@@ -57,24 +68,28 @@ def _wanted_intervals(times: Floats, is_date: bool) -> float:
     return np.sqrt(len(times)) / 2  # Our choice: 5 for a hundred times, and 50 for ten thousand.
 
 
-def _periods(times: Floats, n_rows: int, splines_follow_season: bool) -> list[float]:
-    """The period, in seconds, of each harmonic that these distinct dates can bear."""
-    span = np.ptp(times)
-    step = np.median(np.diff(times))
+def _harmonics(times: Floats, n_rows: int, splines_follow_season: bool) -> list[tuple[int, str]]:
+    """For the year, the week and the day: how many harmonics these distinct dates bear, and why."""
+    span = float(np.ptp(times))
+    step = float(np.median(np.diff(times)))
     affordable = max(n_rows // _ROWS_A_HARMONIC, 1)
 
-    def harmonics(period: float, count: int) -> list[float]:
-        return [period / k for k in range(1, min(count, affordable) + 1)]
+    def of_cycle(cycle: str, is_sampled: bool, count: int) -> tuple[int, str]:
+        if is_sampled:
+            return min(count, affordable), f"the dates show the cycle of the {cycle}"
+        return 0, f"the dates are too few or too far apart to show the cycle of the {cycle}"
 
-    periods = []
-    if span > YEAR and step < _LONGEST_YEARLY_STEP and not splines_follow_season:
-        periods += harmonics(YEAR, _HARMONICS)
-    if span > _LEAST_REPEATS * _WEEK and step < _LONGEST_WEEKLY_STEP:
-        periods += harmonics(_WEEK, _WEEKLY_HARMONICS)
     n_hours = len(np.unique(times % DAY // _HOUR))
-    if span > _LEAST_REPEATS * DAY and n_hours >= _LEAST_HOURS:
-        periods += harmonics(DAY, _HARMONICS)
-    return periods
+    yearly = of_cycle("year", span > YEAR and step < _LONGEST_YEARLY_STEP, _HARMONICS)
+    if yearly[0] and splines_follow_season:
+        yearly = 0, "the splines follow each year's own season"
+    has_weeks = span > _LEAST_REPEATS * _WEEK and step < _LONGEST_WEEKLY_STEP
+    has_days = span > _LEAST_REPEATS * DAY and n_hours >= _LEAST_HOURS
+    return [
+        yearly,
+        of_cycle("week", has_weeks, _WEEKLY_HARMONICS),
+        of_cycle("day", has_days, _HARMONICS),
+    ]
 
 
 class TimeBasis:
@@ -89,20 +104,34 @@ class TimeBasis:
         Each row's time, with no blanks.
     is_date : bool
         False for a duration, which gets only a smooth trend.
+    choices : Choices, optional
+        This covariate's section of the spec.
     """
 
-    def __init__(self, seconds: Floats, is_date: bool) -> None:
+    def __init__(self, seconds: Floats, is_date: bool, choices: Choices | None = None) -> None:
+        choices = choices or Choices()
         times = _plausible_times(seconds)
         wanted = _wanted_intervals(times, is_date)
         affordable = min(
             len(seconds) / _ROWS_AN_INTERVAL, len(times) / _TIMES_AN_INTERVAL, _MOST_INTERVALS
         )
-        intervals = max(int(min(max(wanted, _LEAST_INTERVALS), affordable)), 1)
+        if affordable < max(wanted, _LEAST_INTERVALS):
+            reason = "the rows and their distinct times can bear no more"
+        elif is_date and wanted >= _LEAST_INTERVALS:
+            reason = f"{_KNOTS_A_YEAR} a year follow the seasons"
+        else:
+            reason = f"so many follow a trend through {len(times):,} times"
+        found = max(int(min(max(wanted, _LEAST_INTERVALS), affordable)), 1)
+        intervals = choices.settle("intervals", found, reason)
         breaks = np.quantile(times, np.linspace(0, 1, intervals + 1))
         self._knots = np.pad(breaks, _DEGREE, mode="edge")
 
-        splines_follow_season = intervals >= int(wanted)
-        self._cycles = _periods(times, len(seconds), splines_follow_season) if is_date else []
+        self._cycles: list[float] = []  # The period of each harmonic.
+        if is_date:
+            harmonics = _harmonics(times, len(seconds), intervals >= int(wanted))
+            for (key, period), (count, reason) in zip(_CYCLES.items(), harmonics, strict=True):
+                count = choices.settle(key, count, reason)
+                self._cycles += [period / k for k in range(1, count + 1)]
 
     def __call__(self, seconds: Floats) -> Floats:
         """The splines, cosines and sines at these times, shaped (terms, rows).

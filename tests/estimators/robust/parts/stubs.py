@@ -5,8 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from adrf_robust_dml.estimators.robust.designs.dependence import Clusters, Independent
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import (
+    MOST_LEVELS,
+    LevelBasis,
+    SmoothBasis,
+)
 from adrf_robust_dml.estimators.robust.spec.covariates import Covariates
 
 N = 60
@@ -18,10 +23,16 @@ WEIGHTS, SCALES = RNG.uniform(0.5, 2, (2, N))
 SITES = ROW // 10
 
 
-def make_rows(X=X, t=T, categories=None, **changes):
+def basis_for(doses):
+    levels = np.unique(doses)
+    return LevelBasis(levels) if len(levels) <= MOST_LEVELS else SmoothBasis(doses)
+
+
+def make_rows(X=X, t=T, categories=None, units=None, **changes):
     n = len(t)
     covariates = Covariates(X, [f"x{j}" for j in range(X.shape[1])], categories=categories or {})
-    rows = Rows(covariates, t, np.ones(n), np.arange(n), np.arange(n), n, basis_for(t))
+    design = Independent(np.arange(n)) if units is None else Clusters(units)
+    rows = Rows(covariates, t, np.ones(n), design, np.arange(n), n, basis_for(t))
     return replace(rows, **changes)
 
 

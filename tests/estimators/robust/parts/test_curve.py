@@ -13,13 +13,13 @@ from estimators.robust.parts.stubs import (
     N,
     T,
     X,
+    basis_for,
     make_rows,
     spy,
 )
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine import curve, outcome, penalised
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 
 
 def test_errors_are_enlarged_by_leverage_up_to_a_limit():

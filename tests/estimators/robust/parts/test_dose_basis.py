@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from estimators.robust.parts.stubs import basis_for
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adrf_robust_dml.estimators.robust.exposures import dose_basis
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 
 EVEN, WIDE = np.linspace(1, 5, 201), np.geomspace(0.01, 1000, 201)
 

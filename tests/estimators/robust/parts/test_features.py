@@ -5,12 +5,12 @@ import pytest
 from estimators.robust.parts.stubs import (
     ROW,
     T,
+    basis_for,
 )
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from adrf_robust_dml.estimators.robust.engine.additive import features
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 from adrf_robust_dml.smoothing.knots import even_points
 
 

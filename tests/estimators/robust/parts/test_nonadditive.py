@@ -116,7 +116,7 @@ def test_when_confounding_is_nonadditive(monkeypatch, changes, is_nonadditive):
     assert nonadditive.is_nonadditive(Stub(rows=rows), 0) == is_nonadditive
 
 
-def test_untangling_adds_three_covariates_and_a_third_of_the_move_as_bias(monkeypatch):
+def test_the_refit_adds_three_covariates_and_a_third_of_the_move_as_bias(monkeypatch):
     first = stages_with()
     first.curve = Stub(coefficients=np.array([1.0, 2]))
     second = Stages(None, None, None, None, Curve(np.array([4.0, -4]), None, np.eye(2), 9))
@@ -125,8 +125,7 @@ def test_untangling_adds_three_covariates_and_a_third_of_the_move_as_bias(monkey
     monkeypatch.setattr(
         nonadditive._TrainingSet, "cross_fit", lambda self, learner, target, *_: target
     )
-    with pytest.warns(UserWarning, match="intervals widened"):
-        found = nonadditive.refit_with_learners(first, first.rows, None, Mock(seed=0))
+    found = nonadditive.refit_with_learners(first, first.rows, None, Mock(seed=0))
     assert_allclose(found.curve.bias, np.eye(2) + np.outer([1, -2], [1, -2]))
     target = stats.zscore(2 * X[:, 0] + NOISE)
     added = refit.call_args.args[0].covariates.X[:, 3:]

@@ -6,12 +6,12 @@ from estimators.robust.parts.stubs import (
     N,
     T,
     X,
+    basis_for,
 )
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine import penalised
 from adrf_robust_dml.estimators.robust.engine.additive.terms import UNPENALISED
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import basis_for
 
 
 @pytest.mark.parametrize("has_constant", [True, False])

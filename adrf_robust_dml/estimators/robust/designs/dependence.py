@@ -1,0 +1,119 @@
+"""How the rows depend on each other, and so how their influences make a variance."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
+from adrf_robust_dml.estimators.sample import Sample
+
+# Our choice, made on simulated designs: the cap on N / ν of equation 14, for few clusters and a
+# curve of many degrees of freedom. It trades the intervals' width against their coverage.
+_MOST_INFLATION = 3
+
+
+def effective_number(weights: Floats) -> float:
+    """Kish's (1965) effective sample size."""
+    return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
+class Design(Kind):
+    """Rows fall into units, which are kept whole in every batch and fold.
+
+    The engine sums the rows' influences within the units, and leaves the rest to the design. Here
+    the units are independent. A design in which they are not overrides ``covariance``.
+
+    Parameters
+    ----------
+    units : array of shape (n,)
+        Each row's unit, numbered from 0.
+
+    Attributes
+    ----------
+    description : what the intervals allow for, in words.
+    """
+
+    description: ClassVar[str]
+
+    def __init__(self, units: Ints) -> None:
+        self.units = units
+
+    @classmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        """The design of these rows. ``choices`` is its section of the spec."""
+        return cls(sample.units)
+
+    @cached_property
+    def is_clustered(self) -> bool:
+        """Whether any two rows share a unit."""
+        return bool(self.units.max() + 1 < len(self.units))
+
+    def covariance(self, parts: Iterable[tuple[Ints, Floats]]) -> Floats:
+        """The covariance of some sums over all the units: S of equation 13.
+
+        Each part holds the numbers of some units, and their terms, shaped (sums, units). Every
+        unit is in one part. The parts come one at a time, which bounds the memory.
+        """
+        return np.asarray(sum(terms @ terms.T for _, terms in parts))
+
+    def count_and_residual_df(self, weights: Floats, model_df: float) -> tuple[float, float]:
+        """N and ν of equation 14, from the rows' weights and the curve's degrees of freedom."""
+        count = effective_number(np.bincount(self.units, weights).astype(float))
+        return count, max(count - max(model_df, 1), count / _MOST_INFLATION, 1)
+
+
+class Independent(Design):
+    """Each row is a unit."""
+
+    name = "independent"
+    description = "independent rows"
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str:
+        return "no two rows are named as one cluster"
+
+    @classmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        if sample.is_clustered:  # To pass over them would make the intervals too narrow.
+            raise choices.refusal("kind", "is 'independent', but the rows have clusters or times")
+        return cls(sample.units)
+
+    def count_and_residual_df(self, weights: Floats, model_df: float) -> tuple[float, float]:
+        """The rows' leverages already allow for the fit, so ν is N - 1."""
+        return super().count_and_residual_df(weights, 1)
+
+
+class Clusters(Design):
+    """Rows may depend in any way within a cluster, and not at all between clusters."""
+
+    name = "clusters"
+    description = "clusters of rows"
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str | None:
+        return (
+            f"the rows are in {sample.units.max() + 1:,} clusters" if sample.is_clustered else None
+        )
+
+    @classmethod
+    def of(cls, sample: Sample, choices: Choices) -> Self:
+        if not sample.is_clustered:
+            raise choices.refusal("kind", f"is {cls.name!r}, but no two rows share a cluster")
+        return cls(sample.units)
+
+
+class Series(Clusters):
+    """Rows that are close in time depend. The clusters that are given are blocks of time."""
+
+    name = "series"
+    description = "blocks of consecutive times"
+
+    @classmethod
+    def suits(cls, sample: Sample) -> None:
+        return None  # Only whoever made the clusters can tell.
+
+
+DESIGNS: dict[str, type[Design]] = {each.name: each for each in (Independent, Clusters, Series)}

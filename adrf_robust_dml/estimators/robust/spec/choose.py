@@ -1,0 +1,145 @@
+"""From a sample to the choices of its fit, in the order in which they depend on each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.seeds import as_seed
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.grids import make_grid
+from adrf_robust_dml.estimators.robust.designs.dependence import DESIGNS
+from adrf_robust_dml.estimators.robust.engine.blanks import completeness_weights
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.rows import Rows, pilot_rows
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import EXPOSURES, DoseBasis
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
+from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.spec.choices import Choices, settle_kind
+from adrf_robust_dml.estimators.robust.spec.covariates import Covariates, sort_covariates
+from adrf_robust_dml.estimators.robust.spec.document import Spec
+from adrf_robust_dml.estimators.robust.spec.schema import fit_sections
+from adrf_robust_dml.estimators.sample import Sample
+
+
+def starting_choices(spec: Any) -> Choices:
+    """None made yet. The sections that only ``analyse`` reads are passed over."""
+    if spec is None:
+        return Choices()
+    if not isinstance(spec, Mapping):
+        raise InputError(
+            f"spec={spec!r:.60}: it should be a Spec or a dict. Spec.read(path) reads a file."
+        )
+    given, sections = spec if isinstance(spec, Spec) else Spec(spec), fit_sections()
+    if "curves" in given:
+        raise Choices().refusal("curves", "is for several treatments. Give one of its sections.")
+    return Choices({key: each.value for key, each in given.choices.items() if key[0] in sections})
+
+
+def choose_seed(random_state: Any, drawn: int, choices: Choices) -> int:
+    """The estimator's, or the spec's, or else the one that was ``drawn`` afresh."""
+    if random_state is not None:
+        return choices.fix("seed", drawn, "random_state")
+    wanted = choices.wanted("seed")
+    return choices.settle(
+        "seed", drawn if wanted is None else as_seed(wanted), "random_state is not set"
+    )
+
+
+def choose_exposure(sample: Sample, choices: Choices) -> DoseBasis:
+    """The kind of dose, as the basis that it gives."""
+    own = choices.within("exposure")
+    return settle_kind(EXPOSURES, sample, own).of(sample, own)
+
+
+def choose_grid(setting: Any, sample: Sample, basis: DoseBasis, choices: Choices) -> Floats:
+    """The doses at which the curve is given. ``setting`` is the estimator's ``grid``."""
+
+    def doses(grid: Any) -> list[float]:
+        given = make_grid(grid, sample.doses)[:, 0]  # This refuses what is no grid.
+        return (given if np.ndim(grid) else basis.grid(grid)).tolist()
+
+    found, wanted = doses(setting), choices.wanted("grid")
+    if wanted is not None:  # A count is recorded as its doses, and agrees with any so many doses.
+        wanted = doses(wanted)
+        choices = Choices({("grid",): wanted}, choices.made)
+        if np.ndim(setting) == 0 and setting == len(wanted):
+            found = wanted
+    if setting is None:
+        return np.array(choices.settle("grid", found, basis.grid_reason))
+    return np.array(choices.fix("grid", found, "grid"))
+
+
+def _choose_outcome(
+    family: str, robust: bool, sample: Sample, covariates: Covariates, choices: Choices
+) -> Family:
+    """Whether any value may be an error, and then the kind of outcome."""
+    errors, own = choices.within("errors"), choices.within("outcome")
+    if robust:  # The default, which a spec may change.
+        robust = errors.settle("robust", True, "a few wrong outcomes should not move the curve")
+    else:
+        errors.fix("robust", False, "robust")
+    if family == "auto":
+        found = choose_family(sample.y, sample.doses[:, 0], covariates.X, robust)
+        family = own.settle("kind", *found)
+    else:
+        own.fix("kind", str(family), "family")
+    try:
+        return FAMILIES[family].of(sample, robust, own)
+    except InputError as error:
+        if own.wanted("kind") is None:
+            raise
+        raise own.refusal("kind", f"does not suit these data: {error}") from None
+
+
+def _absorb_levels(
+    covariates: Covariates, family: Family, doses: Floats, choices: Choices
+) -> Covariates:
+    """A category with too few events for an effect in each level enters by its levels' means."""
+    too_fine = [
+        name
+        for name, codes in covariates.categories.items()
+        if not choices.within("covariates", name).settle_whether(
+            "fixed_effects",
+            family.can_absorb(codes.max() + 1),
+            "the outcome can bear an effect for each level",
+            "the levels have too few events each, so their mean dose and covariates stand in",
+        )
+    ]
+    return (
+        covariates.with_means_for_levels(too_fine, normal_scores(doses)) if too_fine else covariates
+    )
+
+
+def choose_rows(
+    family_name: str, robust: bool, sample: Sample, basis: DoseBasis, choices: Choices
+) -> tuple[Rows, Family]:
+    """Settle the design, the family, how each covariate enters, and the rows' weights.
+
+    ``family_name`` and ``robust`` are the estimator's settings.
+    """
+    doses = sample.doses[:, 0]
+    of_design = choices.within("design")
+    design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
+    covariates = sort_covariates(sample.covariates, doses, sample.y, choices)
+    family = _choose_outcome(family_name, robust, sample, covariates, choices)
+    covariates = _absorb_levels(covariates, family, doses, choices)
+
+    def weighted(weights: Floats) -> Rows:
+        return Rows(
+            covariates=covariates,
+            doses=doses,
+            weights=weights / weights.mean(),
+            design=design,
+            pilot=pilot_rows(covariates, weights, choices["seed"].value),
+            # Unequal weights cost information, by Kish's design effect.
+            information=family.information * weights.mean() ** 2 / np.mean(weights**2),
+            basis=basis,
+        )
+
+    # Equation 3: the complete rows may have to stand for those with a blank confounder.
+    completeness = completeness_weights(
+        sample.covariates, weighted(sample.weights), family, choices
+    )
+    return weighted(sample.weights * completeness), family
