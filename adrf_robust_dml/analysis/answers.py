@@ -16,6 +16,7 @@ from adrf_robust_dml.analysis.reference import default_reference, given_referenc
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.sample import MIN_ROWS
 from adrf_robust_dml.questions._subgroups import MOST_GROUPS
 
@@ -118,7 +119,7 @@ def check_questions(study: Study, request: Request, estimator: Any, method: str)
 
 def subgroup_scale(family: str) -> str:
     """Where effects multiply, the same effect in every group means the same ratios."""
-    return "ratio" if family == "positive" else "difference"
+    return FAMILIES[family].effect_scale
 
 
 def _ratios(fit: Any, reference: float, level: float) -> pd.DataFrame:
@@ -133,7 +134,7 @@ def _effect(fit: Any, study: Study, request: Request, ratios: Callable[[float], 
     """The table of effect.csv, against the user's reference or else the default one."""
     doses = study.doses.to_numpy()[:, 0]
     if request.reference is None:
-        stands_apart = fit._fitted.basis.has_own_mean(doses.min(keepdims=True))[0]
+        stands_apart = fit.model_.basis.has_own_mean(doses.min(keepdims=True))[0]
         reference = default_reference(fit, doses, stands_apart)
     else:
         reference = given_reference(study, request.reference)
@@ -144,7 +145,7 @@ def _effect(fit: Any, study: Study, request: Request, ratios: Callable[[float], 
     table = table.assign(
         uniform_lower=band["lower"], uniform_upper=band["upper"], supported=fit.supported_
     )
-    if fit.family_ != "gaussian":
+    if not fit.model_.family.can_be_negative():
         table = pd.concat([table, ratios(reference)], axis="columns")
 
     start, end = headline_doses(doses, fit.grid_)
@@ -155,12 +156,12 @@ def _effect(fit: Any, study: Study, request: Request, ratios: Callable[[float], 
 
 def _slope(fit: Any, study: Study, level: float) -> Slope:
     """The average slope. A row whose steps up and down coincide is in a mass, and has none."""
-    basis = fit._fitted.basis
+    basis = fit.model_.basis
     below, above = basis.steps(study.doses.to_numpy()[:, 0])
     return Slope(
         questions.average_slope(fit, level=level),
         rows_at_mass=int((below == above).sum()),
-        is_logarithmic=getattr(basis, "is_logarithmic", False),
+        is_logarithmic=basis.is_logarithmic,
     )
 
 

@@ -38,6 +38,12 @@ def settings(cls: type[T]) -> type[T]:
     return dataclass(kw_only=True, eq=False, repr=False)(cls)
 
 
+def check_level(level: Any) -> None:
+    """Refuse a confidence level that is no share."""
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise InputError(f"level={level!r}: it should lie between 0 and 1, such as 0.95")
+
+
 @settings
 class Estimator(BaseEstimator, ABC):
     """What curve and effect estimators both do with their input.
@@ -268,8 +274,7 @@ class CurveEstimator(Estimator):
 
     def _check_interval(self, level: float) -> None:
         check_is_fitted(self)
-        if not (isinstance(level, float | np.floating) and 0 < level < 1):
-            raise InputError(f"level={level!r}: it should lie between 0 and 1, such as 0.95")
+        check_level(level)
 
     def _interval_table(self, estimate: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
         d = self._points.shape[1]

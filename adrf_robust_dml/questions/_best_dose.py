@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.engine.margins import square_root, student_draws
+from adrf_robust_dml.estimators.robust.engine.margins import student_draws
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.questions._fits import fitted_model, supported_doses, true_or_false
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 
@@ -77,7 +78,7 @@ class BestDose:
         """
         axes, fit = axes_for(ax), self._fit
         draw_estimates(axes, fit, fit.confint(self._level))
-        label_axes(axes, fit, f"mean {fit._sample.outcome_name}")
+        label_axes(axes, fit, f"mean {fit.model_.sample.outcome_name}")
         axes.plot(self.plausible, fit.predict(self.plausible), ".k", label="could be best")
         axes.axvline(self.dose, color="grey", linewidth=0.8)
         axes.legend()
@@ -118,13 +119,13 @@ def best_dose(fit: RobustADRF, minimize: bool = False, *, level: float = 0.95) -
     >>> bool(best.plausible.min() < 0 < best.plausible.max()), best.may_lie_beyond
     (True, False)
     """
-    curve = fitted_model(fit, level).curve
+    model = fitted_model(fit, level)
     minimize = true_or_false("minimize", minimize)
     doses = supported_doses(fit, 2, "the best dose")
     # The link keeps the order of the means, and the estimate is more nearly normal there.
-    values = -curve.linked(doses) if minimize else curve.linked(doses)
-    loadings = curve.basis(doses) @ square_root(curve.covariance)
-    kept = could_be_best(values, loadings, curve.curve.degrees_of_freedom, level)
+    means = model.evaluate(Means(doses, "link"))
+    values = -means.values if minimize else means.values
+    kept = could_be_best(values, means.loadings, means.degrees_of_freedom, level)
     return BestDose(
         dose=float(doses[values.argmax()]),
         plausible=doses[kept],

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
-from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust import diagnostics
-from adrf_robust_dml.estimators.robust.engine.margins import margins
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
-from adrf_robust_dml.questions._fits import finite_number, fitted_model, true_or_false
+from adrf_robust_dml.estimators.robust.functionals import MeansToContrast
+from adrf_robust_dml.questions._fits import finite_number, fitted_model, may_be_zero, true_or_false
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 from adrf_robust_dml.questions._scales import Scale, scale_named
 
@@ -23,27 +21,9 @@ if TYPE_CHECKING:
 _FARTHEST_REFERENCE = 0.1
 
 
-def against_the_last(
-    values: Floats,
-    gradients: Floats,
-    covariance: Floats,
-    degrees_of_freedom: float,
-    level: float,
-    uniform: bool,
-) -> tuple[Floats, Floats]:
-    """Each value less the last, and the half-width of that difference (equation 17).
-
-    The two share their errors, so this is not the curve's own band, shifted.
-    """
-    contrasts = gradients[:-1] - gradients[-1]
-    return values[:-1] - values[-1], margins(
-        contrasts, covariance, degrees_of_freedom, level, uniform
-    )
-
-
 def _refuse_unknown_reference(model: Fit, reference: float) -> None:
     """Refuse a dose at which the fitted curve is a mere convention."""
-    basis, doses = model.basis, model.stages.rows.doses
+    basis, doses = model.basis, model.doses
     point = np.array([reference])
     beyond = max(doses.min() - reference, reference - doses.max()) / np.ptp(doses)
     is_outside = beyond > 1e-9  # More than by rounding.
@@ -54,9 +34,7 @@ def _refuse_unknown_reference(model: Fit, reference: float) -> None:
             "Give one of those."
         )
     # A mass has no slope to carry on, and a curve in the log dose never gets to 0.
-    cannot_extend = basis.has_own_mean(point)[0] or (
-        getattr(basis, "is_logarithmic", False) and reference <= 0
-    )
+    cannot_extend = basis.has_own_mean(point)[0] or (basis.is_logarithmic and reference <= 0)
     is_below = reference < doses.min() and not np.isclose(reference, doses.min(), atol=0)
     if beyond > _FARTHEST_REFERENCE or (cannot_extend and is_below):
         raise InputError(
@@ -67,11 +45,8 @@ def _refuse_unknown_reference(model: Fit, reference: float) -> None:
 
 
 def _warn_of_unsupported_reference(model: Fit, reference: float) -> None:
-    stages, point = model.stages, np.array([reference])
-    doses = stages.rows.doses
-    nearby = diagnostics.dose_diagnostics(stages, point)
-    has_rows = diagnostics.supported(nearby, doses, stages.outcome.verdicts.flagged)[0]
-    if not (doses.min() <= reference <= doses.max() and has_rows) or model.basis.in_a_gap(point)[0]:
+    doses = model.doses
+    if not model.supports(np.array([reference]))[0]:
         warn(
             f"The data do not support the curve at the reference dose, {reference:g}, so every "
             f"effect rests on a bridged value. The doses run from {doses.min():g} to "
@@ -82,10 +57,7 @@ def _warn_of_unsupported_reference(model: Fit, reference: float) -> None:
 
 def _refuse_ratio_to_zero(model: Fit, reference: float, on: Scale, level: float) -> None:
     """A ratio has no bounded interval if its denominator's holds 0 (Fieller, 1954)."""
-    if on.label == "difference" or model.family.name != "gaussian":
-        return  # The other families' links keep the mean above 0.
-    curve, point = model.for_contrasts, np.array([reference])
-    if curve.values(point) <= curve.margins(curve.gradients(point), level):
+    if on.is_ratio and may_be_zero(model, MeansToContrast(np.array([reference])), level)[0]:
         raise InputError(
             f"the mean outcome at the reference dose, {reference:g}, may be 0 or less, so the "
             f'{on.label} to it means nothing. Use the scale "difference".'
@@ -98,7 +70,9 @@ def _draw(axes: "Axes", table: pd.DataFrame, fit: RobustADRF, reference: float, 
     axes.axhline(no_effect, color="grey", linewidth=0.8)
     joining_word = "in" if on.label == "difference" else "of"
     label_axes(
-        axes, fit, f"{on.label} {joining_word} {fit._sample.outcome_name}, against {reference:g}"
+        axes,
+        fit,
+        f"{on.label} {joining_word} {fit.model_.sample.outcome_name}, against {reference:g}",
     )
 
 
@@ -165,22 +139,19 @@ def effect(
     _refuse_ratio_to_zero(model, reference, on, level)
 
     # h of the curve, on the grid and then at the reference.
-    curve, family = model.for_contrasts, model.family
-    values, gradients = on.of_curve(curve, np.append(fit.grid_, reference))
+    means = on.evaluate(model, MeansToContrast(np.append(fit.grid_, reference)))
     _warn_of_unsupported_reference(model, reference)
 
     # The limits are found on the scale of h, and taken back last.
-    change, margin = against_the_last(
-        values, gradients, curve.covariance, curve.curve.degrees_of_freedom, level, uniform
-    )
-    limits = np.array([change - margin, change + margin])
-    if scale == "difference":  # Two chances differ by at most 1.
-        most = family.unit * np.ptp(family.bounds)
+    change = means.against_the_last()  # Equation 17.
+    limits = change.limits(level, uniform)
+    if not on.is_ratio:  # Two chances differ by at most 1.
+        most = model.family.unit * np.ptp(model.family.bounds)
         limits = limits.clip(-most, most)
     with np.errstate(over="ignore"):
         lower, upper = on.back(limits)
     table = pd.DataFrame(
-        {"dose": fit.grid_, "estimate": on.back(change), "lower": lower, "upper": upper}
+        {"dose": fit.grid_, "estimate": on.back(change.values), "lower": lower, "upper": upper}
     )
     if ax is not None:
         _draw(axes_for(ax), table, fit, reference, on)

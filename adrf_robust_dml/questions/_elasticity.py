@@ -1,14 +1,18 @@
 """The curve's elasticity, averaged over the rows' own doses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.errors import DataWarning, InputError, warn
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
-from adrf_robust_dml.questions._fits import fitted_model, true_or_false, with_interval
+from adrf_robust_dml.estimators.robust.functionals import Means
+from adrf_robust_dml.questions._fits import fitted_model, may_be_zero, true_or_false, with_interval
 from adrf_robust_dml.questions._scales import SCALES
 from adrf_robust_dml.questions._slope import slope_move
 
@@ -16,27 +20,23 @@ _BATCH_ROWS = 50_000  # It limits the memory used, and changes no result.
 _CHECKED_DOSES = 200  # Our choice: several for each of the spline's intervals.
 
 
-def _log_curve(model: Fit, doses: Floats) -> tuple[Floats, Floats]:
-    """log θ and its gradients."""
+def _log_curve(model: Fit, doses: Floats) -> Estimate:
+    """log θ."""
     try:
-        return SCALES["ratio"].of_curve(model.curve, doses)
+        return SCALES["ratio"].evaluate(model, Means(doses))
     except InputError:
         raise InputError(
             "an elasticity needs a curve above 0 at every dose in the data, but it reaches "
-            f"{model.curve.values(doses).min():.3g}. Use average_slope."
+            f"{model.evaluate(Means(doses)).values.min():.3g}. Use average_slope."
         ) from None
 
 
 def _warn_if_near_zero(model: Fit, doses: Floats, level: float) -> None:
     """The delta method fails for 1 / θ where θ's own interval holds 0."""
-    if model.family.name != "gaussian":  # The other families' links keep the mean above 0.
-        return
-    curve = model.curve
     doses = np.quantile(doses, np.linspace(0, 1, _CHECKED_DOSES), method="nearest")
-    may_be_zero = curve.values(doses) <= curve.margins(curve.gradients(doses), level)
-    if may_be_zero.any():
+    if len(near_zero := doses[may_be_zero(model, Means(doses), level)]):
         warn(
-            f"The mean outcome may be 0 at the dose {doses[may_be_zero][0]:g}. An elasticity "
+            f"The mean outcome may be 0 at the dose {near_zero[0]:g}. An elasticity "
             "divides by it, so the interval may be much too narrow.",
             DataWarning,
         )
@@ -80,32 +80,26 @@ def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) 
     """
     model = fitted_model(fit, level)
     log_dose = true_or_false("log_dose", log_dose)
-    curve, rows = model.curve, model.stages.rows
-    if not log_dose and rows.doses.min() < 0:
+    if not log_dose and model.doses.min() < 0:
         raise InputError(
-            f"an elasticity needs doses of 0 or more, and one is {rows.doses.min():g}. If the dose "
-            "is a logarithm, give log_dose=True."
+            f"an elasticity needs doses of 0 or more, and one is {model.doses.min():g}. If the "
+            "dose is a logarithm, give log_dose=True."
         )
     move = slope_move(model)
-    factors = move.factors if log_dose else move.factors * rows.doses
-    shares = rows.weights / rows.weights.sum()
+    factors = move.factors if log_dose else move.factors * model.doses
+    shares = model.weights / model.weights.sum()
 
     # Each row's elasticity is a difference of the log curve, so it is nearly linear in the curve.
     own = np.empty(len(shares))
-    gradient = np.zeros(model.basis.size)
+    gradient = np.zeros(())
     for some in gen_batches(len(shares), _BATCH_ROWS):
-        after, after_gradients = _log_curve(model, move.after[some])
-        before, before_gradients = _log_curve(model, move.before[some])
-        own[some] = factors[some] * (after - before)
-        gradient += (shares * factors)[some] @ (after_gradients - before_gradients)
-    estimate = float(shares @ own)
-    _warn_if_near_zero(model, rows.doses[move.factors > 0], level)
+        after, before = _log_curve(model, move.after[some]), _log_curve(model, move.before[some])
+        own[some] = factors[some] * (after.values - before.values)
+        gradient = gradient + (shares * factors)[some] @ (after.gradients - before.gradients)
+    found = replace(after, values=np.array([shares @ own]), gradients=gradient[None])
+    _warn_if_near_zero(model, model.doses[move.factors > 0], level)
 
-    # A cluster moves the estimate through the curve, and through its own doses. The variance is
-    # that of the first, that of the second, and twice their covariance.
-    average = model.average()
-    (through_curve,) = average.cluster_influences(gradient[None] @ average.to_coefficients)
-    through_doses = np.bincount(rows.units, shares * (own - estimate))
-    variance = gradient @ curve.covariance @ gradient
-    variance += through_doses @ (through_doses + 2 * through_curve)
-    return with_interval(estimate, float(np.sqrt(variance)), curve.curve.degrees_of_freedom, level)
+    # A row moves the estimate through the curve, and through its own dose. The variance is that of
+    # the first, that of the second, and twice their covariance.
+    variance = found.covariance_with(shares * (own - found.values)).sum()
+    return with_interval(found, level, float(np.sqrt(variance)))

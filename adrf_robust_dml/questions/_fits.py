@@ -10,11 +10,15 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from adrf_robust_dml.core.errors import InputError, unknown
-from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators.base import check_level
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.estimators.robust.spec.reuse import settings_for_refit
 from adrf_robust_dml.intake.columns import Column, to_frame
 
@@ -29,12 +33,13 @@ def fitted_model(fit: Any, level: float) -> Fit:
             "estimators have no model of how each row responds, and their intervals are too narrow."
         )
     try:
-        fit._check_interval(level)
+        check_is_fitted(fit)
     except NotFittedError:
         raise InputError(
             "this RobustADRF is not fitted yet. Call fit(X, y, treatment=...) first."
         ) from None
-    return fit._fitted
+    check_level(level)
+    return fit.model_
 
 
 def finite_number(name: str, value: Any) -> float:
@@ -57,7 +62,7 @@ def true_or_false(name: str, value: Any) -> bool:
 
 def covariate_named(fit: RobustADRF, argument: str, name: Any) -> Column:
     """The covariate that the user's ``argument`` names."""
-    covariates = {column.name: column for column in fit._sample.covariates}
+    covariates = {column.name: column for column in fit.model_.sample.covariates}
     if not isinstance(name, str):
         raise InputError(f"{argument} should be one covariate's name, not {type(name).__name__}")
     if name not in covariates:
@@ -80,17 +85,25 @@ def mass_share(model: Fit, doses: Floats) -> float:
     is_mass = model.basis.has_own_mean(doses)
     if not is_mass[0] or is_mass[1:].any():
         return 0.0
-    rows = model.stages.rows
-    return float(np.average(model.basis.has_own_mean(rows.doses), weights=rows.weights))
+    return float(np.average(model.basis.has_own_mean(model.doses), weights=model.weights))
 
 
-def refit(fit: RobustADRF, rows: Ints, covariates: Sequence[Column], **settings: Any) -> RobustADRF:
+def may_be_zero(model: Fit, means: Means, level: float) -> Bools:
+    """Where a mean's interval reaches 0, so that dividing by it is unsafe (Fieller, 1954)."""
+    if not model.family.can_be_negative():
+        return np.zeros(len(means.doses), dtype=bool)
+    return model.evaluate(means).limits(level)[0] <= 0
+
+
+def refit(
+    fit: RobustADRF, rows: Ints, covariates: Sequence[Column], may_be_robust: bool = True
+) -> RobustADRF:
     """The same estimator, family and seed, on some of the rows that it used."""
-    sample = fit._sample
-    same = settings_for_refit(fit.spec_, [each.name for each in covariates]) | {"grid": fit.grid_}
+    sample = fit.model_.sample
+    same = settings_for_refit(fit.spec_, [each.name for each in covariates], may_be_robust)
     return (
         clone(fit)
-        .set_params(**same | settings)
+        .set_params(**same, grid=fit.grid_)
         .fit(
             to_frame([column.take(rows) for column in covariates], len(rows)),
             pd.Series(sample.y[rows], name=sample.outcome_name),
@@ -106,11 +119,14 @@ def student_multiple(degrees_of_freedom: float, level: float) -> float:
     return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
-def with_interval(
-    estimate: float, error: float, degrees_of_freedom: float, level: float
-) -> pd.Series:
-    """Columns estimate, lower, upper, and the two-sided p_value against zero."""
-    margin = student_multiple(degrees_of_freedom, level) * error
-    p_value = 2 * stdtr(degrees_of_freedom, -abs(estimate) / max(error, 1e-300))
+def with_interval(found: Estimate, level: float, error: float | None = None) -> pd.Series:
+    """Of one value: estimate, lower, upper, and the two-sided p_value against zero.
+
+    Give ``error`` if the standard error is not the estimate's own.
+    """
+    estimate = found.values.item()
+    error = found.standard_errors.item() if error is None else error
+    margin = student_multiple(found.degrees_of_freedom, level) * error
+    p_value = 2 * stdtr(found.degrees_of_freedom, -abs(estimate) / max(error, 1e-300))
     limits = {"lower": estimate - margin, "upper": estimate + margin}
     return pd.Series({"estimate": estimate, **limits, "p_value": p_value})

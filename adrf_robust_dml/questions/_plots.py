@@ -36,7 +36,7 @@ def draw_estimates(axes: "Axes", fit: RobustADRF, table: pd.DataFrame) -> "Line2
     order = np.argsort(fit.grid_)
     dose, estimate, lower, upper = table[["dose", "estimate", "lower", "upper"]].to_numpy()[order].T
     supported = fit.supported_[order]
-    apart = fit._fitted.basis.has_own_mean(dose)
+    apart = fit.model_.basis.has_own_mean(dose)
 
     (line,) = axes.plot(dose, np.where(supported & ~apart, estimate, np.nan))
     color = line.get_color()
@@ -51,9 +51,9 @@ def draw_estimates(axes: "Axes", fit: RobustADRF, table: pd.DataFrame) -> "Line2
 
 def label_axes(axes: "Axes", fit: RobustADRF, outcome_label: str) -> None:
     """Name both axes. The dose's is logarithmic if the curve was fitted in its logarithm."""
-    axes.set(xlabel=for_figure(fit._sample.dose_names[0]), ylabel=for_figure(outcome_label))
+    axes.set(xlabel=for_figure(fit.model_.sample.dose_names[0]), ylabel=for_figure(outcome_label))
     positive = fit.grid_[fit.grid_ > 0]
-    if getattr(fit._fitted.basis, "is_logarithmic", False) and len(positive):
+    if fit.model_.basis.is_logarithmic and len(positive):
         if len(positive) == len(fit.grid_):
             axes.set_xscale("log")
         else:  # Linear up to the first dose, which leaves a place for a control at zero.

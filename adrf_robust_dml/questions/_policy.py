@@ -8,7 +8,7 @@ from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
-from adrf_robust_dml.questions._dose_variation import has_credible_dose, unexplained_doses
+from adrf_robust_dml.estimators.robust.functionals import Change
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, with_interval
 
 _RULES = {"shift": np.add, "scale": np.multiply, "cap": np.minimum}
@@ -36,7 +36,7 @@ def _new_doses(old: Floats, rules: dict[str, float | None]) -> Floats:
 def _share_outside(model: Fit, new: Floats, is_credible: Bools) -> float:
     """The share of rows sent to doses that no row had. Refuse if the answer would rest on those."""
     basis = model.basis
-    old = model.stages.rows.doses[is_credible]
+    old = model.doses[is_credible]
     new = new[is_credible]
     outside = (new != old) & ((new < old.min()) | (new > old.max()) | basis.in_a_gap(new))
     if basis.has_own_mean(old).all() and outside.any():
@@ -45,7 +45,7 @@ def _share_outside(model: Fit, new: Floats, is_credible: Bools) -> float:
             f"the data have only the doses {levels}, and this policy gives {new[outside][0]:g}. "
             "Nothing is known of other doses. A cap at one of these can be estimated."
         )
-    share = float(np.average(outside, weights=model.stages.rows.weights[is_credible]))
+    share = float(np.average(outside, weights=model.weights[is_credible]))
     if share > _OUTSIDE_TO_REFUSE:
         raise InputError(
             f"this policy sends {share:.0%} of the rows to doses that the data do not have, so "
@@ -65,9 +65,9 @@ def _warn_of_extrapolation(
             SupportWarning,
         )
         return
-    weights = model.stages.rows.weights * is_credible
-    spread = np.sqrt(np.average(unexplained_doses(model) ** 2, weights=weights))
-    move = np.sqrt(np.average((new - model.stages.rows.doses) ** 2, weights=weights))
+    weights = model.weights * is_credible
+    spread = np.sqrt(np.average(model.unexplained_doses() ** 2, weights=weights))
+    move = np.sqrt(np.average((new - model.doses) ** 2, weights=weights))
     if move > _LARGEST_MOVE * spread:
         warn(
             f"The policy moves a dose by about {move:.3g}, but rows with like covariates differ in "
@@ -78,7 +78,7 @@ def _warn_of_extrapolation(
 
 def _warn_of_leaving_a_mass(model: Fit, new: Floats) -> None:
     """The curve jumps at a mass, so even the least move off it is credited with the whole jump."""
-    old = model.stages.rows.doses
+    old = model.doses
     at_mass = model.basis.has_own_mean(old)
     if at_mass.all() or not at_mass.any():
         return
@@ -143,15 +143,14 @@ def policy(
     0.4
     """
     model = fitted_model(fit, level)
-    old = model.stages.rows.doses
+    old = model.doses
     new = _new_doses(old, {"shift": shift, "scale": scale, "cap": cap})
-    is_credible = has_credible_dose(model)
+    is_credible = model.has_credible_dose
     share_outside = _share_outside(model, new, is_credible)
     _warn_of_extrapolation(model, new, is_credible, share_outside)
     _warn_of_leaving_a_mass(model, new)
 
-    factors = is_credible / np.average(is_credible, weights=model.stages.rows.weights)
-    change = model.change(Move(old, new, factors))
-    answer = with_interval(change.estimate, change.error, change.degrees_of_freedom, level)
+    factors = is_credible / np.average(is_credible, weights=model.weights)
+    answer = with_interval(model.evaluate(Change(Move(old, new, factors))), level)
     answer["share_outside"] = share_outside
     return answer

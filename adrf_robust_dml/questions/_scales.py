@@ -1,14 +1,16 @@
 """The scales on which two means are compared: h in h(a) - h(b)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.fit import LinkedCurve
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
+from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.functionals import Means
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,14 @@ class Scale:
     back: Callable[[Floats], Floats]
     domain: tuple[float, float]
 
-    def of(self, values: Floats, gradients: Floats) -> tuple[Floats, Floats]:
-        """h of some means, and its gradients by the delta method."""
+    @property
+    def is_ratio(self) -> bool:
+        """Whether the means must be above 0."""
+        return self.domain[0] == 0
+
+    def of(self, means: Estimate) -> Estimate:
+        """h of some means."""
+        values = means.values
         low, high = self.domain
         if (outside := (values <= low) | (values >= high)).any():
             where = "above 0" if high == np.inf else "between 0 and 1"
@@ -30,14 +38,13 @@ class Scale:
                 f"the {self.label} needs means {where}, but the curve reaches "
                 f'{values[outside][0]:.3g}. Use the scale "difference".'
             )
-        return self.h(values), self.h_slope(values)[:, None] * gradients
+        return means.transformed(self.h(values), self.h_slope(values))
 
-    def of_curve(self, curve: LinkedCurve, doses: Floats) -> tuple[Floats, Floats]:
-        """A binary outcome's ratios are of its chance, also if it is coded 1 and 2."""
-        values, gradients, family = curve.values(doses), curve.gradients(doses), curve.family
-        if family.name == "binary" and np.isfinite(self.domain[0]):
-            values, gradients = (values - family.level) / family.unit, gradients / family.unit
-        return self.of(values, gradients)
+    def evaluate(self, model: Fit, means: Means) -> Estimate:
+        """h of the fit's means. A binary outcome's ratios are of its chance, in any coding."""
+        if self.is_ratio and model.family.is_chance():
+            means = replace(means, units="standardised")
+        return self.of(model.evaluate(means))
 
 
 SCALES = {

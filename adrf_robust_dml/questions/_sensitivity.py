@@ -11,15 +11,15 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fit import Change, Fit
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.questions._bias_bounds import (
     bias_factor,
     e_value,
     e_value_of_limit,
     robustness_value,
 )
-from adrf_robust_dml.questions._dose_variation import unexplained_doses
 from adrf_robust_dml.questions._effect import effect
 from adrf_robust_dml.questions._fits import (
     covariate_named,
@@ -37,48 +37,40 @@ if TYPE_CHECKING:
 
 def _inlier_shares(model: Fit) -> Floats:
     """Outliers would inflate the noise, and with it the bound."""
-    weights = model.stages.rows.weights * model.stages.outcome.verdicts.weights
+    weights = model.weights * model.inlier_weights
     return weights / weights.sum()
 
 
-def _residuals(model: Fit) -> Floats:
-    """Y - m(T, X), standardised."""
-    return model.stages.outcome.slopes * model.stages.outcome.errors
-
-
-def _representer(model: Fit, slope: Change, shares: Floats) -> Floats:
+def _representer(slope: Estimate, unit: float, shares: Floats) -> Floats:
     """α(T, X): each outcome's weight in the estimate, over the row's share of the sample."""
-    weights = np.empty(len(shares))
-    for batch in model.stages.rows.batches():
-        weights[batch.rows] = slope.average.outcome_weights(batch)[0]
-    by_outcome = weights / model.stages.outcome.slopes
+    (by_outcome,) = slope.outcome_weights() / unit
     is_inlier = shares > 1e-9 * shares.max()
     return np.where(is_inlier, by_outcome / np.where(is_inlier, shares, 1), 0)
 
 
-def _bias_scale(model: Fit, slope: Change) -> tuple[float, Floats]:
-    """S = σν of equation 22, and each cluster's influence on it."""
+def _bias_scale(model: Fit, slope: Estimate) -> tuple[float, Floats]:
+    """S = σν of equation 22, and each row's influence on it."""
     shares = _inlier_shares(model)
-    squared_errors = _residuals(model) ** 2
-    squared_representer = _representer(model, slope, shares) ** 2
+    squared_errors = model.residuals**2
+    squared_representer = _representer(slope, model.family.unit, shares) ** 2
     sigma2 = max(float(shares @ squared_errors), 1e-300)
     nu2 = shares @ squared_representer
     scale = model.family.unit * np.sqrt(sigma2 * nu2)
     # ν² is the inverse of a variance, so a row with a large α lowers it.
     relative = shares * (squared_errors / sigma2 - squared_representer / nu2) / 2
-    return float(scale), scale * np.bincount(model.stages.rows.units, relative)
+    return float(scale), scale * relative
 
 
 def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
     """What leaving the covariate out adds to the unexplained variance of outcome and dose."""
-    model, covariates = fit._fitted, fit._sample.covariates
+    model = fit.model_
     left_out = covariate_named(fit, "benchmark", name)
     # The same inliers in both fits, so that the two variances are of the same rows.
-    is_kept = ~model.stages.outcome.verdicts.flagged & (model.stages.rows.weights > 0)
-    others = [column for column in covariates if column is not left_out]
+    is_kept = ~model.flagged & (model.weights > 0)
+    others = [column for column in model.sample.covariates if column is not left_out]
     with warnings.catch_warnings(action="ignore"):
-        without = refit(fit, np.flatnonzero(is_kept), others, robust=False)._fitted
-    weights = model.stages.rows.weights[is_kept]
+        without = refit(fit, np.flatnonzero(is_kept), others, may_be_robust=False).model_
+    weights = model.weights[is_kept]
 
     def gain(left_without: Floats, left_with: Floats) -> float:
         """The relative rise in an unexplained variance, held to a share."""
@@ -86,8 +78,8 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
         return float(np.clip(ratio - 1, 0, 1))
 
     units = without.family.unit / model.family.unit
-    c_y = gain(units * _residuals(without), _residuals(model))
-    c_d = gain(unexplained_doses(without), unexplained_doses(model))
+    c_y = gain(units * without.residuals, model.residuals)
+    c_d = gain(without.unexplained_doses(), model.unexplained_doses())
     return pd.Series({"c_y": c_y, "c_d": c_d}, name=name)
 
 
@@ -117,7 +109,7 @@ class Sensitivity:
     benchmark: pd.Series | None
     _fit: RobustADRF = field(repr=False)
     _level: float = field(repr=False)
-    _slope: Change = field(repr=False)
+    _slope: Estimate = field(repr=False)
     _scale: float = field(repr=False)
     _scale_influence: Floats = field(repr=False)
 
@@ -148,11 +140,9 @@ class Sensitivity:
         k = signs * bias_factor(c_y, c_d)
         limits = self.estimate + k * self._scale
 
-        # Var(estimate + kS), from each cluster's influences on the slope and on S.
-        unit = slope.average.family.unit
-        (of_slope,) = unit * slope.average.cluster_influences(np.eye(1))
-        of_scale = self._scale_influence
-        variances = slope.error**2 + 2 * k * (of_slope @ of_scale) + k**2 * (of_scale @ of_scale)
+        # Var(estimate + kS), from the rows' influences on the slope and on S.
+        joint = slope.covariance_with(self._scale_influence)
+        variances = joint[0, 0] + 2 * k * joint[0, 1] + k**2 * joint[1, 1]
         margins = student_multiple(slope.degrees_of_freedom, self._level) * np.sqrt(variances)
         return pd.Series([*limits, *(limits + signs * margins)], names)
 
@@ -174,10 +164,10 @@ class Sensitivity:
             ``effect``'s frame of ratios, with e_value for the estimate and e_value_interval for
             the limit nearer 1.
         """
-        fit = self._fit
-        inliers = fit._sample.y[~fit._fitted.stages.outcome.verdicts.flagged]
-        # The other families' ratios are of a chance or a positive mean, however y is coded.
-        if fit.family_ == "gaussian" and inliers.min() < 0:
+        fit, model = self._fit, self._fit.model_
+        inliers = model.sample.y[~model.flagged]
+        # Other families' ratios are of a chance or a positive mean, however y is coded.
+        if model.family.can_be_negative() and inliers.min() < 0:
             raise InputError("E-values need an outcome that cannot be negative")
         table = effect(fit, reference, "ratio", level=self._level)
         estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
@@ -275,11 +265,11 @@ def sensitivity(
     model = fitted_model(fit, level)
     slope = slope_change(model)
     scale, influence = _bias_scale(model, slope)
-    margin = student_multiple(slope.degrees_of_freedom, level) * slope.error
+    estimate, margin = slope.values.item(), slope.margins(level).item()
     return Sensitivity(
-        estimate=slope.estimate,
-        robustness_value=robustness_value(abs(slope.estimate) / scale),
-        robustness_value_interval=robustness_value((abs(slope.estimate) - margin) / scale),
+        estimate=estimate,
+        robustness_value=robustness_value(abs(estimate) / scale),
+        robustness_value_interval=robustness_value((abs(estimate) - margin) / scale),
         benchmark=None if benchmark is None else _benchmark(fit, benchmark),
         _fit=copy(fit),  # The user may fit theirs again.
         _level=level,

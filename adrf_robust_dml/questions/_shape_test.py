@@ -6,6 +6,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.functionals import UnsmoothedMeans
 from adrf_robust_dml.questions._fits import fitted_model, mass_share, supported_doses
 from adrf_robust_dml.questions._quadratic import (
     Distance,
@@ -75,13 +76,10 @@ def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> p
         raise InputError(unknown("null", null, _TERMS))
     doses = supported_doses(fit, _TERMS[null] + 1, f"the test that the curve is {null}")
     doses = doses[:: len(doses) // MOST_DOSES + 1]
-    curve = model.unsmoothed
-    unit = model.family.unit  # Squares are taken of standardised outcomes, which cannot overflow.
-    gradients = curve.gradients(doses) / unit
-    values = model.family.mean(curve.linked(doses))
-    covariance = gradients @ curve.covariance @ gradients.T
+    # Squares are taken of standardised outcomes, which cannot overflow.
+    means, unit = model.evaluate(UnsmoothedMeans(doses, "standardised")), model.family.unit
     mass = mass_share(model, doses)
     found = polynomial_test(
-        doses, values, covariance, curve.curve.degrees_of_freedom, _TERMS[null], mass
+        doses, means.values, means.covariance, means.degrees_of_freedom, _TERMS[null], mass
     )
     return pd.Series({"statistic": unit * unit * found.statistic, "p_value": found.p_value})

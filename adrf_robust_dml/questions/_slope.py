@@ -5,25 +5,25 @@ import pandas as pd
 
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.changes import Move
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
-from adrf_robust_dml.estimators.robust.fit import Change, Fit
-from adrf_robust_dml.questions._dose_variation import has_credible_dose
+from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.functionals import Change
 from adrf_robust_dml.questions._fits import fitted_model, with_interval
 
 
 def slope_move(model: Fit) -> Move:
     """A small step around each row's dose, per unit. Rows at a mass have no slope, and count 0."""
-    rows = model.stages.rows
-    below, above = model.basis.steps(rows.doses)
-    has_slope = (above > below) & has_credible_dose(model)
-    share_with_slope = np.average(has_slope, weights=rows.weights)
+    below, above = model.basis.steps(model.doses)
+    has_slope = (above > below) & model.has_credible_dose
+    share_with_slope = np.average(has_slope, weights=model.weights)
     factors: Floats = has_slope / np.where(has_slope, above - below, 1) / share_with_slope
     return Move(below, above, factors)
 
 
-def slope_change(model: Fit) -> Change:
+def slope_change(model: Fit) -> Estimate:
     """The average slope, with its standard error and the rows' influences on it."""
-    return model.change(slope_move(model))
+    return model.evaluate(Change(slope_move(model)))
 
 
 def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
@@ -61,5 +61,4 @@ def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
     >>> questions.average_slope(fit)["estimate"].round(1).item()
     2.0
     """
-    change = slope_change(fitted_model(fit, level))
-    return with_interval(change.estimate, change.error, change.degrees_of_freedom, level)
+    return with_interval(slope_change(fitted_model(fit, level)), level)

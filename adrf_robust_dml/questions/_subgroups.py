@@ -13,6 +13,8 @@ from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarnin
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
+from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.functionals import UnsmoothedMeans
 from adrf_robust_dml.intake.arguments import read_labels
 from adrf_robust_dml.intake.frames import as_frame
 from adrf_robust_dml.questions._fits import covariate_named, fitted_model, mass_share, refit
@@ -73,14 +75,14 @@ class Subgroups:
         for k, fit in enumerate(self.fits.values()):
             size = len(fit.grid_)  # The groups share the grid, and follow each other in ``curves``.
             lines.append(draw_estimates(axes, fit, self.curves.iloc[k * size : (k + 1) * size]))
-        label_axes(axes, fit, f"mean {fit._sample.outcome_name}")
+        label_axes(axes, fit, f"mean {fit.model_.sample.outcome_name}")
         axes.legend(lines, [for_figure(str(group)) for group in self.fits])
         return axes
 
 
 def _given_labels(fit: RobustADRF, by: Any) -> pd.DataFrame:
     """One column with the label of each row that the fit used."""
-    sample = fit._sample
+    sample = fit.model_.sample
     if isinstance(by, str):
         return covariate_named(fit, "by", by).series().to_frame()
     given = as_frame(by, "by")
@@ -124,7 +126,7 @@ def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
 
 def _fit_group(fit: RobustADRF, group: Any, rows: Ints, **settings: Any) -> RobustADRF:
     """Fitted apart, since a joint model would pull the curves towards parallel."""
-    covariates = fit._sample.covariates
+    covariates = fit.model_.sample.covariates
     varying = [each for each in covariates if len(pd.unique(each.values[rows])) > 1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -165,34 +167,27 @@ def compare_curves(
 
 
 def _joint_estimate(
-    fit: RobustADRF, fits: list[RobustADRF], members: list[Ints], doses: Floats, on: Scale
+    model: Fit, groups: list[Fit], members: list[Ints], doses: Floats, on: Scale
 ) -> tuple[Floats, Floats, float]:
     """The groups' curves for testing, their joint covariance, and its degrees of freedom."""
-    clusters = fit._sample.units
-    unit = fit._family.unit
     # Smoothing differs by group, and would pass for a difference. So all get one unsmoothed spline.
-    bends = max(each._fitted.bends for each in fits)
-    values, blocks, influences, each_df = [], [], [], []
-    for own, rows in zip(fits, members, strict=True):
-        average = own._fitted.average(bends)
-        curve = own._fitted.regression_spline(average)
-        own_values, gradients = on.of_curve(curve, doses)
-        if on.label == "difference":  # Standardised, so that no square overflows.
-            own_values, gradients = (own_values - fit._family.level) / unit, gradients / unit
-        values.append(own_values)
-        blocks.append(gradients @ curve.covariance @ gradients.T)
-        each_df.append(curve.curve.degrees_of_freedom)
-        if fit._sample.is_clustered:
-            influence = np.zeros((len(doses), clusters.max() + 1))
-            functionals = gradients @ average.to_coefficients
-            influence[:, pd.unique(clusters[rows])] = average.cluster_influences(functionals)
-            influences.append(influence)
+    means = UnsmoothedMeans(doses, bends=max(each.bends for each in groups))
+    found = [on.evaluate(each, means) for each in groups]
+    if not on.is_ratio:  # Standardised, so that no square overflows.
+        level, unit = model.family.level, model.family.unit
+        found = [each.transformed((each.values - level) / unit, 1 / unit) for each in found]
 
-    covariance = block_diag(*blocks)
-    if influences:  # Groups that share a cluster share its shocks.
-        stacked = np.vstack(influences)
-        covariance += stacked @ stacked.T - block_diag(*(each @ each.T for each in influences))
-    return np.array(values), covariance, min(each_df)
+    covariance = block_diag(*(each.covariance for each in found))
+    if model.design.is_clustered:  # Groups that share a cluster share its shocks.
+        units = model.design.units
+        influences = np.zeros((len(found), len(doses), units.max() + 1))
+        for influence, each, rows in zip(influences, found, members, strict=True):
+            influence[:, pd.unique(units[rows])] = each.influence()
+        shared = model.design.covariance([(np.unique(units), np.vstack(list(influences)))])
+        group_of = np.repeat(np.arange(len(found)), len(doses))
+        covariance += shared * (group_of[:, None] != group_of)
+    values = np.array([each.values for each in found])
+    return values, covariance, min(each.degrees_of_freedom for each in found)
 
 
 def subgroups(
@@ -239,7 +234,7 @@ def subgroups(
     >>> found.p_equal < 0.01, found.p_parallel < 0.01
     (True, False)
     """
-    fitted_model(fit, level)
+    model = fitted_model(fit, level)
     on = scale_named(scale)
     members = _members(fit, by)
     fits = {group: _fit_group(fit, group, rows) for group, rows in members.items()}
@@ -257,9 +252,11 @@ def subgroups(
             "the groups cannot be compared: no stretch of the grid has rows from all of them"
         )
     doses = doses[:: len(doses) // _MOST_DOSES + 1]
-    joint = _joint_estimate(fit, list(fits.values()), list(members.values()), doses, on)
+    joint = _joint_estimate(
+        model, [own.model_ for own in fits.values()], list(members.values()), doses, on
+    )
     sizes = np.array([len(rows) for rows in members.values()], dtype=float)
-    mass = mass_share(fit._fitted, doses)
+    mass = mass_share(model, doses)
     return Subgroups(
         curves=curves[["group", "dose", "estimate", "lower", "upper"]].reset_index(drop=True),
         p_equal=compare_curves(*joint, sizes, terms=0, mass=mass).p_value,

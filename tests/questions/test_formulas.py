@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.margins import square_root
 from adrf_robust_dml.questions import _bias_bounds as bounds
 from adrf_robust_dml.questions._best_dose import could_be_best
-from adrf_robust_dml.questions._effect import against_the_last
 from adrf_robust_dml.questions._quadratic import distance_test
 from adrf_robust_dml.questions._scales import SCALES
 from adrf_robust_dml.questions._shape_test import polynomial_test
@@ -62,9 +62,9 @@ def lead(real_data):
 
 def contrast(scale, values, influences, uniform=False):
     on = SCALES[scale]
-    linked = on.of(values, np.eye(len(values)))
-    change, margins = against_the_last(*linked, influences @ influences.T, FREEDOM, 0.95, uniform)
-    return on.back(change), margins / stats.t.ppf(0.975, FREEDOM)
+    means = Estimate(values, np.eye(len(values)), influences @ influences.T, FREEDOM, None)
+    change = on.of(means).against_the_last()
+    return on.back(change.values), change.margins(0.95, uniform) / stats.t.ppf(0.975, FREEDOM)
 
 
 def test_effects_of_lead(lead):

@@ -20,6 +20,7 @@ from adrf_robust_dml import (
     simulate,
 )
 from adrf_robust_dml.estimators.robust.engine.changes import AverageChange, Move
+from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 from adrf_robust_dml.measures import answers
 from adrf_robust_dml.measures.trial import Trial
@@ -85,7 +86,7 @@ def test_ratios_of_a_binary_outcome_are_of_its_chance_whatever_its_codes():
 
 
 def test_slopes_and_policies_on_a_line(line):
-    t = line._sample.doses[:, 0]
+    t = line.model_.sample.doses[:, 0]
     near(questions.average_slope(line), 2, 0.04)
     near(questions.policy(line, shift=0.5), 1, 0.02)
     near(questions.policy(line, scale=0.9), -0.2 * t.mean(), 0.03)
@@ -95,7 +96,7 @@ def test_slopes_and_policies_on_a_line(line):
 
 def test_the_elasticity_of_a_power_law(power_law):
     near(questions.elasticity(power_law), 0.6, 0.03)
-    sample = power_law._sample
+    sample = power_law.model_.sample
     in_logs = fitted(sample.X, sample.y, np.log(sample.doses))
     near(questions.elasticity(in_logs, log_dose=True), 0.6, 0.03)
     with pytest.raises(InputError, match="log_dose"):
@@ -118,19 +119,18 @@ def test_a_flat_curve_on_which_a_shift_still_has_an_effect():
 def test_a_change_for_everyone_is_the_curves_own_contrast():
     """Rows' changes and the curve come from separate code, and must agree in value and variance."""
     data = simulate("site_counts", seed=1000, n=600)
-    model = fitted(data.X, data.y, data.treatment, groups=data.groups)._fitted
-    stages, average = model.stages, model.average()
+    model = fitted(data.X, data.y, data.treatment, groups=data.groups).model_
     low, high = np.quantile(data.treatment, [0.2, 0.8])
     ones = np.ones(len(data.y))
+    stages = model.stages
     change = AverageChange(
         Move(low * ones, high * ones, ones), stages.rows, model.family, stages.outcome, stages.main
     )
-    doses, unit = np.array([low, high]), model.family.unit
-    gradient = np.diff(model.curve.gradients(doses), axis=0) / unit @ average.to_coefficients
-    assert change.means == pytest.approx(np.diff(model.curve.values(doses)) / unit, rel=1e-3)
-    expected = average.cluster_influences(gradient)
+    contrast = model.evaluate(Means(np.array([high, low]), "standardised")).against_the_last()
+    assert change.means == pytest.approx(contrast.values, rel=1e-3)
+    expected = contrast.influence()
     assert_allclose(change.cluster_influences(np.eye(1)), expected, atol=2e-3 * np.ptp(expected))
-    assert_allclose(expected @ expected.T, gradient @ average.sampling()[0] @ gradient.T, rtol=0.1)
+    assert_allclose(expected @ expected.T, change.sampling()[0], rtol=0.1)
 
 
 def test_weights_choose_the_population():
@@ -255,7 +255,7 @@ def test_e_values_follow_the_ratios(power_law):
 
 def test_doses_that_the_data_lack_give_a_warning(line):
     with pytest.warns(SupportWarning, match="reference dose"):
-        questions.effect(line, reference=line._sample.doses.min() - 0.2)
+        questions.effect(line, reference=line.model_.sample.doses.min() - 0.2)
     with pytest.warns(SupportWarning, match="extrapolation"):
         assert questions.policy(line, shift=3).share_outside > 0.1
 

@@ -18,6 +18,7 @@ from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
+from adrf_robust_dml.estimators.robust.functionals import Means, MeansToContrast, Slopes
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.robust.spec import choose
 from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
@@ -111,6 +112,8 @@ class RobustADRF(CurveEstimator):
         Whether the flagged rows look like the tail of a skewed outcome, and so may be real.
     converged_ : bool
         Whether the outcome model settled.
+    model_ : Fit
+        What the questions evaluate. Its interface may change between releases.
 
     Notes
     -----
@@ -187,7 +190,6 @@ class RobustADRF(CurveEstimator):
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         choices = self._choices
         rows, family = choose.choose_rows(self.family, self.robust, sample, self._basis, choices)
-        self._family = family
         learners = UserLearners(
             self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
         )
@@ -198,12 +200,12 @@ class RobustADRF(CurveEstimator):
         checks.check(stages, sample.y)
 
         grid = points[:, 0]
-        self._fitted = Fit(self._family, self._basis, stages)
+        self.model_ = Fit(sample, family, self._basis, stages)
         self._describe_fit(sample, rows, stages, grid)
         verdicts = stages.outcome.verdicts
         return FittedCurve(
             curve=self._predict(points),
-            slopes=self._fitted.curve.slopes(grid)[:, None],
+            slopes=self.model_.curve.slopes(grid)[:, None],
             supported=diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged),
             inlier_weights=verdicts.weights,
             outliers=verdicts.flagged,
@@ -211,11 +213,11 @@ class RobustADRF(CurveEstimator):
 
     def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages, grid: Floats) -> None:
         """Set the attributes by which a user can judge the fit, in the outcome's own units."""
-        self.family_ = self._family.name
+        self.family_ = self.model_.family.name
         self.family_reason_ = self.spec_.reason("outcome", "kind")
         self.adjustments_ = rows.covariates.adjustments
         outcome = stages.outcome
-        unit = self._family.unit
+        unit = self.model_.family.unit
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
         self.noise_scale_ = sample.to_input_rows(unit * outcome.scales * outcome.slopes, np.nan)
         self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
@@ -224,7 +226,7 @@ class RobustADRF(CurveEstimator):
         self.skewed_ = outcome.verdicts.is_tail
 
     def _predict(self, points: Floats) -> Floats:
-        return self._fitted.curve.values(points[:, 0])
+        return self.model_.curve.values(points[:, 0])
 
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
@@ -265,16 +267,13 @@ class RobustADRF(CurveEstimator):
         2   3.0       5.9    5.7    6.1
         """
         self._check_interval(level)
-        curve = self._fitted.curve
+        model = self.model_
         if slope:
-            margins = curve.margins(curve.slope_gradients(self.grid_), level, uniform)
-            return self._interval_table(self.slope_, self.slope_ - margins, self.slope_ + margins)
+            lower, upper = model.evaluate(Slopes(self.grid_)).limits(level, uniform)
+            return self._interval_table(self.slope_, lower, upper)
         # Limits on the scale of the link stay within the outcome's range.
-        linked = curve.linked(self.grid_)
-        margins = curve.margins(self._basis(self.grid_), level, uniform)
-        lower = self._family.to_outcome(linked - margins)
-        upper = self._family.to_outcome(linked + margins)
-        return self._interval_table(self.curve_, lower, upper)
+        limits = model.evaluate(Means(self.grid_, "link")).limits(level, uniform)
+        return self._interval_table(self.curve_, *model.family.to_outcome(limits))
 
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
         """The curve at dose ``end`` minus that at ``start``, with a confidence interval.
@@ -313,11 +312,10 @@ class RobustADRF(CurveEstimator):
         if np.ndim(start) or np.ndim(end):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
-        doses = np.array([start, end], dtype=float)
-        curve = self._fitted.for_contrasts
-        (margin,) = curve.margins(np.diff(curve.gradients(doses), axis=0), level)
+        doses = np.array([end, start], dtype=float)
+        (margin,) = self.model_.evaluate(MeansToContrast(doses)).against_the_last().margins(level)
         # No difference can exceed the outcome's range, which is finite for a risk.
-        most = self._family.unit * np.ptp(self._family.bounds)
+        most = self.model_.family.unit * np.ptp(self.model_.family.bounds)
         lower, upper = np.clip([change - margin, change + margin], -most, most)
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})
 

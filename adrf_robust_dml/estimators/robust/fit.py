@@ -5,20 +5,23 @@ Equations 1 to 15 are in docs/robust-adrf.md, and 16 and 17 in docs/questions.md
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats
+from adrf_robust_dml.estimators.robust import diagnostics
+from adrf_robust_dml.estimators.robust.designs.dependence import Design
+from adrf_robust_dml.estimators.robust.engine import dose_variation
 from adrf_robust_dml.estimators.robust.engine.average import Average, Curve
-from adrf_robust_dml.estimators.robust.engine.changes import AverageChange, Move
 from adrf_robust_dml.estimators.robust.engine.curve import MainEffect, fit_main_effect
-from adrf_robust_dml.estimators.robust.engine.margins import margins
+from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.nonadditive import SHARE_LEFT
 from adrf_robust_dml.estimators.robust.engine.stages import Stages
 from adrf_robust_dml.estimators.robust.exposures.dose_basis import DoseBasis
 from adrf_robust_dml.estimators.robust.outcomes.families import Family
+from adrf_robust_dml.estimators.sample import Sample
 
 # The least number of curved shapes in the unsmoothed curve. Our choice: with more, a test can see
 # finer wiggles, and has less power against a simple curve.
@@ -59,10 +62,6 @@ class LinkedCurve:
         family = self.family
         return family.unit * family.variance(family.mean(self.linked(doses)))[:, None]
 
-    def gradients(self, doses: Floats) -> Floats:
-        """The derivative of ``values`` by the coefficients."""
-        return self._rates(doses) * self.basis(doses)
-
     def slopes(self, doses: Floats) -> Floats:
         """The derivative of ``values`` by the dose."""
         return self._rates(doses) * self.basis.slopes(doses) @ self.curve.coefficients
@@ -80,31 +79,17 @@ class LinkedCurve:
         """The same curve, whose coefficients may also be off by this much, in either direction."""
         return replace(self, curve=replace(self.curve, bias=self.curve.bias + np.outer(bias, bias)))
 
-    @property
-    def covariance(self) -> Floats:
-        """That of the coefficients (equation 14), shaped (basis, basis)."""
-        return self.curve.sampling + self.curve.bias
-
-    def margins(self, functionals: Floats, level: float, uniform: bool = False) -> Floats:
-        """Half-widths for linear functions of the coefficients, one in each row."""
-        return margins(functionals, self.covariance, self.curve.degrees_of_freedom, level, uniform)
+    def estimate(self, values: Floats, gradients: Floats) -> Estimate:
+        """Of some functions of the coefficients, whose covariance is that of equation 14."""
+        curve = self.curve
+        covariance = curve.sampling + curve.bias
+        return Estimate(values, gradients, covariance, curve.degrees_of_freedom, curve.average)
 
 
-@dataclass(frozen=True)
-class Change:
-    """An ``AverageChange`` in the outcome's units.
+class Functional(Protocol):
+    """Something to be estimated from a fit. ``functionals`` has the usual ones."""
 
-    Attributes
-    ----------
-    estimate, error : the change, and its standard error, which allows for bias.
-    degrees_of_freedom : the degrees of freedom for Student's t.
-    average : the change in standardised units, with each row's influence on it.
-    """
-
-    estimate: float
-    error: float
-    degrees_of_freedom: float
-    average: AverageChange
+    def estimate(self, fit: "Fit") -> Estimate: ...
 
 
 def _unbalanced_main_effect(stages: Stages) -> MainEffect:
@@ -114,34 +99,87 @@ def _unbalanced_main_effect(stages: Stages) -> MainEffect:
 
 @dataclass(frozen=True)
 class Fit:
-    """The stages of a fit, and the curves and averages that are derived from them on demand."""
+    """A finished fit. ``evaluate`` gives every estimate, and the rest describes the rows.
 
+    Attributes
+    ----------
+    sample : the n rows that took part, as they came.
+    family, basis : the kinds of outcome and of dose.
+    stages : what the engine found. Only the functionals and the checks need to look inside.
+    """
+
+    sample: Sample
     family: Family
     basis: DoseBasis
     stages: Stages
+
+    def evaluate(self, functional: Functional) -> Estimate:
+        """The estimate of a functional, with its covariance and its influence values."""
+        return functional.estimate(self)
+
+    # The rows, as a question may need them. Each array is shaped (n,).
+
+    @property
+    def design(self) -> Design:
+        """How the rows depend on each other."""
+        return self.stages.rows.design
+
+    @property
+    def doses(self) -> Floats:
+        return self.stages.rows.doses
+
+    @property
+    def weights(self) -> Floats:
+        """The sampling weights, times any by which the complete rows stand for the rest."""
+        return self.stages.rows.weights
+
+    @property
+    def inlier_weights(self) -> Floats:
+        return self.stages.outcome.verdicts.weights
+
+    @property
+    def flagged(self) -> Bools:
+        return self.stages.outcome.verdicts.flagged
+
+    @property
+    def residuals(self) -> Floats:
+        """Y - m(T, X), standardised."""
+        return self.stages.outcome.slopes * self.stages.outcome.errors
+
+    @property
+    def has_credible_dose(self) -> Bools:
+        """False for an outlier whose dose is itself the error."""
+        return dose_variation.has_credible_dose(self.stages)
+
+    def unexplained_doses(self) -> Floats:
+        """T - E[T | X]."""
+        return dose_variation.unexplained_doses(self.stages)
+
+    def supports(self, doses: Floats) -> Bools:
+        """Which of these doses lie within the data, in no gap, and have rows enough nearby."""
+        nearby = diagnostics.dose_diagnostics(self.stages, doses)
+        is_within = (doses >= self.doses.min()) & (doses <= self.doses.max())
+        has_rows = diagnostics.supported(nearby, self.doses, self.flagged)
+        return is_within & has_rows & ~self.basis.in_a_gap(doses)
+
+    # What the functionals are made from.
 
     @property
     def curve(self) -> LinkedCurve:
         """The fit's own, smoothed curve."""
         return LinkedCurve(self.family, self.basis, self.stages.curve)
 
-    def average(self, bends: int | None = None) -> Average:
-        """Equation 10 for the fit; or for a regression spline with ``bends`` curved shapes."""
-        stages = self.stages
-        with one_thread():
-            main = stages.main
-            if bends is not None:
-                main = fit_main_effect(stages.rows, stages.outcome, stages.dose.ratios, bends)
-            return Average(stages.rows, self.family, stages.outcome, main)
-
     @property
     def bends(self) -> int:
         """How many curved shapes a regression spline needs to follow the smoothed curve."""
         return max(_FEWEST_BENDS, int(np.ceil(self.stages.main.model_df)) - 1)
 
-    def regression_spline(self, average: Average) -> LinkedCurve:
-        """The curve of ``average(bends)``, with the bias that nonadditive confounding may leave."""
+    def regression_spline(self, bends: int) -> LinkedCurve:
+        """A curve of so many curved shapes, with any bias that the learners may have left."""
+        stages = self.stages
         with one_thread():
+            main = fit_main_effect(stages.rows, stages.outcome, stages.dose.ratios, bends)
+            average = Average(stages.rows, self.family, stages.outcome, main)
             curve = LinkedCurve(self.family, self.basis, average.curve())
         if (first := self.stages.additive) is None:
             return curve
@@ -151,7 +189,7 @@ class Fit:
     @cached_property
     def unsmoothed(self) -> LinkedCurve:
         """The curve for tests. Smoothing would pull it towards a line on the link's scale."""
-        return self.regression_spline(self.average(self.bends))
+        return self.regression_spline(self.bends)
 
     @cached_property
     def for_contrasts(self) -> LinkedCurve:
@@ -163,26 +201,7 @@ class Fit:
         return self.curve.with_bias(taken)
 
     @cached_property
-    def _unbalanced(self) -> list[tuple[Stages, MainEffect]]:
+    def unbalanced(self) -> list[tuple[Stages, MainEffect]]:
         """The fit, and any from before the learners, each with its unbalanced main effect."""
         both = filter(None, [self.stages, self.stages.additive])
         return [(stages, _unbalanced_main_effect(stages)) for stages in both]
-
-    def change(self, move: Move) -> Change:
-        """The change in the mean outcome if every row made this ``move`` (equation 16)."""
-        with one_thread():
-            average, *additive = (
-                AverageChange(move, stages.rows, self.family, stages.outcome, main)
-                for stages, main in self._unbalanced
-            )
-            sampling, degrees_of_freedom = average.sampling()
-        variance = sampling + average.bias()
-        for first in additive:  # As for the curve, part of the learners' correction is a bias.
-            variance = variance + (SHARE_LEFT * (average.means - first.means)) ** 2
-        unit = self.family.unit
-        return Change(
-            unit * average.means.item(),
-            unit * np.sqrt(variance.item()),
-            degrees_of_freedom,
-            average,
-        )

@@ -93,7 +93,7 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     estimator, stages = fitted(family, clustered)
     main, outcome, B = stages.main, stages.outcome, stages.rows.basis(T)
     assert main.model_df == pytest.approx(np.trace(B @ main.smoother.inverse @ B.T * main.weights))
-    parts = average.Average(stages.rows, estimator._family, outcome, main)
+    parts = average.Average(stages.rows, estimator.model_.family, outcome, main)
     sandwich, observed, expected = parts.sandwiches()
     L = parts.outcome_weights(stages.rows.pilot_batch)
     errors = outcome.huber_factor * outcome.errors / np.sqrt(1 - outcome.fit.leverage)
@@ -108,7 +108,7 @@ def test_the_covariance_and_its_degrees_of_freedom_are_equation_14(family, clust
     by_score = parts.gradient.by_model_score
     bias = by_main @ main.smoother.bias @ by_main.T
     bias += by_score / posterior.variances[posterior.groups] @ by_score.T
-    to_means = parts.nodes * estimator._family.variance(parts.means)[:, None]
+    to_means = parts.nodes * estimator.model_.family.variance(parts.means)[:, None]
     assert_allclose(to_means @ stages.curve.sampling @ to_means.T, sampling, atol=1e-10)
     assert_allclose(to_means @ stages.curve.bias @ to_means.T, bias, atol=1e-10)
     satterthwaite = kish((main.weights * outcome.scales) ** 2) / main.model_df
@@ -128,12 +128,15 @@ def test_limits_are_students_on_the_scale_of_the_link(family, clustered):
     student = stats.t(stages.curve.degrees_of_freedom)
     margins = student.ppf(0.95) * np.sqrt(np.diag(B @ covariance @ B.T))
     linked = B @ stages.curve.coefficients
-    expected = estimator._family.to_outcome(linked + np.outer([0, -1, 1], margins))
+    expected = estimator.model_.family.to_outcome(linked + np.outer([0, -1, 1], margins))
     assert_allclose(estimator.confint(0.9)[["estimate", "lower", "upper"]].T, expected)
 
     band = estimator.confint(0.9, uniform=True).upper.to_numpy()
     reach = (
-        estimator._family.link((band - estimator._family.level) / estimator._family.unit) - linked
+        estimator.model_.family.link(
+            (band - estimator.model_.family.level) / estimator.model_.family.unit
+        )
+        - linked
     )
     joint = stats.multivariate_t(
         shape=B @ covariance @ B.T, df=stages.curve.degrees_of_freedom, seed=0
@@ -144,7 +147,7 @@ def test_limits_are_students_on_the_scale_of_the_link(family, clustered):
 def test_a_contrast_adds_what_smoothing_took_to_the_covariance_that_a_slope_uses():
     estimator, stages = fitted("gaussian", False)
     basis, covariance = stages.rows.basis, stages.curve.sampling + stages.curve.bias
-    taken = estimator._fitted.unsmoothed.curve.coefficients - stages.curve.coefficients
+    taken = estimator.model_.unsmoothed.curve.coefficients - stages.curve.coefficients
     for gradient, bias, found in [
         (np.diff(basis(np.array([0.0, 1])), axis=0)[0], taken, estimator.contrast(0, 1)),
         (basis.slopes(estimator.grid_)[0], 0 * taken, estimator.confint(slope=True).iloc[0, 1:]),
@@ -154,7 +157,7 @@ def test_a_contrast_adds_what_smoothing_took_to_the_covariance_that_a_slope_uses
             np.sqrt(gradient @ covariance @ gradient + (gradient @ bias) ** 2),
         )
         expected = [centre, *stats.t.interval(0.95, stages.curve.degrees_of_freedom, centre, error)]
-        assert_allclose(found, estimator._family.unit * np.array(expected))
+        assert_allclose(found, estimator.model_.family.unit * np.array(expected))
 
 
 def test_residuals_and_noise_are_in_the_outcomes_units():

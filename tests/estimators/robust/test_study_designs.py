@@ -182,7 +182,7 @@ def test_a_chance_at_five_or_six_doses_does_not_swing_between_them(levels, mean)
     y = 1 * (rng.random(600) < mean(t))
     fitted = RobustADRF(random_state=0).fit(rng.normal(size=600), y, treatment=t)
     assert fitted.curve_ == pytest.approx(mean(fitted.grid_), abs=0.12)
-    unsmoothed = fitted._fitted.unsmoothed.values(np.arange(levels, dtype=float))
+    unsmoothed = fitted.model_.unsmoothed.values(np.arange(levels, dtype=float))
     assert unsmoothed == pytest.approx(mean(np.arange(levels)), abs=0.12)
 
 

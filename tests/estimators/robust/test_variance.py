@@ -42,7 +42,7 @@ def fitted(monkeypatch, family, columns, clustered):
         sample_weight=rng.uniform(1, 3, N),
         groups=site if clustered else None,
     )
-    return kept[0], estimator._family
+    return kept[0], estimator.model_.family
 
 
 def row_covariance(stages):

@@ -27,12 +27,14 @@ class Curve:
     sampling, bias : (basis, basis) the two parts of their covariance: the first two terms of
         equation 14, and the last two.
     degrees_of_freedom : the degrees of freedom for Student's t.
+    average : what it was made from, which has each row's influence on it.
     """
 
     coefficients: Floats
     sampling: Floats
     bias: Floats
     degrees_of_freedom: float
+    average: "Average"
 
 
 class Average(RowAverage):
@@ -83,7 +85,7 @@ class Average(RowAverage):
         return Partials(means, np.hstack([by_basis, by_fixed]), by_model, slopes)
 
     @property
-    def to_coefficients(self) -> Floats:
+    def to_parameters(self) -> Floats:
         """The derivative of the curve's coefficients by ``means``, shaped (basis, nodes).
 
         The link's derivative is 1 / V(mean), and the inverse of ``nodes`` interpolates.
@@ -93,10 +95,11 @@ class Average(RowAverage):
     def curve(self) -> Curve:
         """The curve through the linked ``means``, with its covariance by the delta method."""
         sampling, degrees_of_freedom = self.sampling()
-        jacobian = self.to_coefficients
+        jacobian = self.to_parameters
         return Curve(
             coefficients=np.linalg.inv(self.nodes) @ self.family.link(self.means),
             sampling=jacobian @ sampling @ jacobian.T,
             bias=jacobian @ self.bias() @ jacobian.T,
             degrees_of_freedom=degrees_of_freedom,
+            average=self,
         )

@@ -93,6 +93,11 @@ class RowAverage(ABC):
         self.means, *partials = self._means_and_partials()
         self.gradient = self._total_derivatives(*partials)
 
+    @property
+    def to_parameters(self) -> Floats:
+        """The derivative by ``means`` of the parameters that an ``Estimate`` holds."""
+        return np.eye(len(self.means))
+
     @abstractmethod
     def _own_values(self, batch: Batch) -> Floats:
         """What each row contributes to each average, shaped (averages, rows)."""

@@ -14,7 +14,9 @@ _SETTINGS = {
 }
 
 
-def settings_for_refit(spec: Spec, covariates: Collection[str]) -> dict[str, Any]:
+def settings_for_refit(
+    spec: Spec, covariates: Collection[str], may_be_robust: bool = True
+) -> dict[str, Any]:
     """The settings of a ``RobustADRF`` that repeats the fit of this spec, with these covariates.
 
     It keeps the family, the robustness and the seed, and the choices in which the user
@@ -24,6 +26,9 @@ def settings_for_refit(spec: Spec, covariates: Collection[str]) -> dict[str, Any
     choices = dict(spec.choices)
     settings = {name: choices.pop(key).value for name, key in _SETTINGS.items()}
     choices.pop(("grid",), None)
+    if not may_be_robust:
+        settings["robust"] = False
+        choices = {key: each for key, each in choices.items() if key[0] != "errors"}
     kept: dict[Key, Choice] = {}
     for key, choice in choices.items():
         if choice.overrules and (key[0] != "covariates" or key[1] in covariates):

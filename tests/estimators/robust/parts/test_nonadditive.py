@@ -119,7 +119,7 @@ def test_when_confounding_is_nonadditive(monkeypatch, changes, is_nonadditive):
 def test_the_refit_adds_three_covariates_and_a_third_of_the_move_as_bias(monkeypatch):
     first = stages_with()
     first.curve = Stub(coefficients=np.array([1.0, 2]))
-    second = Stages(None, None, None, None, Curve(np.array([4.0, -4]), None, np.eye(2), 9))
+    second = Stages(None, None, None, None, Curve(np.array([4.0, -4]), None, np.eye(2), 9, None))
     refit = Mock(return_value=second)
     monkeypatch.setattr(nonadditive, "fit_stages", refit)
     monkeypatch.setattr(

@@ -5,31 +5,31 @@ import numpy as np
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
 from adrf_robust_dml.estimators.robust.engine.rows import Batch
-from adrf_robust_dml.estimators.robust.fit import Fit
+from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
 # Our choice, as a share of the inliers' range of doses. A real dose is seldom so far beyond them.
 _MISCODED_BEYOND = 0.5
 
 
-def has_credible_dose(model: Fit) -> Bools:
+def has_credible_dose(stages: Stages) -> Bools:
     """False for an outlier whose dose lies far beyond every inlier's, such as a code of 999.
 
     The error is then in the dose, so the row cannot start from it. Other outliers still count.
     """
-    doses = model.stages.rows.doses
-    of_inliers = doses[~model.stages.outcome.verdicts.flagged]
+    doses = stages.rows.doses
+    of_inliers = doses[~stages.outcome.verdicts.flagged]
     margin = _MISCODED_BEYOND * np.ptp(of_inliers)
     return (doses >= of_inliers.min() - margin) & (doses <= of_inliers.max() + margin)
 
 
-def unexplained_doses(model: Fit) -> Floats:
+def unexplained_doses(stages: Stages) -> Floats:
     """T - E[T | X], by least squares on the outcome model's levels and its terms without the dose.
 
     Those hold the dose model's indices, and so whatever curves and products predict the dose.
     """
-    rows, additive = model.stages.rows, model.stages.outcome.model
+    rows, additive = stages.rows, stages.outcome.model
     levels = rows.levels
-    weights = rows.weights * has_credible_dose(model)
+    weights = rows.weights * has_credible_dose(stages)
     without_dose = additive.dose_rows == CONSTANT
 
     def columns(batch: Batch) -> Floats:
