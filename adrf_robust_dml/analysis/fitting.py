@@ -224,7 +224,7 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
         study.outcome,
         treatment=study.doses,
         sample_weight=study.weights,
-        groups=study.clusters if is_series else study.groups,
+        groups=study.clusters if is_series else study.named_groups,
     )
 
 

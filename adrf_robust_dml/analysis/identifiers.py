@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from adrf_robust_dml.intake.columns import Column
 from adrf_robust_dml.intake.storage import EXACT_INTEGERS
 from adrf_robust_dml.intake.tables import UNNAMED, Table
 
@@ -18,6 +19,15 @@ _SERIAL = "a row number or identifier"
 # second means only that the table was sorted by that column before it was numbered.
 _CLEAR_Z = 3
 _SORTED = 0.98
+
+
+def is_time(column: Column) -> bool:
+    """Whether it holds dates, or whole numbers that its name or their range show to be times."""
+    if column.kind != "number":
+        return column.kind == "date"
+    values = column.values[np.isfinite(column.values)]
+    are_years = ((values >= _YEARS[0]) & (values <= _YEARS[1])).all()
+    return not (values % 1).any() and bool(_TIME_NAME.fullmatch(column.name) or are_years)
 
 
 def why_no_covariate(table: Table, name: str) -> str | None:
@@ -39,7 +49,7 @@ def why_no_covariate(table: Table, name: str) -> str | None:
         return None
     if np.abs(values).min() >= EXACT_INTEGERS:
         return "an identifier"
-    if _TIME_NAME.fullmatch(name) or (values.min() >= _YEARS[0] and values.max() <= _YEARS[1]):
+    if is_time(column):
         return None  # A series numbers its rows by time, which is a confounder.
     is_first_and_sorted = name == table.names[0] and (np.diff(values) > 0).all()
     is_serial = np.ptp(values) < 1.2 * len(values) or _SERIAL_NAME.fullmatch(name)
@@ -63,7 +73,7 @@ def _may_confound(serial: pd.Series, dose: pd.Series, outcome: pd.Series) -> boo
 def hidden_trends(
     table: Table, left_out: dict[str, str], used: pd.DataFrame, treatments: list[str], outcome: str
 ) -> list[str]:
-    """A note on each column that was left out as a row number, but behaves as a confounder.
+    """A warning of each column that was left out as a row number, but behaves as a confounder.
 
     ``used`` holds the treatments and the outcome, indexed as the table's cells are.
     """

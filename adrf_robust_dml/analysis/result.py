@@ -93,7 +93,10 @@ class Result:
     def __repr__(self) -> str:
         analysis = self._analysis
         lines = [words.subject(analysis), *opening.headlines(analysis)]
-        lines += [f"Note: {each}" for each in opening.cautions(analysis)]
+        warnings = opening.warnings_of(analysis)
+        lines += [f"Warning: {each}" for each in warnings]
+        notes = [*opening.cautions(analysis), *opening.notes_of(analysis)]
+        lines += [f"Note: {each}" for each in notes if each not in warnings]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -142,7 +145,7 @@ def analyse(
     """Estimate a dose-response curve from a table, and answer the questions that follow it.
 
     The options are those of ``adrf fit``. Warnings are not raised: they are in the report, and
-    in ``summary["warnings"]``.
+    in ``summary["warnings"]``. Lesser matters are in ``summary["notes"]``.
 
     Parameters
     ----------
@@ -154,7 +157,7 @@ def analyse(
         The column of the outcome.
     covariates : list of str, optional
         What to adjust for; ``[]`` for nothing. The default is all other columns but identifiers,
-        free text and constants.
+        free text, constants and any that restate the outcome.
     exclude : list of str, optional
         Columns that are no covariates, such as any that the dose could have changed.
     categorical : list of str, optional

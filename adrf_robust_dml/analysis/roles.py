@@ -9,10 +9,12 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
+from adrf_robust_dml.analysis.screening import screen
 from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import are_few
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS
+from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS, blank_rows
 from adrf_robust_dml.intake.columns import Column, to_frame
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import Table
@@ -45,7 +47,9 @@ class Study:
     columns
         Each column that is used, as it was read from the whole table, after its role.
     file_notes
-        What had to be assumed of the file and of its columns.
+        What had to be assumed of the file.
+    doubts
+        A sentence on each doubt about the roles and the rows: a warning, unless it is a ``Note``.
     by
         The labels of the subgroups, if any were asked for.
     table
@@ -65,6 +69,7 @@ class Study:
     arms_of: dict[str, list[str] | None]
     columns: list[tuple[str, Column]]
     file_notes: list[str]
+    doubts: list[str]
     by: pd.Series | None
     table: Table
 
@@ -79,7 +84,7 @@ class Study:
 
     @property
     def notes(self) -> list[str]:
-        """All that was assumed or changed in reading."""
+        """All that was assumed or changed in reading: each a warning, unless it is a ``Note``."""
         return self.file_notes + [each for _, column in self.columns for each in column.changes]
 
     @property
@@ -97,6 +102,13 @@ class Study:
         if self.clusters is not None:
             return self.clusters.cat.codes.to_numpy()
         return None if self.time is None else time_blocks(self.time)
+
+    @property
+    def named_groups(self) -> pd.Series | None:
+        """The ``groups``, under the name by which a warning should call them."""
+        name = "block of time" if self.clusters is None else self.clusters.name
+        groups = self.groups
+        return None if groups is None else pd.Series(groups, self.outcome.index, name=name)
 
 
 def find_all(table: Table, given: list[str]) -> list[str]:
@@ -194,6 +206,13 @@ def _reasons(
     return reasons
 
 
+def _lost_rows(reasons: np.ndarray, names: list[str]) -> list[str]:
+    """A warning if many rows lack a value in these columns. The report counts them in any case."""
+    counts = Counter(reasons[reasons != ""])
+    lost = sum(counts[f"blank {name}"] + counts[f"no number in {name}"] for name in names)
+    return [] if are_few(lost, len(reasons)) else [blank_rows(lost, len(reasons))]
+
+
 def _usable_rows(table: Table, reasons: np.ndarray, time: pd.Series | None) -> Ints:
     """In time order, if there is a time."""
     rows = np.flatnonzero(reasons == "")
@@ -271,6 +290,23 @@ def assign_roles(table: Table, request: Request) -> Study:
         codes = find_all(table, request.categorical)
         taken += [name for name in (cluster, time) if name and name not in codes]
     covariates, left_out = _covariates(table, request, taken, cluster)
+    needed = needed.iloc[rows]
+    in_use = [each.take(rows) for each in covariates]
+    named = [each.name for each in covariates]
+    screening = screen(
+        in_use,
+        needed[treatments[0]].to_numpy(),
+        needed[outcome].to_numpy(),
+        time=needed[time].to_numpy() if time else None,
+        named=find_all(table, request.categorical) if request.covariates is None else named,
+        has_weights=bool(weights),
+    )
+    left_out |= dict.fromkeys(screening.restating, "it restates the outcome")
+    covariates = [each for each in covariates if each.name not in left_out]
+    in_use = [each for each in in_use if each.name not in left_out]
+    doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
+    doubts += _lost_rows(reasons, [*treatments, outcome])
+
     categories = [column.name for column in covariates if column.kind == "category"]
     time_covariate = None
     if time and time in find_all(table, request.exclude):
@@ -282,11 +318,10 @@ def assign_roles(table: Table, request: Request) -> Study:
     if by is not None and by.name not in [column.name for _, column in columns]:
         columns.append(("subgroups", by))
 
-    needed = needed.iloc[rows]
     return Study(
         doses=needed[treatments],
         outcome=needed[outcome],
-        covariates=to_frame([each.take(rows) for each in covariates], len(rows)).set_axis(rows),
+        covariates=to_frame(in_use, len(rows)).set_axis(rows),
         weights=needed[weights] if weights else None,
         clusters=clusters.take(rows).series().set_axis(rows) if clusters else None,
         time=needed[time] if time else None,
@@ -296,7 +331,8 @@ def assign_roles(table: Table, request: Request) -> Study:
         left_out=left_out,
         arms_of=arms_of,
         columns=columns,
-        file_notes=table.file_notes + hidden_trends(table, left_out, needed, treatments, outcome),
+        file_notes=table.file_notes,
+        doubts=doubts,
         by=by.take(rows).series() if by else None,
         table=table,
     )

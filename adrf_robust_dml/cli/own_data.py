@@ -199,7 +199,9 @@ def _print_findings(analysis: "Analysis") -> None:
             said.append(line)
     for warning in opening.warnings_of(analysis):
         if warning not in said:
-            say(f"Note: {warning}")
+            say(f"Warning: {warning}")
+    for note in opening.notes_of(analysis):
+        say(f"Note: {note}")
 
 
 def tails(

@@ -203,7 +203,8 @@ class CurveEstimator(Estimator):
             warn(
                 f"The data do not support the curve at {(~self.supported_).sum()} of "
                 f"{len(points)} grid points: they lie beyond the doses, in a gap, among outliers, "
-                "or where few kinds of row get that dose. The values there are bridged.",
+                "or where few kinds of row get that dose. The values there are bridged, so "
+                "quote only those that are marked as supported.",
                 SupportWarning,
             )
 

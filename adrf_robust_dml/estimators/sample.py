@@ -43,7 +43,7 @@ class Sample:
     used : ndarray of bool, of shape (input rows,)
         Which input rows these are.
     dose_names : list of str
-    outcome_name : str
+    outcome_name, cluster_name : str
     """
 
     covariates: list[Column]
@@ -55,6 +55,7 @@ class Sample:
     used: Bools
     dose_names: list[str]
     outcome_name: str
+    cluster_name: str = "cluster"
 
     @cached_property
     def encoder(self) -> Encoder:
@@ -127,6 +128,14 @@ def _aligned_tables(arguments: dict[str, Any]) -> dict[str, Table]:
     return tables
 
 
+def blank_rows(count: int, rows: int) -> str:
+    """A warning of the rows that lack an outcome or a dose."""
+    return (
+        f"Left out {count:,} of {rows:,} rows, whose outcome or dose is blank. If being blank "
+        "depends on the outcome, the curve is biased: compare those rows with the rest."
+    )
+
+
 def _warn_of_changes(column: Column) -> None:
     for change in column.changes:
         warn(change, ReadingWarning)
@@ -164,8 +173,7 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
     doses = _numbers(tables["treatment"], "treatment")
     used = ~(np.isnan(outcome) | np.isnan(doses).any(axis=1))
     if not used.all():
-        message = f"Left out {(~used).sum()} of {len(used)} rows, whose outcome or dose is blank."
-        warn(message, BlanksWarning)
+        warn(blank_rows(int((~used).sum()), len(used)), BlanksWarning)
     weights = np.ones(len(used))
     if sample_weight is not None:
         weights = _numbers(tables["sample_weight"], "sample_weight")[:, 0]
@@ -189,4 +197,5 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         used=used,
         dose_names=_labels(tables["treatment"], "dose"),
         outcome_name=_labels(tables["y"], "outcome")[0],
+        cluster_name="cluster" if groups is None else _labels(tables["groups"], "cluster")[0],
     )

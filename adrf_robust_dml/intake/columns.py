@@ -28,7 +28,7 @@ class Column:
     labels : sequence of str
         A category's levels.
     changes : sequence of str
-        A sentence on each thing that was changed or assumed.
+        A sentence on each thing that was changed or assumed; a ``Note`` if it leaves no doubt.
     """
 
     name: str

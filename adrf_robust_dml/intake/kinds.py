@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note, are_few, note_if
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.intake.cells import SAMPLED, Cells
 from adrf_robust_dml.intake.columns import Column
@@ -52,7 +53,10 @@ def _sentences(cells: Cells, clauses: Sequence[str]) -> list[str]:
     """Those of the file's reader come first."""
     errors = int(cells.errors.sum())
     failed = [f"{errors:,} cell(s) hold a spreadsheet's error, and count as blank"] * bool(errors)
-    return [f"In {cells.name!r}, {each}." for each in (*cells.facts.changes, *failed, *clauses)]
+    return [
+        note_if(isinstance(each, Note), f"In {cells.name!r}, {each}.")
+        for each in (*cells.facts.changes, *failed, *clauses)
+    ]
 
 
 def _check_readable(cells: Cells) -> None:
@@ -94,7 +98,7 @@ def as_labels(cells: Cells, *more: str) -> Column:
         remedy = f"; if it is a blank, give --missing {code}" * bool(cells.source.options)
         clauses.append(f"{code!r} was read as a label like the others{remedy}")
     if levels.joined:
-        clauses.append(f"these spellings were joined: {listed(levels.joined)}")
+        clauses.append(Note(f"these spellings were joined: {listed(levels.joined)}"))
     if levels.kept_apart:
         alike = listed(levels.kept_apart).replace("' = '", "' and '")
         clauses.append(f"labels that differ only in case or accents were kept apart: {alike}")
@@ -150,7 +154,8 @@ def _stray_clauses(cells: Cells, found: Quantity) -> list[str]:
         return []
     rest = ", ".join(map(str, cells.source.lines[found.strays][1:6]))
     more = f", and so do {strays - 1} more, from {rest}" * (strays > 1)
-    return [f"{_first(cells, found.strays)} is no {found.kind} and counts as blank{more}"]
+    clause = f"{_first(cells, found.strays)} is no {found.kind} and counts as blank{more}"
+    return [note_if(are_few(strays, len(found.values)), clause)]
 
 
 def _censoring_clauses(

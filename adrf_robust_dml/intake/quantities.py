@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.intake import dates
 from adrf_robust_dml.intake.cells import SAMPLED, Cells
@@ -54,7 +55,7 @@ class Quantity:
         """With these rows blank, and a clause that says ``what`` they held."""
         if not rows.any():
             return self
-        change = f"{rows.sum():,} cell(s) hold {what}, and count as blank"
+        change = Note(f"{rows.sum():,} cell(s) hold {what}, and count as blank")
         values = np.where(rows, np.nan, self.values)
         return replace(self, values=values, changes=[*self.changes, change])
 
@@ -72,7 +73,7 @@ def _numbers(cells: Cells) -> Quantity | None:
         "number",
         censoring.substituted(values),
         cells.strays(values),
-        changes=[f"the unit {unit!r} was taken off"] * bool(unit),
+        changes=[Note(f"the unit {unit!r} was taken off")] * bool(unit),
         below=int((censoring.below & read).sum()),
         above=int((censoring.above & read).sum()),
     )
@@ -124,7 +125,9 @@ def _disguised_dates(cells: Cells, numbers: Quantity) -> Quantity | None:
         digits = pd.Series(numbers.values).astype("Int64").astype(TEXT).fillna("")
         seconds = dates.read_dates(digits, None).seconds
         if np.isfinite(seconds).sum() == numbers.count >= _FEWEST_COMPACT_DATES:
-            return replace(numbers, kind="date", values=seconds, changes=["it was read as dates"])
+            return replace(
+                numbers, kind="date", values=seconds, changes=[Note("it was read as dates")]
+            )
     in_range = cells.is_text and least > 1.18 and greatest < 12.21  # From 01.1900 to 12.2099.
     if in_range and cells.sample.str.fullmatch(_MONTH_DOT_YEAR).all():
         return _dates(cells)
@@ -144,7 +147,7 @@ def _without_codes(cells: Cells, found: Quantity) -> Quantity:
     zeros = (found.values > -1.01 * SAS_ZERO) & (found.values < 1.01 * SAS_ZERO)
     zeros[zeros] = np.abs(found.values[zeros]) > 0.99 * SAS_ZERO
     if zeros.any():
-        change = f"{zeros.sum():,} cell(s) hold SAS's 5.4e-79, and count as zero"
+        change = Note(f"{zeros.sum():,} cell(s) hold SAS's 5.4e-79, and count as zero")
         values = np.where(zeros, 0.0, found.values)
         found = replace(found, values=values, changes=[*found.changes, change])
     return _disguised_dates(cells, found) or found

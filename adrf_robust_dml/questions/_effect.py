@@ -50,7 +50,7 @@ def _warn_of_unsupported_reference(model: Fit, reference: float) -> None:
         warn(
             f"The data do not support the curve at the reference dose, {reference:g}, so every "
             f"effect rests on a bridged value. The doses run from {doses.min():g} to "
-            f"{doses.max():g}.",
+            f"{doses.max():g}: choose a reference that many rows are near.",
             SupportWarning,
         )
 

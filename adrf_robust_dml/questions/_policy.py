@@ -61,7 +61,8 @@ def _warn_of_extrapolation(
     if share_outside > _OUTSIDE_TO_WARN:
         warn(
             f"The policy sends {share_outside:.0%} of the rows to doses that the data do not have. "
-            "Its effect there is an extrapolation, for which the interval does not allow in full.",
+            "Its effect there is an extrapolation, for which the interval does not allow in full. "
+            "Ask of a smaller change.",
             SupportWarning,
         )
         return
@@ -71,7 +72,8 @@ def _warn_of_extrapolation(
     if move > _LARGEST_MOVE * spread:
         warn(
             f"The policy moves a dose by about {move:.3g}, but rows with like covariates differ in "
-            f"dose by only {spread:.3g}. Its effect rests on the outcome model's extrapolation.",
+            f"dose by only {spread:.3g}. Its effect rests on the outcome model's extrapolation. "
+            "Ask of a smaller change.",
             SupportWarning,
         )
 
@@ -86,7 +88,8 @@ def _warn_of_leaving_a_mass(model: Fit, new: Floats) -> None:
     if mass < moved_to < next_dose:
         warn(
             f"The policy moves the rows at the dose {mass:g} to {moved_to:g}, but the next dose in "
-            f"the data is {next_dose:g}. Its effect assumes that the whole jump has come by then.",
+            f"the data is {next_dose:g}. Its effect assumes that the whole jump has come by then. "
+            "Scale the doses instead, which leaves a dose of zero where it is.",
             SupportWarning,
         )
 

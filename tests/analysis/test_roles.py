@@ -79,11 +79,11 @@ def test_a_time_that_numbers_the_rows_is_a_covariate(roles, name, start):
     assert name in roles(TABLE[["t", "y"]].assign(**{name: start + np.arange(120)})).covariates
 
 
-def test_a_row_number_gets_a_note_only_if_it_may_confound(roles):
+def test_a_row_number_gets_a_warning_only_if_it_may_confound(roles):
     def notes(table):
         study = roles(table[["t", "y"]].assign(k=np.arange(120)))
         assert "row number" in study.left_out["k"]
-        return study.notes
+        return study.doubts
 
     trend = np.arange(120) / 30
     assert "'k' was left out" in notes(TABLE.assign(t=TABLE.t + trend, y=TABLE.y + trend))[0]

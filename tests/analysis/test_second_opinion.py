@@ -29,7 +29,7 @@ def test_confounding_that_lines_miss_is_reported_with_both_answers(analysed):
     found = analysis.opinion.comparison
     assert found.curve_change / (found.end - found.start) == pytest.approx(1, abs=0.2)
     assert found.regression_change / (found.end - found.start) > 1.3
-    assert any("disagree" in caution for caution in opening.warnings_of(analysis))
+    assert any("disagree" in note for note in opening.notes_of(analysis))
 
 
 def test_flagged_rows_do_not_reach_the_regression(analysed):

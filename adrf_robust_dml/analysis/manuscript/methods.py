@@ -88,6 +88,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if with_blanks and has_contrasts(fit):
         yield f"There were blanks in {listed(with_blanks)}."
         told = [each.message for each in analysis.warnings if each.category is BlanksWarning]
+        told += [each for each in fit.notes_ if each.startswith("A confounder is blank")]
         yield from told or ["They were filled with the median and marked, or made a level."]
 
 

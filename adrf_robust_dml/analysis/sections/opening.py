@@ -13,6 +13,7 @@ from adrf_robust_dml.analysis.sections import doubt, mean_curve, overlap, regres
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import change_text, going, outcome_text
 from adrf_robust_dml.core.errors import SkewWarning
+from adrf_robust_dml.core.notes import Note, note_if
 from adrf_robust_dml.presentation import pages
 
 
@@ -60,13 +61,22 @@ def _of_one_fit(analysis: Analysis) -> list[str]:
         for each in analysis.warnings
     ]
     found += [each.message for each in analysis.answers.warnings]
-    found += filter(None, [analysis.dependence, regression.disagreement(analysis)])
+    found += filter(None, [analysis.dependence])
     if not has_contrasts(analysis.fit):
+        found += filter(None, [regression.disagreement(analysis)])
         found.append(
             f"The method {analysis.method} is biased if the dose depends on the covariates, and "
             "its intervals leave out the bias of smoothing, so they are too narrow."
         )
-    return found + overlap.doubts(analysis)
+    return found
+
+
+def _notes_of_one_fit(analysis: Analysis) -> list[str]:
+    """Where a plain regression and the default curve disagree, the regression is as a rule off."""
+    found = [*analysis.fit.notes_, *overlap.notes(analysis)]
+    if has_contrasts(analysis.fit):
+        found += filter(None, [regression.disagreement(analysis)])
+    return found
 
 
 def _named(analysis: Analysis, sentence: str) -> str:
@@ -76,23 +86,35 @@ def _named(analysis: Analysis, sentence: str) -> str:
     return f"For {analysis.treatment}: {sentence}" if analysis.number else sentence
 
 
-def warnings_of(analysis: Analysis) -> list[str]:
-    """What limits this result in particular."""
-    found = [f"{name} has no curve of its own: {why}" for name, why in analysis.no_curve.items()]
+def _sentences(analysis: Analysis) -> list[str]:
+    """Every warning and every ``Note``, each once."""
+    found = list(analysis.study.doubts)
+    for each in analysis.fitted:
+        found += [
+            note_if(isinstance(sentence, Note), _named(each, sentence))
+            for sentence in [*_of_one_fit(each), *map(Note, _notes_of_one_fit(each))]
+        ]
+    found += [
+        Note(f"{name} has no curve of its own: {why}") for name, why in analysis.no_curve.items()
+    ]
     if analysis.no_surface:
         found.append(
-            f"There is no joint surface, since {analysis.no_surface}. curve.csv, rows.csv, the "
-            f"tails and the suspicious rows are those of the fit for {analysis.treatment}."
+            Note(
+                f"There is no joint surface, since {analysis.no_surface}. curve.csv, rows.csv, the "
+                f"tails and the suspicious rows are those of the fit for {analysis.treatment}."
+            )
         )
-    for each in analysis.fitted:
-        found += [_named(each, sentence) for sentence in _of_one_fit(each)]
     return list(dict.fromkeys([*found, *analysis.study.notes]))
+
+
+def warnings_of(analysis: Analysis) -> list[str]:
+    """What could change this answer by more than its interval."""
+    return [each for each in _sentences(analysis) if not isinstance(each, Note)]
 
 
 def notes_of(analysis: Analysis) -> list[str]:
     """What a reader may want to know, though it should not change the answer."""
-    found = [_named(each, note) for each in analysis.fitted for note in each.fit.notes_]
-    return list(dict.fromkeys(found))
+    return [str(each) for each in _sentences(analysis) if isinstance(each, Note)]
 
 
 def cautions(analysis: Analysis) -> list[str]:

@@ -18,8 +18,8 @@ _MOST_COVARIATES = 14
 _LONGEST_LABEL = 28
 
 
-def doubts(analysis: Analysis) -> list[str]:
-    """Warnings of thin overlap, of covariates that may follow from the dose, and of imbalance."""
+def notes(analysis: Analysis) -> list[str]:
+    """On thin overlap, on covariates that may follow from the dose, and on imbalance."""
     if not has_diagnostics(analysis.fit):
         return []
     found = []

@@ -1,10 +1,9 @@
-"""Warnings about a finished fit."""
+"""Warnings about a finished fit: what could change its answer by more than its interval."""
 
-import warnings
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
-from sklearn.exceptions import ConvergenceWarning
+from scipy.special import stdtrit
 
 from adrf_robust_dml.core.errors import (
     ConfoundingWarning,
@@ -13,29 +12,24 @@ from adrf_robust_dml.core.errors import (
     SupportWarning,
     warn,
 )
+from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.estimators.robust.diagnostics import RANK_TOLERANCE
+from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, LINE
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
-from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.engine.margins import margins
 from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
-# These are our own choices. Each trades missed troubles against false alarms, and none moves an
-# estimate. The dose's variance is that of its normal scores, which is one.
+_FALSE_ALARMS = 0.05  # Of the comparison within clusters, and of the interval that it is held to.
 
-# Poor overlap.
-_MOSTLY_EXPLAINED = 0.9  # The share of the dose's variance that the covariates explain.
-_ALL_BUT_FIXED = 0.98  # The share for categories and time. A sound panel often has a high one.
-_POOR_OVERLAP = 0.5  # The share of rows for which a typical dose is plausible.
-_RANK_TOLERANCE = 1e-6  # The levels may absorb a fixed term, and leave only rounding error of it.
-
-# Mundlak's test.
-_CLUSTER_P_VALUE = 0.01
-_LEAST_WITHIN_VARIANCE = 0.02  # Of the dose. With less there is no curve within clusters.
-_LEAST_BETWEEN_VARIANCE = 0.002  # Of the clusters' mean doses, beyond what the model holds.
+# No data can measure the error of an extrapolation, so overlap is poor if a typical dose is
+# implausible for most rows, or if the covariates explain this share of the dose's variance.
+_MOSTLY_EXPLAINED = 0.9  # The customary limit: a variance inflation factor of 10.
 
 # An outcome that hardly varies. These count the rows that are off its commonest value.
-_LEAST_EVENTS = 10
+_LEAST_EVENTS = 10  # The customary least number of events for one coefficient.
 _LEAST_ROWS_TO_WEIGH = 30  # Among fewer, one row may well outweigh the rest by chance.
 _ROWS_PER_EXTREME = 100  # The most extreme hundredth is weighed against the rest.
 
@@ -44,73 +38,93 @@ _LEAST_FLAGGED = 10  # Fewer are too few for the normal approximation.
 _FOLLOWING_Z = 3.5  # Errors that fall at random pass it in one fit of 2,000.
 
 
-def _explained_by_levels_and_time(rows: Rows) -> float:
-    """The R² of the dose's normal scores on the absorbed levels and fixed terms; 0 with none."""
-    inputs = rows.pilot_batch.inputs
-    fixed = inputs.covariates[rows.features.count :]
-    if not (len(fixed) or inputs.levels.count):
-        return 0.0
-    scores = normal_scores(rows.doses[rows.pilot])
-    ones = np.ones(len(rows.pilot))
-    within = inputs.levels.within(np.vstack([scores, ones, fixed]), ones)
-    target, design = within[0], within[1:]
-    residuals = target - np.linalg.lstsq(design.T, target, rcond=_RANK_TOLERANCE)[0] @ design
-    return float(1 - np.mean(residuals**2))
-
-
 def _check_overlap(stages: Stages) -> None:
-    """Warn if the covariates, or the levels and time, leave little variation in the dose."""
-    dose, rows = stages.dose, stages.rows
+    """Warn if the covariates leave little variation in the dose.
+
+    Absorbed levels and time may leave less, but they are never shrunk, so the intervals show it.
+    """
+    dose = stages.dose
     overlap = np.median(dose.overlap)
-    if dose.explained > _MOSTLY_EXPLAINED or overlap < _POOR_OVERLAP:
+    if dose.explained > _MOSTLY_EXPLAINED or overlap < 1 / 2:
         warn(
             f"Poor overlap: the covariates explain {dose.explained:.0%} of the dose's "
             f"variation, and a typical dose is plausible for {overlap:.0%} of the rows. The "
-            "curve rests on the outcome model's extrapolation.",
-            OverlapWarning,
-        )
-    if (explained := _explained_by_levels_and_time(rows)) > _ALL_BUT_FIXED:
-        warn(
-            f"Poor overlap: categories and time explain {explained:.0%} of the dose's variation. "
-            "The curve is pieced together from the little that is left.",
+            "curve rests on the outcome model's extrapolation. Leave out any covariate that is a "
+            "part or a result of the dose, or keep to rows that could have had any dose.",
             OverlapWarning,
         )
 
 
-def _between_cluster_p_value(stages: Stages) -> float:
-    """Given a row's own dose, does its cluster's mean dose predict its outcome?
+class _Slope(NamedTuple):
+    """A least-squares slope, and each row's influence on it."""
 
-    This is Mundlak's (1978) test, on the pilot rows: the mean dose is one more regressor, and its
-    coefficient gets a cluster-robust t test. The p-value is 1 where there is nothing to compare.
+    estimate: float
+    influence: Floats
+
+
+def _slope(columns: Floats, levels: Levels, precision: Floats) -> _Slope | None:
+    """That of the first of columns on the second, given the rest and the levels.
+
+    columns is shaped (columns, rows). Return None if nothing of the second is left.
+    """
+    root = np.sqrt(precision)
+    pair, adjusters = np.split((levels.within(columns, precision) * root).T, [2], axis=1)
+    y, dose = (pair - adjusters @ np.linalg.lstsq(adjusters, pair, rcond=RANK_TOLERANCE)[0]).T
+    if np.linalg.norm(dose) < RANK_TOLERANCE * np.linalg.norm(root):
+        return None
+    estimate = dose @ y / (dose @ dose)  # By Frisch, Waugh and Lovell.
+    return _Slope(estimate, dose * (y - estimate * dose) / (dose @ dose))
+
+
+def _shift_within_clusters(stages: Stages) -> tuple[float, float]:
+    """How far the slope would move if rows were compared only within clusters.
+
+    This is Hausman's (1978) contrast of two slopes, on the pilot rows and the scale of the link.
+    Each is of the model's errors on the dose, so that the curve's bends cancel.
+    Return the shift, and the size that chance seldom gives it, by a cluster-robust t test.
     """
     rows, outcome = stages.rows, stages.outcome
-    inputs = rows.pilot_batch.inputs
-    model = outcome.model
-    scores = normal_scores(rows.doses)
-    means = Levels([rows.units]).fitted(scores, np.ones(len(scores)))
-    if np.var(scores - means) < _LEAST_WITHIN_VARIANCE:
-        return 1.0
+    inputs, model = rows.pilot_batch.inputs, outcome.model
+    precision, errors = outcome.precision[rows.pilot], outcome.errors[rows.pilot]
+    of_covariates = model.design(inputs)[model.dose_rows == CONSTANT]
+    columns = np.vstack([errors, inputs.doses[LINE], np.ones(len(errors)), of_covariates])
+    clusters = inputs.clusters
+    assert clusters is not None
 
-    # Take out of the mean doses what the levels and the model's columns explain.
-    precision = outcome.precision[rows.pilot]
-    design = inputs.levels.within(model.design(inputs), precision)
-    means = inputs.levels.within(means[rows.pilot], precision)
-    coefficients = model.posterior.covariance @ model.weighted(inputs, design, precision) @ means
-    # That covariance is from all the rows, and the moment is from the pilot's share of them.
-    coefficients = coefficients * (outcome.precision.sum() / precision.sum())
-    regressor = means - coefficients @ design
-    if np.average(regressor**2, weights=precision) < _LEAST_BETWEEN_VARIANCE:
-        return 1.0
+    pooled = _slope(columns, inputs.levels, precision)
+    within = _slope(columns, Levels([*inputs.levels.codes, clusters]), precision)
+    if pooled is None or within is None:  # The dose was given by cluster.
+        return 0.0, np.inf
 
-    # Regress the model's errors on what is left, and sum the scores within the clusters.
-    errors = outcome.errors[rows.pilot]
-    (weighted,) = model.weighted(inputs, regressor[None], precision)
-    score = weighted @ errors
-    slope = score / (weighted @ regressor)
-    by_cluster = cluster_sums(weighted * (errors - slope * regressor), inputs.clusters)
-    degrees_of_freedom = len(by_cluster) - 2  # The clusters' means have a constant and a slope.
-    standard_error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / degrees_of_freedom)
-    return float(2 * stdtr(degrees_of_freedom, -abs(score) / max(standard_error, 1e-300)))
+    by_cluster = cluster_sums(within.influence - pooled.influence, clusters)
+    freedom = max(len(by_cluster) - 2, 1)  # The clusters' means have a constant and a slope.
+    error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / freedom)
+    return within.estimate - pooled.estimate, stdtrit(freedom, 1 - _FALSE_ALARMS / 2) * error
+
+
+def _margin_of_slope(stages: Stages) -> float:
+    """The sampling margin of error of the linked curve's least-squares slope on the dose."""
+    batch, curve = stages.rows.pilot_batch, stages.curve
+    dose = batch.inputs.doses[LINE] - batch.inputs.doses[LINE].mean()
+    slope = batch.splines @ dose / (dose @ dose)
+    return margins(slope[None], curve.sampling, curve.degrees_of_freedom, 1 - _FALSE_ALARMS).item()
+
+
+def _check_clusters(stages: Stages, name: str) -> None:
+    """Warn if comparing only within clusters would move the answer by more than its interval."""
+    rows = stages.rows
+    if not rows.is_clustered or any(rows.levels.nested_in(rows.units)):
+        return  # With an effect for each cluster, or for each part of one, that is what was done.
+    shift, by_chance = _shift_within_clusters(stages)
+    margin = _margin_of_slope(stages)
+    if abs(shift) > max(by_chance, margin):
+        warn(
+            f"The curves within and between clusters disagree: comparing rows only within each "
+            f"{name} would {'raise' if shift > 0 else 'lower'} the slope by "
+            f"{abs(shift) / margin:.1f} times its margin of error. The clusters probably confound "
+            f"the dose, so make the {name} a categorical covariate as well.",
+            ConfoundingWarning,
+        )
 
 
 def _check_outcome_varies(y: Floats) -> None:
@@ -119,7 +133,8 @@ def _check_outcome_varies(y: Floats) -> None:
     if others < _LEAST_EVENTS:
         warn(
             f"The outcome is the same in all but {others} of the rows that were kept. So few "
-            "cannot show how it varies, and the intervals may be far too narrow.",
+            "cannot show how it varies, and the intervals may be far too narrow. Report the "
+            "counts in place of a curve.",
             SupportWarning,
         )
         return
@@ -148,21 +163,14 @@ def _check_flags_ignore_the_dose(stages: Stages) -> None:
         )
 
 
-def check(stages: Stages, y: Floats) -> None:
+def check(stages: Stages, y: Floats, cluster_name: str = "cluster") -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     verdicts = stages.outcome.verdicts
     if not stages.outcome.converged:
-        message = "The outcome model did not settle, so borderline rows may be misjudged."
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        note("The outcome model did not settle, so borderline rows may be misjudged.")
     _check_outcome_varies(y[~verdicts.flagged])
     _check_overlap(stages)
-    if stages.rows.is_clustered and _between_cluster_p_value(stages) < _CLUSTER_P_VALUE:
-        warn(
-            "The curves within and between clusters disagree, so the clusters probably confound "
-            "the dose. To compare rows only within clusters, make the cluster column a "
-            "categorical covariate as well.",
-            ConfoundingWarning,
-        )
+    _check_clusters(stages, cluster_name)
     _check_flags_ignore_the_dose(stages)
     if verdicts.is_tail:
         warn(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
-from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.engine.dose import normal_scores, overlap_given
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
@@ -16,6 +16,8 @@ _LEAST_ROWS = 2.5  # The effective number nearby.
 _MOST_FLAGGED_SHARE = 0.85  # Among the rows at the dose and its neighbours on either side.
 _LEAST_NEIGHBOURS = 5  # On each side,
 _ROWS_PER_NEIGHBOUR = 200  # or one for so many rows, if that is more.
+
+RANK_TOLERANCE = 1e-6  # The levels may absorb a column, and leave only rounding error of it.
 
 
 def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
@@ -33,7 +35,8 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
     DataFrame
         A row for each ``dose``. ``effective_n`` is Kish's number of the rows nearby, under their
         sampling weights, density ratios and inlier weights. ``flagged_share`` is the share of
-        them that are outliers. ``overlap`` is the share of all rows for which it is plausible.
+        them that are outliers. ``overlap`` is the share of all rows for which it is plausible,
+        given the covariates of the dose model; see also ``overlap_given_all``.
     """
     rows, outcome, dose = stages.rows, stages.outcome, stages.dose
     assert rows.basis is not None
@@ -60,6 +63,41 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
             "overlap": np.interp(grid, dose.band_doses, dose.overlap),
         }
     )
+
+
+def _fit_to_dose(rows: Rows, indices: Floats) -> tuple[Floats, Floats]:
+    """Regress the pilot's normal scores on the absorbed levels, season, trend and ``indices``.
+
+    ``indices`` is shaped (any, pilot rows). Return the fitted values and the leverages.
+    """
+    inputs = rows.pilot_batch.inputs
+    scores, ones = normal_scores(rows.doses[rows.pilot]), np.ones(len(rows.pilot))
+    columns = np.vstack([ones, inputs.covariates[rows.features.count :], indices])
+    design = inputs.levels.within(columns, ones)
+    sizes, axes = np.linalg.eigh(design @ design.T)
+    has_size = sizes > RANK_TOLERANCE * len(ones)
+    directions = (axes[:, has_size] / np.sqrt(sizes[has_size])).T @ design  # Orthonormal.
+    fitted = inputs.levels.fitted(scores, ones) + (directions @ scores) @ directions
+    return fitted, inputs.levels.variance(ones) + np.sum(directions**2, axis=0)
+
+
+def overlap_given_all(stages: Stages, grid: Floats) -> Floats:
+    """The share of rows for which each dose is plausible, given their levels and time as well.
+
+    The dose model leaves those out, and so does ``supported``: a panel or a series is designed to
+    compare nearby doses within a level or a season, and to join those comparisons into one curve.
+    """
+    rows, dose = stages.rows, stages.dose
+    overlap = dose.overlap
+    if rows.levels.count or len(rows.pilot_batch.inputs.covariates) > rows.features.count:
+        indices = dose.indices[rows.pilot].T
+        scores = normal_scores(rows.doses[rows.pilot])
+        fitted, leverage = _fit_to_dose(rows, indices)
+        # Each row is predicted from the others, or a small level would seem to fix its dose.
+        is_alone = leverage > 1 - RANK_TOLERANCE
+        left_out = scores - (scores - fitted) / np.where(is_alone, 1, 1 - leverage)
+        overlap = overlap_given(rows, [np.where(is_alone, 0, left_out), *indices])
+    return np.interp(grid, dose.band_doses, overlap)
 
 
 def _among_outliers(points: Floats, doses: Floats, flagged: Bools) -> Bools:

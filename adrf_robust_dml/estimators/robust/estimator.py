@@ -91,7 +91,7 @@ class RobustADRF(CurveEstimator):
     diagnostics_ : DataFrame
         A row for each ``dose`` of the grid. ``effective_n`` and ``flagged_share`` are of the rows
         nearby. ``overlap`` is the share of all rows for which that dose is plausible, given their
-        covariates.
+        covariates, categories, season and time.
     balance_ : DataFrame
         For each ``covariate``, its correlation with the dose's normal scores, ``before`` and
         ``after`` weighting.
@@ -197,16 +197,18 @@ class RobustADRF(CurveEstimator):
         stages = nonadditive.with_learners_if_needed(stages, rows, family, learners, choices)
         choices.refuse_unused()
         self.spec_ = spec_of(choices.made)
-        checks.check(stages, sample.y)
+        checks.check(stages, sample.y, sample.cluster_name)
 
         grid = points[:, 0]
         self.model_ = Fit(sample, family, self._basis, stages)
         self._describe_fit(sample, rows, stages, grid)
         verdicts = stages.outcome.verdicts
+        supported = diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged)
+        self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
         return FittedCurve(
             curve=self._predict(points),
             slopes=self.model_.curve.slopes(grid)[:, None],
-            supported=diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged),
+            supported=supported,
             inlier_weights=verdicts.weights,
             outliers=verdicts.flagged,
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.formats import child
 from adrf_robust_dml.intake.formats.isolation import isolated
 from adrf_robust_dml.intake.formats.request import Request
@@ -43,7 +44,7 @@ def _checked(cells: pa.ChunkedArray, field: pa.Field) -> Variable:
         except pa.ArrowInvalid:
             raw = cells.cast(pa.large_binary()).to_pylist()
             texts = pd.Series([either_encoding(each or b"") for each in raw], dtype=TEXT)
-            return Variable(texts).changed("text that is not UTF-8 was read as cp1252")
+            return Variable(texts).changed(Note("text that is not UTF-8 was read as cp1252"))
         return _variable(cells.cast(pa.large_string()))
     cells.validate(full=True)
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):

@@ -11,6 +11,7 @@ from itertools import chain, islice
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, Row, find_header, matches, to_grid
 from adrf_robust_dml.intake.formats.regular_csv import line_ends, read_regular, swallows_rows
 from adrf_robust_dml.intake.formats.request import Request
@@ -143,5 +144,7 @@ def read_delimited(request: Request, fast: bool = True) -> Grid:
     grid = grid or to_grid(header, rows, source)
     check_size(len(grid.lines), len(grid.names), source)
     if assumed:
-        grid.notes.append(f"The file is not UTF-8, so it was read as {assumed}; see --encoding.")
+        grid.notes.append(
+            Note(f"The file is not UTF-8, so it was read as {assumed}; see --encoding.")
+        )
     return replace(grid, delimiter=delimiter)

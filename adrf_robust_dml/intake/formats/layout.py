@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.grid import TEXT, Grid, check_size, name_key
 
 HEAD_ROWS = 60  # Searched for the header. Our choice: room for a page of titles and notes.
@@ -54,7 +55,8 @@ def find_header(
     position = 0 if header_line else _header_position(head, wanted)
     start, names = head[position]
     body = head[position + 1 :]
-    notes = [f"Took line {start} as the header, and skipped the text above it."] * (position > 0)
+    skipped = Note(f"Took line {start} as the header, and skipped the text above it.")
+    notes: list[str] = [skipped] if position > 0 else []
     if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         labels = [cells[0].strip() for _, cells in body]
         if all(label.isdigit() for label in labels) and len(set(labels)) == len(labels) > 5:

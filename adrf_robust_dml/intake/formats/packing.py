@@ -15,6 +15,7 @@ from zipfile import ZipFile
 import pyarrow as pa
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.formats.request import Request, blaming_the_file, check_unpacked
 from adrf_robust_dml.intake.formats.workbooks import is_workbook
 from adrf_robust_dml.intake.text import CHUNK_BYTES
@@ -78,7 +79,7 @@ def _choose(request: Request, paths: Sequence[str]) -> tuple[str, Request, list[
     if len(tables) > 1:
         listed = ", ".join(tables[:12]) + ", ..." * (len(tables) > 12)
         raise InputError(f"{request.source} holds several files: {listed}. Name one with --sheet.")
-    notes = [f"Read {tables[0]!r} in the archive."] * (len(files) > 1)
+    notes: list[str] = [Note(f"Read {tables[0]!r} in the archive.")] * (len(files) > 1)
     return tables[0], request, notes
 
 

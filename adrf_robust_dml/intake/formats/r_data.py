@@ -13,6 +13,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.names import require
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.intake.dates import DAY
 from adrf_robust_dml.intake.formats.layout import matches
@@ -159,7 +160,7 @@ def read_r(request: Request) -> Grid:
     elif len(names) > 1:
         found = {name: matches(_column_names(frames[name]), request.wanted) for name in names}
         names = [name for name in names if found[name] == max(found.values())]
-        notes = [f"Read the data frame {names[0]!r}; see --sheet."]
+        notes = [Note(f"Read the data frame {names[0]!r}; see --sheet.")]
     if len(names) > 1:
         raise InputError(
             f"{request.source} holds several data frames: {', '.join(names[:12])}. Name one with "

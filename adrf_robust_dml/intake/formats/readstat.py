@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.names import require
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.formats import child
 from adrf_robust_dml.intake.formats.isolation import ParserFailed, isolated
 from adrf_robust_dml.intake.formats.request import Request
@@ -52,7 +53,7 @@ class Dataset:
                 variable = finish(variable, name, form.upper().rstrip("0123456789."))
             labels = self.metadata["variable_value_labels"].get(name, {})
             variables.append(variable.labelled({k: self._text(v) for k, v in labels.items()}))
-        notes = ["Some text is not in the file's encoding, so it was read as cp1252."]
+        notes = [Note("Some text is not in the file's encoding, so it was read as cp1252.")]
         names = [self._text(name or "") for name in self.columns]
         return typed_grid(names, variables, source, notes * self.is_recoded)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.intake.grid import TEXT, Facts, Grid, check_size
 
@@ -34,7 +35,7 @@ class Variable:
         if not is_code.any():
             return self
         clause = f"{is_code.sum():,} cell(s) hold the file's own missing codes, and count as blank"
-        return replace(self, cells=self.cells.mask(is_code)).changed(clause)
+        return replace(self, cells=self.cells.mask(is_code)).changed(Note(clause))
 
     def labelled(self, labels: Mapping[Any, object]) -> "Variable":
         """Only numbers keep their labels. Text is a category as it stands."""

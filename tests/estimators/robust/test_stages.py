@@ -306,30 +306,6 @@ def test_poor_overlap(explained, overlap, is_poor):
     assert warned(checks._check_overlap, stages) == [OverlapWarning] * is_poor
 
 
-@pytest.mark.parametrize("as_category", [True, False])
-@pytest.mark.parametrize(("noise", "is_poor"), [(0.1, True), (0.2, False)])
-def test_fixed_terms_that_all_but_fix_the_dose(as_category, noise, is_poor):
-    means = dose.normal_scores(SITES)
-    fixed = {"categories": {"site": SITES}} if as_category else {"level_means": [means]}
-    table = replace(plain_rows(X, means + noise * X[:, 0]), covariates=Covariates(X, **fixed))
-    stages = SimpleNamespace(dose=SimpleNamespace(explained=0, overlap=[1]), rows=table)
-    assert warned(checks._check_overlap, stages) == [OverlapWarning] * is_poor
-
-
-def test_mundlaks_test_is_a_clustered_t_test_of_the_mean_dose():
-    _, stages = fitted("gaussian", True)
-    outcome, inputs = stages.outcome, stages.rows.pilot_batch.inputs
-    model, Z = outcome.model, outcome.model.design(inputs)
-    precision = model.weighted(inputs, np.eye(N), outcome.precision)
-    means = pd.Series(dose.normal_scores(T)).groupby(SITES).transform("mean").to_numpy()
-    left = means - Z.T @ model.posterior.covariance @ Z @ precision @ means
-    slope = left @ precision @ outcome.errors / (left @ precision @ left)
-    scores = np.bincount(SITES, left @ precision * (outcome.errors - slope * left))
-    error = np.sqrt(scores @ scores * 50 / 48) / (left @ precision @ left)
-    expected = 2 * stats.t.sf(abs(slope) / error, 48)
-    assert checks._between_cluster_p_value(stages) == pytest.approx(expected)
-
-
 def test_the_bias_of_filling_in_is_the_blank_share_of_the_slopes_change():
     known, y = np.arange(N) % 4 > 0, LINEAR + X[:, 1]
     column = Column("x", "number", np.where(known, X[:, 0], np.nan))

@@ -1,5 +1,7 @@
 """Categories, time, doses as they come, blanks, weights and nonadditive confounding."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,11 +165,12 @@ def test_a_dose_that_one_heavy_row_decides_is_unsupported_and_uncertain():
     assert np.ptp(fitted.confint().loc[1, ["lower", "upper"]]) > 3
 
 
-@pytest.mark.parametrize("dgp", ["triple_product", "thresholds"])
-def test_nonadditive_confounding_is_learnt_and_warned_of(dgp):
+@pytest.mark.parametrize(("dgp", "moves_far"), [("triple_product", True), ("thresholds", False)])
+def test_nonadditive_confounding_is_learnt_and_warned_of_if_it_moves_the_curve(dgp, moves_far):
     data = simulate(dgp, seed=2000, n=1500, p=0.05)
-    with pytest.warns(ConfoundingWarning, match="no sum of simple terms"):
+    with pytest.warns(ConfoundingWarning, match="no sum of simple") if moves_far else nullcontext():
         fitted = fit(data.X, data.y, data.treatment)
+    assert any("no sum of simple" in note for note in fitted.notes_) != moves_far
     assert np.std(fitted.curve_ - data.curve(fitted.grid_)) < 0.08
 
 

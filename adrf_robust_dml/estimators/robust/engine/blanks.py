@@ -4,9 +4,12 @@ Filling in a blank keeps its row, but leaves that row's confounding. Where that 
 complete rows are weighted by the inverse of their probability of being complete (equation 3).
 """
 
+from functools import partial
+
 import numpy as np
 
 from adrf_robust_dml.core.errors import BlanksWarning, warn
+from adrf_robust_dml.core.notes import MARGIN, note
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
@@ -181,7 +184,8 @@ def completeness_weights(
     Warns
     -----
     BlanksWarning
-        If a confounder has blanks. It says which was done.
+        If blanks could move the slope by more than its interval. It says which was done. Where
+        they could move it less, a note does.
     """
     choices = choices or Choices()
     ones = np.ones(len(family.y))
@@ -191,11 +195,12 @@ def completeness_weights(
         return ones
     dose = normal_scores(rows.doses)
     outcome = normal_scores(family.y)
-    confounders = [
-        column
+    biases = [
+        _bias_of_filling_in(column, _without(rows.covariates, [column]), dose, outcome)
         for column in with_blanks
-        if _bias_of_filling_in(column, _without(rows.covariates, [column]), dose, outcome)
-        > _TOLERABLE_BIAS
+    ]
+    confounders = [
+        column for column, bias in zip(with_blanks, biases, strict=True) if bias > _TOLERABLE_BIAS
     ]
 
     def weights_for(some: list[Column]) -> Floats | None:
@@ -214,22 +219,22 @@ def completeness_weights(
             "blanks", "cannot be 'weighted': too few complete rows are like the others"
         )
 
+    say = partial(warn, category=BlanksWarning) if sum(biases) > MARGIN else note
     if unweighted := [column for column in confounders if column.name not in names]:
         why = (
             "As the spec says,"
             if can_weight
             else "Too few complete rows are like them to stand for them, so"
         )
-        warn(
+        say(
             f"{_how_many_are_blank(unweighted)} {why} blank is treated as a value of its own. "
-            "Unless it means 'does not apply', some confounding remains.",
-            BlanksWarning,
+            "Unless it means 'does not apply', some confounding remains: recover the blanks if you "
+            "can."
         )
     if weighted:
-        warn(
+        say(
             f"{_how_many_are_blank(weighted)} The complete rows are weighted to stand for all. "
             "That is right if being blank depends only on the dose, the outcome and the other "
-            "covariates.",
-            BlanksWarning,
+            "covariates."
         )
     return weights

@@ -10,7 +10,7 @@ in three steps:
 3. A row's ratio is its band's share of the sample over that probability.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -176,6 +176,15 @@ def _ratios_and_overlap(
         overlap -= rows.weights[batch] @ (lift < _PLAUSIBLE_LIFT) / rows.weights.sum()
     cap = max(_LEAST_CAP, np.sqrt(n) / _CAP_DIVISOR)
     return np.minimum(ratios, cap), overlap.clip(0, 1)
+
+
+def overlap_given(rows: Rows, indices: list[Floats]) -> Floats:
+    """``DoseModel.overlap`` among the pilot rows, for other ``indices``, each (pilot rows,)."""
+    doses, weights = rows.doses[rows.pilot], rows.weights[rows.pilot]
+    pilot = replace(rows, doses=doses, weights=weights, pilot=np.arange(len(doses)))
+    bands = _bands(doses, pilot.pilot)
+    shares = np.bincount(bands, weights) / weights.sum()
+    return _ratios_and_overlap(pilot, [winsorise(index) for index in indices], bands, shares)[1]
 
 
 def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:

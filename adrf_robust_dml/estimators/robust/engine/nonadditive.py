@@ -17,10 +17,13 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, warn
+from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
+from adrf_robust_dml.estimators.robust.engine.average import Curve
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
+from adrf_robust_dml.estimators.robust.engine.margins import margins
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.outcomes.families import Family
@@ -67,6 +70,8 @@ _NETWORK = {
 # The bias that may remain, as a share of what the learners removed. It trades the intervals' width
 # against their coverage.
 SHARE_LEFT = 1 / 3
+
+_FINDING = "The covariates move the outcome in a way that no sum of simple terms follows."
 
 
 def _leading_covariates(stages: Stages, most: int) -> Floats:
@@ -223,6 +228,24 @@ def _learnt_covariates(first: Stages, doses: Floats, seed: int) -> dict[str, Flo
     }
 
 
+def _report(rows: Rows, first: Curve, second: Curve) -> None:
+    """Warn if as much confounding again would take the curve out of its interval, or else note."""
+    assert rows.basis is not None
+    quartiles = rows.basis(np.quantile(rows.doses, [0.25, 0.75], method="nearest"))
+    answers = np.vstack([quartiles, np.diff(quartiles, axis=0)])
+    moves = np.abs(answers @ (second.coefficients - first.coefficients))
+    covariance = second.sampling + second.bias
+    message = f"{_FINDING} Boosted trees and a small network were added, and the intervals widened."
+    if (moves > margins(answers, covariance, second.degrees_of_freedom, 0.95)).any():
+        warn(
+            f"{message} They moved the curve by more than its interval, so some confounding may "
+            "remain. If you know how the covariates combine, add that as a column.",
+            ConfoundingWarning,
+        )
+    else:
+        note(message)
+
+
 def refit_with_learners(
     first: Stages, rows: Rows, family: Family, learners: UserLearners
 ) -> Stages:
@@ -266,16 +289,15 @@ def with_learners_if_needed(
     )
     if is_wanted and not rows.covariates.names:
         raise own.refusal("nonadditive", "is true, but there are no covariates to learn from")
+    if not is_wanted:
+        if is_found:
+            warn(
+                f"{_FINDING} The spec rules out the learners that would follow it, so confounding "
+                "remains. Compare a fit that allows them.",
+                ConfoundingWarning,
+            )
+        return first
+    second = refit_with_learners(first, rows, family, learners)
     if is_found:
-        remedy = (
-            "Boosted trees and a small network were added, and the intervals widened, but some "
-            "confounding may remain."
-            if is_wanted
-            else "The spec rules out the learners that would follow it, so confounding remains."
-        )
-        warn(
-            "The covariates move the outcome in a way that no sum of simple terms follows. "
-            + remedy,
-            ConfoundingWarning,
-        )
-    return refit_with_learners(first, rows, family, learners) if is_wanted else first
+        _report(rows, first.curve, second.curve)
+    return second

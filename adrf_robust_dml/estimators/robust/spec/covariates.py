@@ -223,7 +223,7 @@ class _Sorter:
         if choice.reason.endswith(_IDENTIFIER):
             warn(
                 f"{column.name!r} is not adjusted for: nearly every row has a level of its own, "
-                "as in an identifier.",
+                "as in an identifier. If it may confound, give it as a number or in fewer levels.",
                 ConfoundingWarning,
             )
             return f"left out: {_IDENTIFIER}"
@@ -242,7 +242,7 @@ def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
 
     warn(
         f"The covariates make {X.shape[1]:,} columns. Only the {MAX_COVARIATES} most correlated "
-        "with the dose or the outcome are adjusted for.",
+        "with the dose or the outcome are adjusted for. Name the confounders among them.",
         ConfoundingWarning,
     )
     ranks = rankdata([doses, y], axis=1)

@@ -12,6 +12,7 @@ from itertools import islice
 from zipfile import ZipFile
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.intake.formats import child
 from adrf_robust_dml.intake.formats.isolation import isolated
 from adrf_robust_dml.intake.formats.layout import HEAD_ROWS, matches
@@ -95,7 +96,7 @@ def _read(request: Request, scan: Scanner) -> Grid:
     if len(names) > 1:
         notes.insert(0, f"Read the sheet {sheet.name!r}; see --sheet.")
     if hidden:
-        notes.append(f"Hidden sheets are read only if --sheet names them: {hidden}.")
+        notes.append(Note(f"Hidden sheets are read only if --sheet names them: {hidden}."))
         has_any = any(matches(cells, request.wanted) for cells in sheet.rows.values())
         if request.wanted and not has_any:
             cause = f"no visible sheet has a column {request.wanted[0]!r}"

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Bools, Ints
 from adrf_robust_dml.intake.formats.layout import Header, Row, filled, find_header, to_grid
 from adrf_robust_dml.intake.formats.request import Request
@@ -87,7 +88,7 @@ class Sheet:
         names = header.names
         for cells in (cells for row, cells in self.rows.items() if top < row <= bottom):
             names = [lower or upper for lower, upper in zip(cells, names, strict=True)]
-        notes = [f"Lines {top + 1} to {bottom + 1} are one header."] * (names != header.names)
+        notes = [Note(f"Lines {top + 1} to {bottom + 1} are one header.")] * (names != header.names)
         return Header(bottom + 1, names, header.notes + notes)
 
     def _formula_facts(self, column: int, header: Header, last_line: int) -> Facts:

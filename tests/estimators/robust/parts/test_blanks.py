@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
+from adrf_robust_dml.core.notes import taking_notes
 from adrf_robust_dml.estimators.robust.engine import blanks
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
@@ -89,7 +90,9 @@ def test_when_the_complete_rows_are_weighted(monkeypatch, n, complete, bias, unl
     family = Stub(y=np.cos(row), fit=lambda rows: Stub(verdicts=Verdicts(np.ones(n))))
     column = Column("x0", "number", np.where(row < complete, row, np.nan))
     arguments = [column], make_rows(row[:, None], np.sin(row)), family
-    message = warned(blanks.completeness_weights, *arguments)
+    with taking_notes() as notes:
+        assert not warned(blanks.completeness_weights, *arguments)  # So small a bias is a note.
+    message = " ".join(notes)
     assert words in message if words else not message
     weighted = np.where(row < unlikely, 20, 2) * (row < complete)
     assert_allclose(
