@@ -127,7 +127,8 @@ def legend_above(axes: Axes) -> None:
 def beside_curve(axes: Axes, analysis: Analysis, prefix: str, color: str, label: str) -> None:
     """Draw the curve, and beside it the one whose columns in curve.csv begin with ``prefix``."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
-    name = "Robust curve" if has_contrasts(analysis.fit) else label_for(analysis.method)
+    name = "Robust curve" if analysis.fit.outliers_.any() else "The curve"
+    name = name if has_contrasts(analysis.fit) else label_for(analysis.method)
     draw_estimate(axes, curve, ("estimate", "lower", "upper"), BLUE, name)
     draw_estimate(
         axes, curve, (f"{prefix}_estimate", f"{prefix}_lower", f"{prefix}_upper"), color, label

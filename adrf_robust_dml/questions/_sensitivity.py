@@ -204,7 +204,8 @@ class Sensitivity:
                 linewidths=0.6,
                 linestyles="solid",
             )
-            axes.clabel(thin, fmt="%.2g", fontsize="small")
+            # Two figures, and 830 in place of 8.3e+02.
+            axes.clabel(thin, fmt=lambda value: f"{float(f'{value:.2g}'):g}", fontsize="small")
             axes.contour(shares, shares, bound, [0], colors="C3", linewidths=2)
         axes.plot(
             self.robustness_value, self.robustness_value, "o", color="C3", label="robustness value"

@@ -12,7 +12,14 @@ from adrf_robust_dml.analysis.answers import subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
-from adrf_robust_dml.analysis.numerals import intervals, level_text, p_number, percent, with_limits
+from adrf_robust_dml.analysis.numerals import (
+    column,
+    intervals,
+    level_text,
+    p_number,
+    percent,
+    with_limits,
+)
 from adrf_robust_dml.analysis.sections import doubt, effect, opening, policy, slope, subgroups
 from adrf_robust_dml.analysis.words import (
     counted,
@@ -102,8 +109,8 @@ def _effects(analysis: Analysis) -> Iterator[Row]:
     yield from _alike([f"Difference, {pair}" for pair in pairs], rows[effect.DIFFERENCE].to_numpy())
     if found.has_ratios:
         yield from _alike([f"Ratio, {pair}" for pair in pairs], rows[effect.RATIO].to_numpy())
-        for pair, e_value in zip(pairs, rows["e_value"], strict=True):
-            yield [f"E-value of the ratio, {pair}", f"{e_value:.2f}", "", ""]
+        for pair, e_values in zip(pairs, rows[effect.E_VALUES].to_numpy(), strict=True):
+            yield [f"E-value, {pair}", *column(e_values, effect.E_VALUE_PRECISION), ""]
 
 
 def _pair(analysis: Analysis, dose: float) -> str:
@@ -165,7 +172,7 @@ def _note(analysis: Analysis) -> str:
             sentences.append(f"The intervals of {each.method} leave out its bias.")
         sentences += filter(None, [ratio_scope(each), slope.scope(each)])
     if any(each.answers.effect and each.answers.effect.has_ratios for each in analysis.curves):
-        sentences.append(effect.E_VALUE)
+        sentences.append(effect.E_VALUE_MEANING)
     if any(each.answers.sensitivity for each in analysis.curves):
         sentences.append(
             "The robustness value is the share of the unexplained variance of both dose and "

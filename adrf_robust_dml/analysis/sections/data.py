@@ -96,11 +96,16 @@ def data_used(analysis: Analysis) -> list[str]:
 def column_table(analysis: Analysis) -> Sheet:
     """Each column that was used: its kind, how it entered the fit, and what was done to it."""
     how = adjustments(analysis)
-    body = []
+    rows: dict[str, list[str]] = {}
     for role, column in analysis.study.columns:
-        use = f"{role}: {how[column.name]}" if column.name in how else role
+        if column.name in rows:  # Such as a cluster that is a covariate too.
+            rows[column.name][2] += f" and {role}"
+            continue
         changes = [each.removeprefix(f"In {column.name!r}, ") for each in column.changes]
-        body.append([column.name, column.kind, use, " ".join(changes) or "none"])
+        rows[column.name] = [column.name, column.kind, role, " ".join(changes) or "none"]
+    for name in rows.keys() & how.keys():
+        rows[name][2] += f": {how[name]}"
+    body = list(rows.values())
     return Sheet("", ["column", "kind", "use", "cells changed"], body, labels=4)
 
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import AutoLocator, NullLocator, ScalarFormatter
 
 from adrf_robust_dml.analysis.answers import Effect
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.numerals import intervals, level_text, with_limits
+from adrf_robust_dml.analysis.numerals import column, intervals, level_text, with_limits
 from adrf_robust_dml.analysis.pictures import by_dose, draw_estimate, label_for, legend_above
 from adrf_robust_dml.analysis.sections import doubt
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
@@ -25,9 +25,11 @@ from adrf_robust_dml.presentation.style import BLACK, BLUE, plain_log_ticks
 
 DIFFERENCE = ["estimate", "lower", "upper"]
 RATIO = ["ratio", "ratio_lower", "ratio_upper"]
-E_VALUE = (
+E_VALUES = ["e_value", "e_value_interval"]
+E_VALUE_PRECISION = 0.1  # Two decimals, as is customary.
+E_VALUE_MEANING = (
     "An E-value is the ratio that a hidden confounder would need, with both the dose and the "
-    "outcome, to explain a ratio away."
+    "outcome, to explain a ratio away. That for its interval would bring the nearer limit to 1."
 )
 
 
@@ -56,10 +58,11 @@ def _ratio(analysis: Analysis, row: pd.Series) -> str:
     ratio, limits = with_limits(*row[RATIO])
     text = f"a ratio of {ratio} ({limits})."
     if row["e_value_interval"] > 1:  # Otherwise chance alone could explain it.
+        needed, for_interval = column(row[E_VALUES], E_VALUE_PRECISION)
         text += (
             " To explain that away, a hidden confounder would need a ratio of "
-            f"{row['e_value']:.2f} with both dose and outcome (the E-value), or "
-            f"{row['e_value_interval']:.2f} to bring the interval to 1."
+            f"{needed} with both dose and outcome (the E-value), or {for_interval} to bring the "
+            "interval to 1."
         )
     return " ".join(filter(None, [text, ratio_scope(analysis)]))
 
@@ -93,9 +96,9 @@ def _table(analysis: Analysis, effect: Effect) -> Sheet:
         *zip(*intervals(rows[DIFFERENCE].to_numpy()), strict=True),
     ]
     if effect.has_ratios:
-        header += ["ratio", interval, "E-value"]
+        header += ["ratio", interval, "E-value", "for its interval"]
         columns += zip(*intervals(rows[RATIO].to_numpy()), strict=True)
-        columns.append([f"{each:.2f}" for each in rows["e_value"]])
+        columns += [column(rows[name], E_VALUE_PRECISION) for name in E_VALUES]
     title = f"Against {analysis.treatment} = {dose_text(analysis, effect.reference)}"
     return Sheet(title, header, [list(cells) for cells in zip(*columns, strict=False)], 0)
 
@@ -142,7 +145,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
     if (table := _table(analysis, effect)).body:
         blocks.append(table.html())
     if effect.has_ratios:
-        blocks.append(pages.aside(E_VALUE))
+        blocks.append(pages.aside(E_VALUE_MEANING))
     if reason := analysis.answers.unanswered.get("ratio"):
         blocks.append(pages.aside(f"There are no ratios: {reason.rstrip('.')}."))
     return blocks

@@ -8,7 +8,7 @@ from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import number, percent
 from adrf_robust_dml.analysis.pictures import beside_curve, label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import counted
+from adrf_robust_dml.analysis.words import counted, going
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.style import ORANGE
 
@@ -35,7 +35,8 @@ def outliers(analysis: Analysis) -> str:
         which = "They" if doubted == flagged.sum() else f"Of those, {doubted:,}"
         return f"{text} {which} may be real. The mean curve, which counts every row, is {typical}."
     if curve["mean_estimate"].between(curve["uniform_lower"], curve["uniform_upper"]).all():
-        return f"{text} On the grid, the mean curve, which counts them, is within this one's band."
+        span = going(analysis, curve["dose"].min(), curve["dose"].max())
+        return f"{text} The mean curve, with every row, stays within the uniform band {span}."
     cause = (
         ""
         if has_contrasts(analysis.fit)

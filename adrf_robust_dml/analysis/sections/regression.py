@@ -22,7 +22,7 @@ def _with_every_row(analysis: Analysis, opinion: SecondOpinion) -> str | None:
     """The check on the flags, which the first regression takes on trust."""
     if not opinion.left_out:
         return None
-    text = "It shares the curve's flags, so it cannot catch a wrong one."
+    text = "This regression shares the curve's flags, so it cannot catch a wrong one."
     if (every_row := opinion.every_row) is None:
         return f"{text} With every row it could not be fitted."
     model = f", by {every_row.model}," * (every_row.model != opinion.model)
@@ -41,7 +41,7 @@ def finding(analysis: Analysis) -> str | None:
     ]
     if opinion.comparison is not None:
         extent = "more" if opinion.disagrees else "no more"
-        sentences.append(f"Over the grid, it and the curve differ by {extent} than chance.")
+        sentences.append(f"Across the doses, it and the curve differ by {extent} than chance.")
     return " ".join(filter(None, [*sentences, _with_every_row(analysis, opinion)]))
 
 
@@ -97,7 +97,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
         )
     if "every_row_regression_estimate" in analysis.curve and not analysis.number:
         summary = "The curve and a regression on every row"
-        caption = "The same regression with the flagged rows too. A gap is what the flags did."
+        caption = "The same regression with the flagged rows too. It shows what they would change."
         blocks.append(drawing(analysis, "regression_every_row", _draw_every_row, summary, caption))
     return blocks
 

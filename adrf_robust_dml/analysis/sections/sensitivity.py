@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column, percent
@@ -10,6 +9,8 @@ from adrf_robust_dml.analysis.pictures import label_for
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
 from adrf_robust_dml.analysis.words import going
 from adrf_robust_dml.presentation import pages
+
+_LEAST_SHARE = 0.001  # Our choice: a benchmark that explains less would reassure falsely.
 
 
 def _estimand(analysis: Analysis) -> str:
@@ -35,7 +36,7 @@ def _benchmark(analysis: Analysis) -> str | None:
     """Whether a confounder as strong as the benchmark would undo the finding."""
     if (found := analysis.answers.sensitivity) is None or found.benchmark is None:
         return None
-    if found.robustness_value_interval <= 0:
+    if found.robustness_value_interval <= 0 or found.benchmark.min() < _LEAST_SHARE:
         return None
     bounds = found.bounds(**found.benchmark)
     if bounds["lower"] <= 0 <= bounds["upper"]:
@@ -68,14 +69,23 @@ def _bounds(analysis: Analysis) -> str:
     if (strength := found.benchmark) is None:
         reason = analysis.answers.unanswered["benchmark"].rstrip(".")
         return f"No covariate serves as a benchmark: {reason}."
-    text = (
-        f"The benchmark is {strength.name}, the covariate most tied to dose and outcome. A "
-        f"confounder as strong would explain {percent(strength['c_d'])} of what is left of "
-        f"{analysis.treatment}, and {percent(strength['c_y'])} of {analysis.study.outcome.name}."
-    )
+    text = f"The benchmark is {strength.name}, the covariate most tied to dose and outcome."
+    if strength.min() < _LEAST_SHARE:
+        weak = analysis.treatment if strength.idxmin() == "c_d" else analysis.study.outcome.name
+        return (
+            f"{text} Beside the other covariates it explains next to nothing of {weak}, so it "
+            "cannot show how strong a confounder might be."
+        )
     bounds = found.bounds(**strength)
     if not np.isfinite(bounds).all():
-        return f"{text} It would leave {_estimand(analysis)} without any bound."
+        return (
+            f"{text} A confounder as strong would explain all that is left of "
+            f"{analysis.treatment}, and so leave {_estimand(analysis)} without any bound."
+        )
+    text += (
+        f" A confounder as strong would explain {percent(strength['c_d'])} of what is left of "
+        f"{analysis.treatment}, and {percent(strength['c_y'])} of {analysis.study.outcome.name}."
+    )
     change, step = f"change per unit of {analysis.treatment}", 1.0
     if analysis.study.has_two_doses:
         start, end = analysis.headline_doses
@@ -93,7 +103,7 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
     assert found is not None
     found.plot(axes)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     # A long name would widen the legend, and squeeze the panel to nothing.
     handles, names = axes.get_legend_handles_labels()
     if found.benchmark is not None:

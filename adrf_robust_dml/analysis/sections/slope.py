@@ -42,8 +42,8 @@ def average(analysis: Analysis) -> str | None:
         return None
     size = change_text(**slope.answer.drop("p_value"), level=analysis.request.level)
     text = (
-        f"On average over the rows, one more unit of {analysis.treatment} changes "
-        f"{outcome_text(analysis)} by {size}."
+        f"On average over the rows, {outcome_text(analysis)} changes by {size} per unit of "
+        f"{analysis.treatment}."
     )
     return " ".join(filter(None, [text, scope(analysis)]))
 

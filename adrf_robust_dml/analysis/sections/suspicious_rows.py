@@ -3,7 +3,7 @@
 import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.numerals import column, label, recorded
+from adrf_robust_dml.analysis.numerals import column, label, trimmed
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.core.types import Bools, Ints
@@ -54,12 +54,10 @@ def _table(analysis: Analysis) -> Sheet:
     for name, dose in study.doses.items():
         arms = study.arms_of[str(name)]
         values = dose.iloc[some]
-        columns.append(
-            [arms[int(k)] for k in values] if arms else recorded(values, dose.std() / 10)
-        )
+        columns.append([arms[int(k)] for k in values] if arms else trimmed(values, dose.std() / 10))
     outcomes = study.outcome.to_numpy()[some]
     noise = float(np.median(np.abs(analysis.residuals)))
-    columns.append(recorded(outcomes, noise / 10))
+    columns.append(trimmed(outcomes, noise / 10))
     columns.append(column(outcomes - analysis.residuals[some], noise))
     verdicts = np.select(
         [_doubted(analysis), analysis.fit.outliers_], ["doubted", "flagged"], "kept"

@@ -16,7 +16,7 @@ def _advice(analysis: Analysis) -> str | None:
     if analysis.family != "gaussian":
         return (
             "The residuals of a positive outcome grow with its mean, so a long tail is expected "
-            "here and is no sign of errors."
+            "here, and is not in itself a sign of errors."
         )
     advice = analysis.tail.advice
     text = (
@@ -42,7 +42,11 @@ def _blocks(analysis: Analysis) -> list[Block]:
     figure = Figure(
         lambda: draw_tail_panels(tail.panels(analysis.request.seed), "Residual"), stack_tail_panels
     )
-    caption = "A residual is a row's outcome less what the fit expects of it."
+    caption = (
+        "A residual is a row's outcome less what the fit expects of it. Flagged rows are included. "
+        "MAD is the median absolute deviation, scaled to equal a normal standard deviation. The "
+        "other three panels are of absolute residuals."
+    )
     picture = Picture("tails", figure, "Four tail diagnostics", caption)
     return [*blocks, tail_numbers(tail).html(), pages.aside(glossary(tail)), picture]
 
