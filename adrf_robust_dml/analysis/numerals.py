@@ -104,13 +104,16 @@ def percent(share: float) -> str:
 
 
 def p_number(p_value: float) -> str:
-    """Such as "0.39", "0.024" or "< 0.001"."""
-    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+    """Such as "0.39", "0.024", "< 0.001" or "> 0.99"."""
+    if p_value < 0.001 or p_value > 0.99:
+        return "< 0.001" if p_value < 0.001 else "> 0.99"
+    return f"{p_value:.{3 if p_value < 0.1 else 2}f}"
 
 
 def p_text(p_value: float) -> str:
     """Such as "p = 0.39" or "p < 0.001"."""
-    return f"p {'= ' * bool(p_value >= 0.001)}{p_number(p_value)}"
+    text = p_number(p_value)
+    return f"p {'= ' * text[0].isdigit()}{text}"
 
 
 def level_text(level: float) -> str:

@@ -1,9 +1,11 @@
 """The table and the paragraph are true of the fit, and a column's name stays text in them."""
 
+import html
 import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 from markupsafe import Markup
@@ -11,6 +13,7 @@ from markupsafe import Markup
 from adrf_robust_dml import InputError, analyse
 from adrf_robust_dml.analysis.example import example_table
 from adrf_robust_dml.analysis.manuscript import methods, results
+from adrf_robust_dml.analysis.sections import model
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
 TABLE = example_table(300, seed=1)
@@ -76,3 +79,50 @@ def test_a_dose_and_an_arm_each_get_their_answers_though_they_have_no_surface(tr
         assert f"each value of {name} was estimated by RobustADRF" in paragraph
     with pytest.raises(InputError, match="discrete"):
         analyse(table, treatment=treatments, outcome="response", method="shift")
+
+
+def confounded(n=400):
+    rng = np.random.default_rng(20000)
+    x = rng.normal(size=n)
+    t = x + rng.normal(size=n)
+    day = pd.date_range("2020-01-01", periods=n)
+    return pd.DataFrame({"x": x, "day": day, "t": t, "y": t + x + rng.normal(size=n)})
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "not_said"),
+    [
+        ({"covariates": ["x"]}, ["doubly robust only in the limit", "Kennedy"], ["season"]),
+        ({"covariates": []}, ["no covariates"], ["doubly robust", "model of the dose", "Kennedy"]),
+        (
+            {"covariates": [], "time": "day"},
+            ["For season and trend, day", "3 harmonics of the week", "outcome model alone"],
+            ["doubly robust", "of the year"],
+        ),
+        ({"time": "day"}, ["doubly robust", "alone adjusts for day"], ["trees"]),
+        (
+            {"covariates": ["x"], "set": {"robust": False, "treatment_model": "ridge"}},
+            ["taken as recorded", "dose model was joined by ridge"],
+            ["flagged"],
+        ),
+        ({"covariates": [], "grid": [-1, 0, 2]}, ["at 3 doses from -1 to 2"], ["Blanks"]),
+    ],
+)
+def test_the_methods_tell_of_the_steps_that_ran_and_no_others(analysed, options, said, not_said):
+    text = methods.as_markdown(analysed(confounded(), **options))
+    assert [words for words in said if words not in text] == []
+    assert [words for words in not_said if words in text] == []
+
+
+def test_the_page_and_the_methods_give_the_rule_for_outliers_and_what_was_not_adjusted_for():
+    table = confounded().round({"t": 0})
+    table = table.assign(band=table.t.map("b{:z.0f}".format), z=np.sin(table.index))
+    table.loc[:9, "z"] = np.nan
+    result = analyse(table, treatment="t", outcome="y", covariates=["x", "z", "band"])
+    page = Markup(html.unescape(result._repr_html_())).striptags()
+    for text in (methods.as_markdown(result._analysis), page):
+        assert next(model.outlier_rule(result.fit)) in text
+        assert "We adjusted for x and z." in text
+        assert "did not adjust for band, because it fixes the dose" in text
+        assert "Blanks in z were filled" in text
+    assert "Adjusted for: x, z." in page

@@ -136,7 +136,9 @@ def test_in_doubt_the_headline_the_table_and_the_figure_give_both_answers(in_dou
     assert "if the doubted values are real" in (tmp_path / "results.md").read_text("utf-8")
 
 
-def test_the_warning_names_the_values_and_looks_beyond_the_grid(in_doubt):
+def test_the_warning_names_the_values_and_like_the_figure_looks_beyond_the_grid(in_doubt):
     warning = doubt.warning(in_doubt._analysis)
     assert f"(from {TABLE.y[IS_DIRTY].min():.2f} to {TABLE.y.max():.2f})" in warning
     assert float(re.search(r"part most at t = ([\d.]+)", warning)[1]) > in_doubt.fit.grid_.max()
+    for line in main_figure(in_doubt).lines:
+        assert line.get_xdata().max() == TABLE.t.max()

@@ -195,7 +195,8 @@ def _text(text: str) -> str:
 
 def _figures(cell: str) -> str:
     """A cell of numbers, with a true minus sign."""
-    return re.sub(r"(?<!e)-(?=\d)", "$-$", for_latex(cell)).replace(r"\textless{} ", "$<$")
+    text = re.sub(r"(?<!e)-(?=\d)", "$-$", for_latex(cell))
+    return text.replace(r"\textless{} ", "$<$").replace(r"\textgreater{} ", "$>$")
 
 
 def as_latex(analysis: Analysis) -> str:

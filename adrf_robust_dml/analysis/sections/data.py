@@ -10,6 +10,7 @@ from adrf_robust_dml.analysis.words import listed
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 
+_LEFT_OUT = "left out: "  # How ``adjustments_`` begins for a covariate that could not be used.
 _FAMILY_MEANS = {
     "gaussian": "Effects add.",
     "positive": "Effects multiply, and the curve cannot go below zero.",
@@ -47,9 +48,8 @@ def adjustments(analysis: Analysis) -> dict[str, str]:
 def covariates(analysis: Analysis) -> list[str]:
     """The names, and the manner for all but plain numbers. The columns' table has them all."""
     kinds = {str(name): each.kind for name, each in analysis.study.adjusted_for.dtypes.items()}
-    return [
-        name + f" ({how})" * (kinds.get(name) != "f") for name, how in adjustments(analysis).items()
-    ]
+    used = {k: how for k, how in adjustments(analysis).items() if not how.startswith(_LEFT_OUT)}
+    return [name + f" ({how})" * (kinds.get(name) != "f") for name, how in used.items()]
 
 
 def rows_left_out(analysis: Analysis) -> str:
@@ -84,8 +84,13 @@ def data_used(analysis: Analysis) -> list[str]:
     lines = [f"Used {len(study.rows):,} of {len(study.reasons):,} rows."]
     lines[0] += f" Left out: {dropped}." * bool(dropped)
     lines += filter(None, [_family(analysis), _adjusted_for(analysis)])
-    if study.left_out:
-        lines.append(f"Not used: {listed([f'{k} ({why})' for k, why in study.left_out.items()])}.")
+    unused = study.left_out | {
+        name: how.removeprefix(_LEFT_OUT)
+        for name, how in adjustments(analysis).items()
+        if how.startswith(_LEFT_OUT)
+    }
+    if unused:
+        lines.append(f"Not used: {listed([f'{k} ({why})' for k, why in unused.items()])}.")
     if study.weights is not None:
         lines.append(f"Weighted by {study.weights.name}.")
     if units := clusters(analysis):

@@ -29,6 +29,7 @@ from adrf_robust_dml.presentation.style import BLACK, BLUE, GREEN, GREY, ORANGE,
 
 _MOST_JITTERED_LEVELS = 25
 _MOST_BINS = 20
+_DOSES_BEYOND = 12
 _ESTIMATE = ("estimate", "lower", "upper")
 
 
@@ -83,9 +84,28 @@ def _kinds_of_row(analysis: Analysis) -> list[tuple[Bools, str, str]]:
     ]
 
 
+def _both_curves(analysis: Analysis) -> pd.DataFrame:
+    """Those of curve.csv, carried on to doubted rows beyond the grid, where they may part most."""
+    curve = analysis.curve.sort_values("dose")
+    if analysis.doubt is None or shows_points(analysis):
+        return curve
+    doubted, grid = analysis.doses[analysis.doubt.rows], curve["dose"].to_numpy()
+    ends = [(grid[0], doubted.min())] * bool(doubted.min() < grid[0])
+    ends += [(grid[-1], doubted.max())] * bool(doubted.max() > grid[-1])
+    if not ends:
+        return curve
+    beyond = np.concatenate([np.linspace(*each, _DOSES_BEYOND + 1)[1:] for each in ends])
+    table = pd.DataFrame({"dose": beyond, "supported": False})
+    for prefix, fit in (("", analysis.fit), ("if_real_", analysis.doubt.fit)):
+        fitted = fit._fitted.curve
+        columns = fitted.values(beyond), *fitted.limits(beyond, analysis.request.level)
+        table[[prefix + name for name in _ESTIMATE]] = np.column_stack(columns)
+    return pd.concat([curve, table], ignore_index=True).sort_values("dose")
+
+
 def _frame(axes: Axes, analysis: Analysis) -> None:
     """Set the limits by the curves and the bulk of the kept rows. No flagged value has a say."""
-    curve = analysis.curve
+    curve = _both_curves(analysis)
     if not doses.has_few_levels(analysis.doses):
         shown = [curve["dose"], np.quantile(analysis.doses, [0.01, 0.99], method="nearest")]
         shown += [] if analysis.doubt is None else [analysis.doses[analysis.doubt.rows]]
@@ -145,6 +165,7 @@ def over_data(axes: Axes, analysis: Analysis) -> None:
     curve = by_dose(axes, analysis, outcome_label(analysis))
     (_shares if analysis.family == "binary" else _rows)(axes, analysis)
     if analysis.doubt is not None:
+        curve = _both_curves(analysis)
         draw_estimate(axes, curve, _ESTIMATE, BLUE, "If doubted rows are errors")
         if_real = [f"if_real_{name}" for name in _ESTIMATE]
         draw_estimate(axes, curve, if_real, ORANGE, "If they are real")
@@ -186,6 +207,8 @@ def _caption(analysis: Analysis) -> str:
     if not analysis.curve["supported"].all():
         mark = "hollow point" if shows_points(analysis) else "dotted stretch"
         sentences.append(f"A {mark} lacks support in the data.")
+    if len(_both_curves(analysis)) > len(analysis.curve):
+        sentences.append("Dotted lines carry the curves on to the farthest doubted row.")
     if has_log_axis(analysis):
         sentences.append("The doses are on a log scale.")
     if analysis.family == "binary":

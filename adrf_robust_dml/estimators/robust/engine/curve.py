@@ -122,13 +122,15 @@ def _precision_by_spline(rows: Rows, outcome: OutcomeFit, weights: Floats) -> Fl
     return totals / variances
 
 
-def _balancing_weights(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> Floats:
-    """W of equation 8, shaped (n,): between the weights that balance and those of least variance.
+def balancing_power(n_rows: int) -> float:
+    """λ of equation 8. Variance matters most in a small sample, and bias in a large one."""
+    root = np.sqrt(n_rows)
+    return float(root / (root + _HALF_BALANCE_ROOT))
 
-    Variance matters most in a small sample and bias in a large one, so balance gains with size.
-    """
-    root = np.sqrt(len(ratios))
-    balance = root / (root + _HALF_BALANCE_ROOT)  # lambda
+
+def _balancing_weights(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> Floats:
+    """W of equation 8, shaped (n,): between the weights that balance and the most precise."""
+    balance = balancing_power(len(ratios))
     weights = outcome.slopes * ratios**balance * outcome.efficiency ** (1 - balance)
     precision_by_spline = _precision_by_spline(rows, outcome, weights)
     for batch in rows.batches():
