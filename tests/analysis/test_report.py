@@ -125,7 +125,7 @@ def test_in_doubt_the_headline_the_table_and_the_figure_give_both_answers(in_dou
         in_doubt.summary["findings"][0],
     )
     header = estimate.estimates(in_doubt._analysis, 5).header
-    assert header[1::2] == ["if doubted values are errors", "if they are real"]
+    assert header[1:5:2] == ["if doubted values are errors", "if they are real"]
     labels = main_figure(in_doubt).get_legend_handles_labels()[1]
     assert {"Doubted rows", "If doubted rows are errors", "If they are real"} <= set(labels)
 
@@ -142,3 +142,5 @@ def test_the_warning_names_the_values_and_like_the_figure_looks_beyond_the_grid(
     assert float(re.search(r"part most at t = ([\d.]+)", warning)[1]) > in_doubt.fit.grid_.max()
     for line in main_figure(in_doubt).lines:
         assert line.get_xdata().max() == TABLE.t.max()
+    last = estimate.estimates(in_doubt._analysis, 5).body[-1]
+    assert (last[0], last[-1]) == ("39.7", "beyond the grid")

@@ -53,6 +53,10 @@ def estimates(analysis: Analysis, count: int) -> Sheet:
     """The curve at about ``count`` evenly spaced grid points; or both curves, if in doubt."""
     curve = analysis.curve
     rows = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, count).round().astype(int))]
+    rows = rows.assign(remark=np.where(rows["supported"], "", "unsupported"))
+    if len(both := _both_curves(analysis)) > len(curve):
+        ends = both.sort_values("dose").iloc[[0, -1]].assign(remark="beyond the grid")
+        rows = pd.concat([rows, ends[~ends["dose"].isin(curve["dose"])]]).sort_values("dose")
     precision = narrowest(rows["lower"], rows["upper"])
     header = list(analysis.study.doses.columns)
     columns = [dose_texts(analysis, rows.iloc[:, j], j) for j in range(len(header))]
@@ -67,9 +71,9 @@ def estimates(analysis: Analysis, count: int) -> Sheet:
     for name, title in _columns_beside(analysis).items():
         header.append(title)
         columns.append(column(rows[name], precision))
-    if not rows["supported"].all():
+    if any(rows["remark"]):
         header.append("")
-        columns.append(["" if each else "unsupported" for each in rows["supported"]])
+        columns.append(rows["remark"].tolist())
     return Sheet("", header, [list(cells) for cells in zip(*columns, strict=True)], 0)
 
 
@@ -86,10 +90,10 @@ def _kinds_of_row(analysis: Analysis) -> list[tuple[Bools, str, str]]:
 
 def _both_curves(analysis: Analysis) -> pd.DataFrame:
     """Those of curve.csv, carried on to doubted rows beyond the grid, where they may part most."""
-    curve = analysis.curve.sort_values("dose")
-    if analysis.doubt is None or shows_points(analysis):
+    curve = analysis.curve
+    if analysis.doubt is None or analysis.is_surface or shows_points(analysis):
         return curve
-    doubted, grid = analysis.doses[analysis.doubt.rows], curve["dose"].to_numpy()
+    doubted, grid = analysis.doses[analysis.doubt.rows], np.sort(curve["dose"])
     ends = [(grid[0], doubted.min())] * bool(doubted.min() < grid[0])
     ends += [(grid[-1], doubted.max())] * bool(doubted.max() > grid[-1])
     if not ends:
@@ -100,7 +104,7 @@ def _both_curves(analysis: Analysis) -> pd.DataFrame:
         fitted = fit._fitted.curve
         columns = fitted.values(beyond), *fitted.limits(beyond, analysis.request.level)
         table[[prefix + name for name in _ESTIMATE]] = np.column_stack(columns)
-    return pd.concat([curve, table], ignore_index=True).sort_values("dose")
+    return pd.concat([curve, table], ignore_index=True)
 
 
 def _frame(axes: Axes, analysis: Analysis) -> None:
@@ -165,7 +169,7 @@ def over_data(axes: Axes, analysis: Analysis) -> None:
     curve = by_dose(axes, analysis, outcome_label(analysis))
     (_shares if analysis.family == "binary" else _rows)(axes, analysis)
     if analysis.doubt is not None:
-        curve = _both_curves(analysis)
+        curve = _both_curves(analysis).sort_values("dose")
         draw_estimate(axes, curve, _ESTIMATE, BLUE, "If doubted rows are errors")
         if_real = [f"if_real_{name}" for name in _ESTIMATE]
         draw_estimate(axes, curve, if_real, ORANGE, "If they are real")

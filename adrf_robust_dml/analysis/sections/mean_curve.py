@@ -33,7 +33,7 @@ def outliers(analysis: Analysis) -> str:
     if analysis.doubt is not None:
         doubted = analysis.doubt.rows.sum()
         which = "They" if doubted == flagged.sum() else f"Of those, {doubted:,}"
-        return f"{text} {which} may be real. The mean curve, which counts every row, is {typical}."
+        return f"{text} {which} may be real, so both answers are given."
     if curve["mean_estimate"].between(curve["uniform_lower"], curve["uniform_upper"]).all():
         span = going(analysis, curve["dose"].min(), curve["dose"].max())
         return f"{text} The mean curve, with every row, stays within the uniform band {span}."

@@ -188,11 +188,13 @@ def topics(analysis: Analysis) -> list[list[str]]:
 def _choices(analysis: Analysis) -> Sheet:
     """The spec, less what the text and the table of columns have said."""
     body = [
-        [" ".join(key).replace("_", " "), _as_word(choice.value), choice.reason]
+        [".".join(key), _as_word(choice.value), choice.reason]
         for key, choice in analysis.fit.spec_.choices.items()
         if key[-1] not in ("enters", "grid", "seed")
     ]
-    return Sheet("The choices that were made", ["choice", "value", "because"], body, labels=3)
+    return Sheet(
+        "The choices, by their keys in the spec", ["choice", "value", "because"], body, labels=3
+    )
 
 
 def _as_word(value: object) -> str:
