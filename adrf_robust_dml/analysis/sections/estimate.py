@@ -24,6 +24,7 @@ from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
 from adrf_robust_dml.analysis.words import dose_texts
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools
+from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.presentation.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 
@@ -101,9 +102,9 @@ def _both_curves(analysis: Analysis) -> pd.DataFrame:
     beyond = np.concatenate([np.linspace(*each, _DOSES_BEYOND + 1)[1:] for each in ends])
     table = pd.DataFrame({"dose": beyond, "supported": False})
     for prefix, fit in (("", analysis.fit), ("if_real_", analysis.doubt.fit)):
-        fitted = fit._fitted.curve
-        columns = fitted.values(beyond), *fitted.limits(beyond, analysis.request.level)
-        table[[prefix + name for name in _ESTIMATE]] = np.column_stack(columns)
+        linked = fit.model_.evaluate(Means(beyond, "link"))
+        columns = np.column_stack([linked.values, *linked.limits(analysis.request.level)])
+        table[[prefix + name for name in _ESTIMATE]] = fit.model_.family.to_outcome(columns)
     return pd.concat([curve, table], ignore_index=True)
 
 

@@ -95,7 +95,7 @@ def _adjustment(fit: RobustADRF, covariates: pd.DataFrame) -> Iterator[str]:
 
 def _weighting(fit: RobustADRF) -> Iterator[str]:
     """What the dose model did. Only weights that it gave can make the estimate doubly robust."""
-    dose_model = fit._fitted.stages.dose
+    dose_model = fit.model_.stages.dose
     seen, unseen = _entering(fit, *_IN_BOTH_MODELS), _entering(fit, "levels", "spline")
     if not dose_model.indices.size:
         causes = [f"showed no dependence on {with_and(seen)}"] if seen else []
@@ -132,7 +132,7 @@ def _learners(fit: RobustADRF) -> Iterator[str]:
 def sentences(analysis: Analysis) -> Iterator[str]:
     """The estimand, the outcome model, the covariates and the weights."""
     fit = analysis.fit
-    model = fit._fitted
+    model = fit.model_
     yield (
         f"The mean outcome if everyone had each value of {analysis.treatment} was estimated by "
         "RobustADRF, which averages the predictions of an additive outcome model over the rows."
