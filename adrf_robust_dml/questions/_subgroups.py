@@ -1,7 +1,6 @@
 """A curve for each group, and tests that the curves are equal or parallel."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -124,14 +123,14 @@ def _members(fit: RobustADRF, by: Any) -> dict[Any, Ints]:
     return _in_order(members, given.iloc[:, 0])
 
 
-def _fit_group(fit: RobustADRF, group: Any, rows: Ints, **settings: Any) -> RobustADRF:
+def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
     """Fitted apart, since a joint model would pull the curves towards parallel."""
     covariates = fit.model_.sample.covariates
     varying = [each for each in covariates if len(pd.unique(each.values[rows])) > 1]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            own = refit(fit, rows, varying, **settings)
+            own = refit(fit, rows, varying)
         except InputError as error:
             raise InputError(f"the group '{group}' cannot have a curve: {error}") from None
     for each in caught:
@@ -139,9 +138,13 @@ def _fit_group(fit: RobustADRF, group: Any, rows: Ints, **settings: Any) -> Robu
     return own
 
 
-def _shared_doses(grid: Floats, fits: Iterable[RobustADRF]) -> Floats:
-    """The doses of ``grid`` that all these fits support."""
-    return np.unique(grid[np.all([own.supported_ for own in fits], axis=0)])
+def _shared_doses(grid: Floats, fits: list[RobustADRF]) -> Floats:
+    """The doses of ``grid`` that all these fits support; or, if too few, those of a finer grid."""
+    doses = np.unique(grid[np.all([own.supported_ for own in fits], axis=0)])
+    if len(doses) >= 2:
+        return doses
+    fine = np.unique(np.linspace(grid.min(), grid.max(), _MOST_DOSES - 1))
+    return fine[np.all([own.model_.supports(fine) for own in fits], axis=0)]
 
 
 def compare_curves(
@@ -241,12 +244,7 @@ def subgroups(
     tables = {group: own.confint(level) for group, own in fits.items()}
     curves = pd.concat([table.assign(group=group) for group, table in tables.items()])
 
-    doses = _shared_doses(fit.grid_, fits.values())
-    if len(doses) < 2:  # A coarse grid can step over the stretch that the groups share.
-        fine = np.linspace(fit.grid_.min(), fit.grid_.max(), _MOST_DOSES - 1)
-        with warnings.catch_warnings(action="ignore"):  # Each group's fit has given them.
-            refits = [_fit_group(fit, *each, grid=fine) for each in members.items()]
-        doses = _shared_doses(fine, refits)
+    doses = _shared_doses(fit.grid_, list(fits.values()))
     if len(doses) < 2:
         raise InputError(
             "the groups cannot be compared: no stretch of the grid has rows from all of them"
