@@ -82,7 +82,8 @@ def change_text(estimate: float, lower: float, upper: float, level: float) -> st
     """Such as "+8.0 (95% interval 7.5 to 8.5)", with a doubt if the interval holds zero."""
     size, limits = with_limits(estimate, lower, upper)
     doubt = ", so perhaps not at all" * bool(lower <= 0 <= upper)
-    return f"{'+' * bool(estimate > 0)}{size} ({level_text(level)} interval {limits}{doubt})"
+    sign = "+" * bool(estimate > 0 and size.strip("0."))  # What rounds to zero gets none.
+    return f"{sign}{size} ({level_text(level)} interval {limits}{doubt})"
 
 
 def going(analysis: Analysis, start: float, end: float) -> str:

@@ -31,8 +31,9 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     # A title with a given height is not placed anew at every drawing.
     "axes.titley": 1.0,
-    # A tick gives its whole value, and not what is left of it after an offset in the corner.
+    # A tick gives its whole value. An offset or a power of ten would stand where the legend does.
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 12),
 }
 
 

@@ -103,7 +103,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
         "effective_rows",
         _effective_rows,
         "Effective sample size by dose",
-        "Rows near each dose, counted by their weights. This count does not allow for clusters.",
+        "Rows near each dose, counted by their weights. Rows of one cluster count for less.",
     )
     return [overlap, balance, rows] if len(analysis.fit.balance_) else [overlap, rows]
 
