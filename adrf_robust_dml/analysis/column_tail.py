@@ -43,11 +43,12 @@ def tail_numbers(found: Diagnosis) -> Sheet:
         """Shapes and indices have no units, and get two decimals."""
         return " ± ".join(column([value] if np.isnan(error) else [value, error], precision))
 
+    with_error = " ± s.e." * (not np.isnan(errors["shape"]))
     rows = {
         "Threshold": text(gpd.threshold, precision=gpd.scale / 10),
         "Values above it": f"{gpd.n_exceedances:,}",
-        "GPD shape ± s.e.": text(gpd.shape, errors["shape"]),
-        "GPD scale ± s.e.": text(gpd.scale, errors["scale"], gpd.scale / 10),
+        f"GPD shape{with_error}": text(gpd.shape, errors["shape"]),
+        f"GPD scale{with_error}": text(gpd.scale, errors["scale"], gpd.scale / 10),
         "Shape by weighted moments": text(found.pwm_shape),
         "GEV shape of 20 block maxima": text(found.gev_shape),
         "Hill's index": text(found.hill_alpha),

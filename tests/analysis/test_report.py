@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from adrf_robust_dml import analyse
 from adrf_robust_dml.analysis import fitting
 from adrf_robust_dml.analysis.doubt import Doubt
-from adrf_robust_dml.analysis.sections import doubt, effect, estimate, suspicious_rows
+from adrf_robust_dml.analysis.sections import effect, estimate, suspicious_rows
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
 ROLES = {"treatment": "t", "outcome": "y"}
@@ -137,7 +137,7 @@ def test_in_doubt_the_headline_the_table_and_the_figure_give_both_answers(in_dou
 
 
 def test_the_warning_names_the_values_and_like_the_figure_looks_beyond_the_grid(in_doubt):
-    warning = doubt.warning(in_doubt._analysis)
+    warning = in_doubt.summary["warnings"][0]
     assert f"(from {TABLE.y[IS_DIRTY].min():.2f} to {TABLE.y.max():.2f})" in warning
     assert float(re.search(r"part most at t = ([\d.]+)", warning)[1]) > in_doubt.fit.grid_.max()
     for line in main_figure(in_doubt).lines:

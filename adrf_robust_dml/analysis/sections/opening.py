@@ -55,10 +55,11 @@ def headlines(analysis: Analysis) -> list[str]:
 
 def _of_one_fit(analysis: Analysis) -> list[str]:
     """A SkewWarning is put in the report's own words, which can point to both answers."""
-    of_doubt = doubt.warning(analysis)
-    found = [
-        of_doubt if of_doubt and issubclass(each.category, SkewWarning) else each.message
+    found = list(filter(None, [doubt.warning(analysis)]))
+    found += [
+        each.message
         for each in analysis.warnings
+        if not (analysis.doubt and issubclass(each.category, SkewWarning))
     ]
     found += [each.message for each in analysis.answers.warnings]
     found += filter(None, [analysis.dependence])
