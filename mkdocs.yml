@@ -13,6 +13,7 @@ nav:
       - docs/commands.md
       - docs/tables.md
       - docs/robust-adrf.md
+      - docs/spec.md
       - docs/warnings.md
       - docs/questions.md
       - docs/methods.md

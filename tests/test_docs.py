@@ -17,7 +17,7 @@ BLOCK = re.compile(r"(?:as `([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 @pytest.mark.parametrize(
     ("page", "result"),
-    [("extending", "results/plugins/plugins.csv")],
+    [("extending", "results/plugins/plugins.csv"), ("spec", "second/spec.yaml")],
 )
 def test_the_page_runs_from_top_to_bottom(adrf, page, result):
     namespace = {}

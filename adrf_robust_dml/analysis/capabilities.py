@@ -8,6 +8,11 @@ def has_families(estimator: Any) -> bool:
     return "family" in estimator.get_params(deep=False)
 
 
+def takes_spec(estimator: Any) -> bool:
+    """Whether it takes a ``spec``. Once fitted, it has ``spec_`` and ``model_``."""
+    return "spec" in estimator.get_params(deep=False)
+
+
 def has_contrasts(estimator: Any) -> bool:
     """Whether it has the curve's whole covariance, with its bias, which the questions need."""
     return hasattr(estimator, "contrast")

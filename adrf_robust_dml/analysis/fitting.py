@@ -28,11 +28,15 @@ from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range, second_opinion
+from adrf_robust_dml.analysis.specs.modelling import explain_blocks, give_spec
 from adrf_robust_dml.analysis.treatments import one_at_a_time, surface_request
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
+from adrf_robust_dml.estimators.robust.spec.document import Spec
+from adrf_robust_dml.estimators.robust.spec.reuse import settings_for_refit
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
 _TAIL_ROWS = 50_000  # Our choice: beyond this the residuals are thinned, to save time.
@@ -71,6 +75,8 @@ class Analysis:
         Why several treatments have no surface. Then the first one's fit stands in for it.
     number
         Of a part, its treatment's place from 1; otherwise 0.
+    spec
+        That of spec.yaml, once the analysis is finished.
     """
 
     study: Study
@@ -91,6 +97,7 @@ class Analysis:
     no_curve: dict[str, str] = field(default_factory=dict)
     no_surface: str = ""
     number: int = 0
+    spec: Spec = field(default_factory=Spec)
 
     @property
     def is_surface(self) -> bool:
@@ -127,6 +134,11 @@ class Analysis:
         """The kind of outcome, which the advice and the figures must suit whatever the method."""
         return _family(self.fit, self.mean_fit, *(part.fit for part in self.parts))
 
+    @property
+    def outcome_kind(self) -> type[Family]:
+        """The class of that family, which says what the words and the figures need to know."""
+        return FAMILIES[self.family]
+
     @cached_property
     def outcome_range(self) -> tuple[float, float]:
         return outcome_range(self.family, self.study.outcome.to_numpy())
@@ -149,7 +161,7 @@ class Analysis:
     @cached_property
     def tail(self) -> tails.Diagnosis | None:
         """That of the residuals. None for a bounded outcome, or with too few rows or values."""
-        if self.family == "binary" or _is_bounded(self.study.outcome):
+        if self.outcome_kind.is_chance() or _is_bounded(self.study.outcome):
             return None
         some = slice(None, None, len(self.residuals) // _TAIL_ROWS + 1)
         doses = None if self.study.has_two_doses else self.study.doses.iloc[some, 0]
@@ -214,6 +226,7 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
         chosen.set_params(family=request.family)
     if study.doses.shape[1] > 1 and request.method is None:
         chosen.set_params(bandwidth=request.settings.get("bandwidth", "anisotropic"))
+    give_spec(chosen, request.spec, study, method)
     return chosen, learner
 
 
@@ -249,7 +262,8 @@ def _curve_table(fit: Any, study: Study, level: float) -> pd.DataFrame:
 def _mean_fit(fit: Any, study: Study) -> RobustADRF:
     """The doubly robust curve in which no row is discounted."""
     if has_families(fit):
-        plain = clone(fit).set_params(robust=False, family=fit.family_)
+        same = settings_for_refit(fit.spec_, list(fit.adjustments_), may_be_robust=False)
+        plain = clone(fit).set_params(**same, grid=fit.grid_)
     else:
         plain = RobustADRF(robust=False, grid=fit.grid_, random_state=fit.random_state)
     with warnings.catch_warnings(action="ignore"):  # They would repeat the main fit's.
@@ -295,6 +309,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
     with collecting() as cautions:
         on_stage("Fitting")
         fit = _fitted(chosen, study, is_series=method.endswith("_ts"))
+        explain_blocks(fit, study)
         effects = None if learner is None else two_arms.row_effects(learner, study, fit)
         on_stage("Computing intervals")
         curve = _curve_table(fit, study, request.level)
@@ -363,7 +378,8 @@ def _surface_and_parts(study: Study, request: Request, on_stage: OnStage) -> Ana
         try:
             parts.append(replace(_analysis(own_study, own_request, on_stage), number=number))
         except InputError as reason:
-            if surface is None or request.asked or request.family or own_request.settings:
+            is_shaped = request.family or own_request.settings or own_request.spec
+            if surface is None or request.asked or is_shaped:
                 raise InputError(f"for the curve of {name!r}: {reason}") from None
             no_curve[name] = str(reason)
     return replace(

@@ -12,7 +12,7 @@ from adrf_robust_dml.core.files import check_destination, replacing
 SIGNATURE = "adrf-robust-dml"
 SUMMARY = "summary.json"
 # People give these names to files of their own. Ours hold the signature.
-_SIGNED = ("results.md", "results.tex", "methods.md")
+_SIGNED = ("results.md", "results.tex", "methods.md", "spec.yaml")
 _SOMETIMES_WRITTEN = re.compile(r"(curve|effect|subgroups)(_[123])?\.csv|figure_\w+\.(png|pdf)")
 
 

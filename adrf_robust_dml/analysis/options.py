@@ -1,5 +1,6 @@
 """The options of ``analyse``, from the forms that Python and the shell give them in."""
 
+import json
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -123,3 +124,11 @@ def settings(option: str, value: Any) -> dict[str, Any]:
     if isinstance(value, Mapping):
         return {str(key): each for key, each in value.items()}
     return dict(map(parse_assignment, texts(option, value, "a dict, such as {'robust': False}")))
+
+
+def as_plain(value: Any, otherwise: Any = None) -> Any:
+    """The value in the types that a file can hold, or else ``otherwise``."""
+    try:
+        return json.loads(json.dumps(value, default=lambda each: each.tolist()))
+    except (AttributeError, TypeError, ValueError):
+        return otherwise

@@ -25,6 +25,7 @@ ALWAYS = (
     "results.md",
     "results.tex",
     "methods.md",
+    "spec.yaml",
 )
 
 
@@ -83,6 +84,7 @@ def _writers(report: Report) -> dict[str, Callable[[], str | bytes]]:
         "results.md": partial(results.as_markdown, analysis),
         "results.tex": partial(results.as_latex, analysis),
         "methods.md": partial(methods.as_markdown, analysis),
+        "spec.yaml": analysis.spec.to_yaml,
     }
     for name, figure in report.figures.items():
         for kind in ("pdf", "png"):

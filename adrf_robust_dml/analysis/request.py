@@ -7,8 +7,8 @@ import numpy as np
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.estimators.grids import check_grid_size
-
-FAMILIES = ("auto", "gaussian", "positive", "binary")
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
+from adrf_robust_dml.estimators.robust.spec.document import Spec
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,15 @@ class Request:
     reference: float | str | None = None
     by: str | None = None
     policy: dict[str, float] | None = None
+    spec: Spec = field(default_factory=Spec)  # Its sections of the model. The rest are above.
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
             raise InputError(
                 f"--level should lie between 0 and 1, such as 0.95, not {self.level:g}"
             )
-        if self.family not in (None, *FAMILIES):
-            raise InputError(f"--family: {unknown('family', self.family, FAMILIES)}")
+        if self.family not in (None, *(names := ["auto", *FAMILIES])):
+            raise InputError(f"--family: {unknown('family', self.family, names)}")
         if self.family and self.settings.get("family", self.family) != self.family:
             raise InputError("--family and --set family=... disagree. Give only one.")
         self.grid_setting()
@@ -55,19 +56,23 @@ class Request:
         return self.grid is not None and not self.grid.isdecimal()
 
     def grid_setting(self) -> Any:
-        """A count, doses such as 1,2,5, or a range such as 0:10:21."""
-        if self.grid is None or self.grid.isdecimal():
-            return self.grid and int(self.grid[:18])
-        try:
-            if ":" not in self.grid:
-                return [float(dose) for dose in self.grid.split(",") if dose.strip()]
-            start, stop, count = self.grid.split(":")
-            low, high, size = float(start), float(stop), int(count)
-        except ValueError:
-            raise InputError(
-                "--grid takes a count such as 40, doses such as 1,2,5 or a range such as 0:10:21, "
-                f"not {self.grid!r}"
-            ) from None
-        check_grid_size(size)
-        with np.errstate(invalid="ignore"):
-            return np.linspace(low, high, size).tolist()
+        return grid_setting(self.grid)
+
+
+def grid_setting(grid: str | None) -> Any:
+    """A count, doses such as 1,2,5, or a range such as 0:10:21."""
+    if grid is None or grid.isdecimal():
+        return grid and int(grid[:18])
+    try:
+        if ":" not in grid:
+            return [float(dose) for dose in grid.split(",") if dose.strip()]
+        start, stop, count = grid.split(":")
+        low, high, size = float(start), float(stop), int(count)
+    except ValueError:
+        raise InputError(
+            "--grid takes a count such as 40, doses such as 1,2,5 or a range such as 0:10:21, "
+            f"not {grid!r}"
+        ) from None
+    check_grid_size(size)
+    with np.errstate(invalid="ignore"):
+        return np.linspace(low, high, size).tolist()

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,17 @@ from markupsafe import Markup
 
 from adrf_robust_dml.analysis import folder as folders
 from adrf_robust_dml.analysis import options, outputs, words
+from adrf_robust_dml.analysis.capabilities import takes_spec
 from adrf_robust_dml.analysis.fitting import Analysis, analyse_study
 from adrf_robust_dml.analysis.page import Report
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import assign_roles
 from adrf_robust_dml.analysis.sections import opening
+from adrf_robust_dml.analysis.specs import taking
+from adrf_robust_dml.analysis.specs.recording import record
 from adrf_robust_dml.analysis.summary import summarise
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.estimators.robust.spec.document import Spec
 from adrf_robust_dml.intake.grid import ReadOptions
 from adrf_robust_dml.intake.tables import read_table
 
@@ -42,6 +47,8 @@ class Result:
         take. For two or three treatments it is their surface, or if there is none the first's fit.
     fits : dict
         Each treatment's own fitted curve, by the treatment's name.
+    spec : Spec
+        Equal to spec.yaml: the columns' roles, and every choice. It prints each with its reason.
     summary : dict
         Equal to summary.json. ``summary["answers"]`` has the effect, the average slope, the tests
         of shape and the sensitivity as numbers. With several treatments, see its ``"treatments"``.
@@ -63,6 +70,7 @@ class Result:
     def __init__(self, analysis: Analysis, source: Path | None) -> None:
         self.fit = analysis.fit
         self.fits = {each.treatment: each.fit for each in analysis.curves}
+        self.spec = analysis.spec
         self._analysis = analysis
         self._source = source
         self._report = Report(analysis)
@@ -83,8 +91,8 @@ class Result:
         Raises
         ------
         InputError
-            If that would overwrite the input, or a results.md, results.tex or methods.md that no
-            fit wrote.
+            If that would overwrite the input, or a results.md, results.tex, methods.md or
+            spec.yaml that no fit wrote.
         """
         folder = _as_folder("folder", folder)
         folders.check(folder, outputs.names(self._report), self._source)
@@ -121,6 +129,7 @@ def analyse(
     weights: str | None = None,
     cluster: str | None = None,
     time: str | None = None,
+    spec: str | os.PathLike[str] | Spec | Mapping[str, Any] | None = None,
     reference: float | str | Sequence[float] | None = None,
     by: str | None = None,
     policy: str | Mapping[str, float] | None = None,
@@ -129,8 +138,8 @@ def analyse(
     set: Mapping[str, Any] | Names = None,
     settings: Mapping[str, Any] | None = None,
     grid: int | str | Sequence[float] | None = None,
-    level: float = 0.95,
-    seed: int = 0,
+    level: float | None = None,
+    seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -169,6 +178,9 @@ def analyse(
     time : str, optional
         A column of dates or times. It adjusts for season and trend, and without ``cluster``
         blocks of time are the clusters.
+    spec : path, Spec or dict, optional
+        A spec.yaml or an earlier ``result.spec``, edited or not. It gives the columns' roles and
+        the choices, and only what it leaves out is chosen. Other options must agree with it.
     reference : float, str or list of float, optional
         The dose that effects are against: a number, the word for one of two arms, or a dose for
         each treatment. The default is the lowest dose if it is a level or a mass, and otherwise a
@@ -207,7 +219,7 @@ def analyse(
     Returns
     -------
     Result
-        With ``fit``, ``summary`` and ``save(folder)``. In a notebook it shows as its report.
+        With ``fit``, ``spec``, ``summary`` and ``save(folder)``. A notebook shows its report.
 
     Raises
     ------
@@ -233,40 +245,47 @@ def analyse(
     """
     for name in others:
         raise InputError(unknown("option", name, list(signature(analyse).parameters)[1:-1]))
-    treatments = options.columns("treatment", treatment)
-    outcome = options.column("outcome", outcome)
+    spec = taking.as_spec(spec)
+    option = partial(taking.option, spec)
+    treatments = option("treatment", treatment, options.columns)
+    outcome = option("outcome", outcome, options.column)
     if not treatments or outcome is None:
-        raise InputError("name the columns of the dose and the outcome: treatment=..., outcome=...")
+        raise InputError(
+            "name the columns of the dose and the outcome: treatment=..., outcome=..., or "
+            "columns.treatment and columns.outcome in a spec"
+        )
     family = options.text("family", family)
+    family = family and family.lower()
+    settings = options.settings("settings", settings) | options.settings("set", set)
+    level = option("level", level, options.number)
     request = Request(
         treatment=treatments,
         outcome=outcome,
-        covariates=None if covariates is None else options.columns("covariates", covariates),
-        exclude=options.columns("exclude", exclude),
-        categorical=options.columns("categorical", categorical),
-        weights=options.column("weights", weights),
-        cluster=options.column("cluster", cluster),
-        time=options.column("time", time),
-        method=options.text("method", method, "a method's name"),
-        settings=options.settings("settings", settings) | options.settings("set", set),
-        grid=options.grid(grid),
-        level=options.number("level", level),
-        seed=options.whole_number("seed", seed, 0),
-        family=family and family.lower(),
-        reference=options.reference(reference),
-        by=options.column("by", by),
-        policy=options.policy(policy),
+        covariates=option("covariates", covariates, options.columns),
+        exclude=option("exclude", exclude, options.columns) or [],
+        categorical=option("categorical", categorical, options.columns) or [],
+        weights=option("weights", weights, options.column),
+        cluster=option("cluster", cluster, options.column),
+        time=option("time", time, options.column),
+        method=option("method", method, partial(options.text, wanted="a method's name")),
+        settings=taking.settings(spec, settings, family),
+        grid=option("grid", grid, lambda _, value: options.grid(value)),
+        level=Request.level if level is None else level,
+        seed=option("seed", seed, partial(options.whole_number, least=0)) or 0,
+        family=family,
+        reference=option("reference", reference, lambda _, value: options.reference(value)),
+        by=option("by", by, options.column),
+        policy=option("policy", policy, lambda _, value: options.policy(value)),
+        spec=taking.model_part(spec),
     )
-    if header_line is not None:
-        header_line = options.whole_number("header_line", header_line, 1)
     reading = ReadOptions(
-        encoding=options.text("encoding", encoding),
-        delimiter=options.text("delimiter", delimiter),
-        decimal=options.text("decimal", decimal),
-        header_line=header_line,
-        sheet=options.text("sheet", sheet),
-        day_first=options.switch("day_first", day_first),
-        missing=options.texts("missing", missing),
+        encoding=option("encoding", encoding, options.text),
+        delimiter=option("delimiter", delimiter, options.text),
+        decimal=option("decimal", decimal, options.text),
+        header_line=option("header_line", header_line, partial(options.whole_number, least=1)),
+        sheet=option("sheet", sheet, options.text),
+        day_first=option("day_first", day_first, options.switch),
+        missing=option("missing", missing, options.texts) or [],
     )
 
     source = None
@@ -276,12 +295,17 @@ def analyse(
     if out is not None:
         folders.check(_as_folder("out", out), outputs.ALWAYS, source)
     read = read_table(table, [outcome, *treatments], reading)
+    taking.check_columns(spec, read)
 
     def stage(name: str) -> None:
         if on_stage is not None:
             on_stage(name, len(read.lines))
 
-    result = Result(analyse_study(assign_roles(read, request), request, stage), source)
+    analysis = analyse_study(assign_roles(read, request), request, stage)
+    analysis = replace(analysis, spec=record(analysis, reading))
+    if takes_spec(analysis.fit) and not analysis.is_surface:
+        analysis.fit.spec_ = analysis.spec  # It gains the columns' roles and the questions.
+    result = Result(analysis, source)
     if out is not None:
         stage("Writing the report")
         result.save(out)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.doses import headline_doses
 from adrf_robust_dml.analysis.regression.glm import NoRegression, Regression
-from adrf_robust_dml.analysis.regression.links import FOR_FAMILY, LEAST_SQUARES, LOGISTIC, Model
+from adrf_robust_dml.analysis.regression.links import FOR_LINK, LEAST_SQUARES, LOGISTIC, Model
 from adrf_robust_dml.analysis.regression.terms import CovariateTerms, DoseTerms
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.seeds import stream
@@ -22,7 +22,6 @@ from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.estimators.robust.outcomes.families import (
     FAMILIES,
-    two_values,
     without_near_zeros,
 )
 
@@ -98,14 +97,12 @@ class SecondOpinion:
 
 def outcome_range(family: str, y: Floats) -> tuple[float, float]:
     """The least and the most that the family allows. A binary outcome may be coded 1 and 2."""
-    if family == "binary":
-        return two_values(y) or (0.0, 1.0)
-    return FAMILIES[family].bounds
+    return FAMILIES[family].outcome_range(y)
 
 
 def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list[Ints]) -> Model:
     """The family's regression, or least squares where that would fail or be biased."""
-    model = FOR_FAMILY[family]
+    model = FOR_LINK.get(FAMILIES[family].link_name, LEAST_SQUARES)
     if y.min() < bounds[0] or y.max() > bounds[1]:
         return LEAST_SQUARES
     # A logistic fit with an effect for each of many small levels is biased. A linear one is not.
@@ -138,7 +135,7 @@ def _regress(
     categories = covariate_terms.categories(rows)
     groups = study.groups
     low, high = outcome_range(family, y)
-    is_binary = family == "binary"
+    is_binary = FAMILIES[family].is_chance()
     regression = Regression(
         _model(family, y[rows], (low, high), categories),
         y[rows],
@@ -252,7 +249,9 @@ def second_opinion(
     """
     kept = ~fit.outliers_
     y = study.outcome.to_numpy()
-    if family == "binary":  # The paper's methods flag real events, and dropping those would bias.
+    if FAMILIES[
+        family
+    ].is_chance():  # The paper's methods flag real events, and dropping those would bias.
         kept = kept | np.isin(y, outcome_range(family, y))
     ends = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_, reference)
     # Threads would change the rounding. Overflow shows as numbers that are not finite.

@@ -144,6 +144,7 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
     request = analysis.request
     table = study.table
     asked = {each.name: getattr(request, each.name) for each in fields(request)}
+    del asked["spec"]  # It has a file of its own.
     resolved = {
         "method": analysis.method,
         "treatment": list(study.doses.columns),

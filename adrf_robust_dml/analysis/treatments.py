@@ -6,7 +6,9 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
+from adrf_robust_dml.analysis.specs.taking import of_treatment
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.estimators.robust.spec.document import Spec
 
 _CURVE_SETTINGS = ("family", "robust")  # No method for a surface takes these.
 
@@ -14,7 +16,9 @@ _CURVE_SETTINGS = ("family", "robust")  # No method for a surface takes these.
 def surface_request(request: Request) -> Request:
     """The grid, the method and its settings. The questions and the family are for the curves."""
     settings = {key: value for key, value in request.settings.items() if key not in _CURVE_SETTINGS}
-    return replace(request, settings=settings, family=None, reference=None, by=None, policy=None)
+    return replace(
+        request, settings=settings, family=None, reference=None, by=None, policy=None, spec=Spec()
+    )
 
 
 def _references(request: Request, count: int) -> list[float | str | None]:
@@ -38,8 +42,9 @@ def one_at_a_time(study: Study, request: Request) -> list[tuple[Study, Request]]
     ):
         covariates = pd.concat([study.doses.drop(columns=name), study.covariates], axis="columns")
         own_study = replace(study, doses=study.doses[[name]], covariates=covariates)
+        spec = of_treatment(request.spec, str(name), list(study.doses.columns))
         own_request = replace(
-            request, method=None, settings=settings, grid=None, reference=reference
+            request, method=None, settings=settings, grid=None, reference=reference, spec=spec
         )
         found.append((own_study, own_request))
     return found

@@ -72,7 +72,8 @@ def outcome_text(analysis: Analysis) -> str:
 def ratio_scope(analysis: Analysis) -> str | None:
     """With two codes such as 1 and 2, a ratio is not that of the curve's values."""
     effect = analysis.answers.effect
-    if effect is None or not effect.has_ratios or analysis.family != "binary" or analysis.is_chance:
+    is_recoded = analysis.outcome_kind.is_chance() and not analysis.is_chance
+    if effect is None or not effect.has_ratios or not is_recoded:
         return None
     event = f"{analysis.study.outcome.name} = {numerals.exact(analysis.outcome_range[1])}"
     return f"Ratios are of the chance that {event}."

@@ -89,8 +89,10 @@ def _telling_of_long_steps(stage: Stage) -> Iterator[Callable[[str, int], None]]
 
 def fit(
     file: File,
-    treatment: Annotated[list[str], _columns("The dose. Two or three each get a curve.")],
-    outcome: Annotated[str, _column("The outcome.")],
+    treatment: Annotated[
+        list[str] | None, _columns("The dose. Two or three each get a curve.")
+    ] = None,
+    outcome: Annotated[str | None, _column("The outcome.")] = None,
     covariates: Annotated[
         list[str] | None, _columns("What to adjust for, or none. Default: the other columns.")
     ] = None,
@@ -100,6 +102,12 @@ def fit(
     cluster: Annotated[str | None, _column("Rows that share this are not independent.")] = None,
     time: Annotated[
         str | None, _column("Adjusts for season and trend. Rows close in it are not independent.")
+    ] = None,
+    spec: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A spec.yaml: it gives the columns' roles and the choices."
+        ),
     ] = None,
     reference: Annotated[
         str | None,
@@ -127,8 +135,10 @@ def fit(
     grid: Annotated[
         str | None, typer.Option(help="A count, doses such as 1,2,5, or a range such as 0:10:21.")
     ] = None,
-    level: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
-    seed: Seed = 0,
+    level: Annotated[float | None, typer.Option(help="Of the intervals. Default: 0.95.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Seeds whatever is random. Default: 0.")
+    ] = None,
     out: Out = Path("adrf_report"),
     encoding: Encoding = None,
     delimiter: Delimiter = None,
@@ -139,6 +149,9 @@ def fit(
     day_first: DayFirst = None,
 ) -> None:
     """Estimate the dose-response curve from a table, answer its questions, and write a report."""
+    for flag, given in (("--treatment", treatment), ("--outcome", outcome)):
+        if spec is None and not given:
+            raise InputError(f"Missing option '{flag}'. Name that column, or give a --spec.")
     with stages("Starting") as stage, forking.allowed(), ExitStack() as watching:
         with without_collecting():
             from adrf_robust_dml.analysis.result import analyse
@@ -155,6 +168,7 @@ def fit(
             weights=weights,
             cluster=cluster,
             time=time,
+            spec=spec,
             reference=reference,
             by=by,
             policy=policy,
@@ -176,8 +190,8 @@ def fit(
         )
     _print_findings(result._analysis)
     say(
-        f"\nOpen {out / 'report.html'}. Beside it are the tables, the figures, summary.json, and "
-        "results.md, results.tex and methods.md for a manuscript."
+        f"\nOpen {out / 'report.html'}. Beside it are the tables, the figures, summary.json, "
+        "spec.yaml, and results.md, results.tex and methods.md for a manuscript."
     )
 
 

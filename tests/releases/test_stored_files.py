@@ -32,14 +32,23 @@ def test_a_config_gives_the_stored_rows(adrf, release):
 
 def test_fit_keeps_every_column_and_key(adrf, release, tmp_path):
     roles = ["--treatment", "dose", "--outcome", "response"]
-    assert adrf("fit", "table.csv", *roles, "--grid", 5, "--out", "new").code == 0
-    for name in ("rows.csv", "curve.csv"):
+    options = ["--grid", 5, "--policy", "shift=1", "--out", "new"]
+    assert adrf("fit", "table.csv", *roles, *options).code == 0
+    for name in (path.name for path in release.glob("report/*.csv")):
         old, new = (pd.read_csv(tmp_path / each / name) for each in ("report", "new"))
         assert set(old) <= set(new)
         assert len(old) == len(new)
+    old, new = (pd.read_csv(tmp_path / each / "curve.csv") for each in ("report", "new"))
     assert_allclose(new.dose, old.dose)
     assert new.estimate.between(old.lower, old.upper).all()
     old, new = (json.loads((tmp_path / k / "summary.json").read_text()) for k in ("report", "new"))
     for key, value in old.items():
         assert type(new[key]) is type(value)
         assert not isinstance(value, dict) or set(value) <= set(new[key])
+
+
+def test_fit_may_replace_the_files_of_an_earlier_release(adrf, release, tmp_path):
+    roles = ["--treatment", "dose", "--outcome", "response"]
+    assert adrf("fit", "table.csv", *roles, "--grid", 5, "--out", "report").code == 0
+    listed = json.loads((tmp_path / "report/summary.json").read_text())["files"]
+    assert {path.name for path in (tmp_path / "report").iterdir()} == set(listed)

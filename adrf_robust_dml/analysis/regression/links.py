@@ -43,4 +43,4 @@ LOGISTIC = Model(
     deviance=lambda y, mean: 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean))),
 )
 
-FOR_FAMILY = {"gaussian": LEAST_SQUARES, "positive": QUASI_POISSON, "binary": LOGISTIC}
+FOR_LINK = {"identity": LEAST_SQUARES, "log": QUASI_POISSON, "logit": LOGISTIC}

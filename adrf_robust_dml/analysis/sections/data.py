@@ -11,11 +11,6 @@ from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 
 _LEFT_OUT = "left out: "  # How ``adjustments_`` begins for a covariate that could not be used.
-_FAMILY_MEANS = {
-    "gaussian": "Effects add.",
-    "positive": "Effects multiply, and the curve cannot go below zero.",
-    "binary": "Effects multiply the odds, and the curve stays between the two values.",
-}
 
 
 def _family(analysis: Analysis) -> str | None:
@@ -24,7 +19,7 @@ def _family(analysis: Analysis) -> str | None:
     if fit is None:
         return None
     why = "as you asked" if fit.family != "auto" else f"because {fit.family_reason_}"
-    return f"Outcome family: {fit.family_}, {why}. {_FAMILY_MEANS[fit.family_]}"
+    return f"Outcome family: {fit.family_}, {why}. {fit.model_.family.effects}"
 
 
 def adjustments(analysis: Analysis) -> dict[str, str]:

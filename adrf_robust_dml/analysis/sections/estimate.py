@@ -168,7 +168,7 @@ def _shares(axes: Axes, analysis: Analysis) -> None:
 def over_data(axes: Axes, analysis: Analysis) -> None:
     """Draw the rows, and the curve with its interval. In doubt, there are two curves."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
-    (_shares if analysis.family == "binary" else _rows)(axes, analysis)
+    (_shares if analysis.outcome_kind.is_chance() else _rows)(axes, analysis)
     if analysis.doubt is not None:
         curve = _both_curves(analysis).sort_values("dose")
         draw_estimate(axes, curve, _ESTIMATE, BLUE, "If doubted rows are errors")
@@ -216,7 +216,7 @@ def _caption(analysis: Analysis) -> str:
         sentences.append("Dotted lines carry the curves on to the farthest doubted row.")
     if has_log_axis(analysis):
         sentences.append("The doses are on a log scale.")
-    if analysis.family == "binary":
+    if analysis.outcome_kind.is_chance():
         sentences.append(
             "Each grey dot is the mean outcome among rows of similar dose, with no adjustment."
         )

@@ -27,10 +27,10 @@ _CYCLES = {"yearly_harmonics": "year", "weekly_harmonics": "week", "daily_harmon
 
 def outlier_rule(fit: RobustADRF) -> Iterator[str]:
     """How a robust fit judged the outcomes. No other text of a report describes the rule."""
-    if fit.family_ == "binary":
+    if fit.model_.family.is_chance():
         yield "An outcome was taken as an error only if it lay outside the outcome's two values."
         return
-    scale = " on the log scale, with zeros always kept" * (fit.family_ == "positive")
+    scale = " on the log scale, with zeros always kept" * (fit.model_.family.link_name == "log")
     yield (
         "Each row was weighted by its chance of not being an outlier, from its leave-one-out "
         f"residual{scale}, and was flagged if that chance was under one half. The cutoff is four "

@@ -28,7 +28,7 @@ def _most_surprising(analysis: Analysis) -> Ints:
     surprise = np.abs(analysis.residuals) / np.maximum(getattr(fit, "noise_scale_", 1), 1e-150)
     order = np.lexsort((-surprise, ~fit.outliers_, ~_doubted(analysis)))[:_MOST_ROWS]
     # An unlikely 0 or 1 is no cause for suspicion.
-    return order[fit.outliers_[order]] if analysis.family == "binary" else order
+    return order[fit.outliers_[order]] if analysis.outcome_kind.is_chance() else order
 
 
 def _identifying(study: Study) -> list[str]:

@@ -13,7 +13,7 @@ def _advice(analysis: Analysis) -> str | None:
     """The paper's rule is for noise that adds, and picks among methods that need a smooth dose."""
     if analysis.tail is None:
         return None
-    if analysis.family != "gaussian":
+    if not analysis.outcome_kind.can_be_negative():
         return (
             "The residuals of a positive outcome grow with its mean, so a long tail is expected "
             "here, and is not in itself a sign of errors."
@@ -32,7 +32,7 @@ def _blocks(analysis: Analysis) -> list[Block]:
     tail = analysis.tail
     assert tail is not None
     blocks: list[Block] = [pages.paragraph(str(_advice(analysis)))]
-    if analysis.family == "gaussian":
+    if analysis.outcome_kind.can_be_negative():
         blocks.append(
             pages.aside(
                 "The rule reads the tail's shape alone. A separate group of errors can make that "

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from adrf_robust_dml.analysis.regression.glm import NoRegression, Regression
-from adrf_robust_dml.analysis.regression.links import FOR_FAMILY
+from adrf_robust_dml.analysis.regression.links import FOR_LINK
 from adrf_robust_dml.analysis.regression.terms import DoseTerms
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 
 N = 1_200
 ORACLES = {
@@ -33,7 +34,7 @@ TERMS = DoseTerms(T)
 
 def ours(family, y=None, covariates=(X,), categories=(SITE, YEAR), clusters=None):
     return Regression(
-        FOR_FAMILY[family],
+        FOR_LINK[FAMILIES[family].link_name],
         OUTCOMES[family] if y is None else y,
         np.vstack([TERMS(T), *covariates]),
         TERMS,

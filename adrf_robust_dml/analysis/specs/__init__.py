@@ -1,0 +1,1 @@
+"""The spec's way through an analysis: ``taking`` one that a user gives, and ``recording`` one."""
