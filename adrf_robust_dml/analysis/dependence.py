@@ -16,9 +16,7 @@ _TREND_DEGREE = 5  # Our choice: it follows a misfit with a few bends, and not t
 
 
 def _without_trend(residuals: Floats, column: pd.Series) -> Floats:
-    """A smooth trend along a number is the model's misfit, and no shock that its values share."""
-    if column.dtype.kind != "f":
-        return residuals - residuals.mean()
+    """A smooth trend along a column is the model's misfit, and no shock that its values share."""
     places = 2 * column.rank(pct=True, na_option="bottom").to_numpy() - 1
     design = np.polynomial.legendre.legvander(places, _TREND_DEGREE)
     return residuals - design @ np.linalg.lstsq(design, residuals)[0]
@@ -42,7 +40,8 @@ def hidden_clusters(study: Study, residuals: Floats) -> str | None:
     found = []
     for name, column in study.covariates.items():
         codes = pd.factorize(column, use_na_sentinel=False)[0]
-        if not _could_be_clusters(codes, study.groups):
+        # A category's shocks are adjusted for.
+        if column.dtype == "category" or not _could_be_clusters(codes, study.groups):
             continue
         sizes = np.bincount(codes)
         pairs = np.sum(sizes * (sizes - 1.0)) / 2

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from adrf_robust_dml.core.arguments import checked, parameters
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
-from adrf_robust_dml.core.notes import taking_notes
+from adrf_robust_dml.core.notes import note, taking_notes
 from adrf_robust_dml.core.seeds import as_seed
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.grids import (
@@ -199,14 +199,22 @@ class CurveEstimator(Estimator):
         self.supported_ = fitted.supported & has_data
         self.inlier_weights_ = sample.to_input_rows(fitted.inlier_weights, 0.0)
         self.outliers_ = sample.to_input_rows(fitted.outliers, False)
-        if not self.supported_.all():
-            warn(
-                f"The data do not support the curve at {(~self.supported_).sum()} of "
-                f"{len(points)} grid points: they lie beyond the doses, in a gap, among outliers, "
-                "or where few kinds of row get that dose. The values there are bridged, so "
-                "quote only those that are marked as supported.",
-                SupportWarning,
-            )
+        if self.supported_.all():
+            return
+        message = (
+            f"The data do not support the curve at {(~self.supported_).sum()} of {len(points)} "
+            "grid points: they lie beyond the doses, in a gap, among outliers, or where few kinds "
+            "of row get that dose. The values there are bridged, so quote only those that are "
+            "marked as supported."
+        )
+        if self._lack_of_support_matters():
+            warn(message, SupportWarning)
+        else:
+            note(message)
+
+    def _lack_of_support_matters(self) -> bool:
+        """Whether the unsupported grid points call for a warning, and not only a note."""
+        return True
 
     def _check_doses(self, sample: Sample) -> None:
         check_doses(sample.doses, sample.dose_names, self._most_treatments)

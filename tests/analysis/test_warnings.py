@@ -172,3 +172,16 @@ def test_overlap_allows_for_levels_and_small_ones_do_not_seem_to_fix_the_dose():
     units = {"covariates": "unit", "categorical": "unit"}
     assert overlap(OTHER[np.arange(N) // 3] + 0.3 * T, **units).iloc[-1] < 0.5
     assert overlap(T, **units).min() > 0.95
+
+
+def test_doses_between_levels_are_a_warning_only_if_they_were_asked_for():
+    table = pd.DataFrame({"t": np.resize([0, 5, 10, 20, 40, 80], N), "y": NOISE})
+    by_default = summary(table)
+    assert by_default["warnings"] == []
+    assert "do not support" in by_default["notes"][0]
+    assert "do not support" in summary(table, grid=[0, 60])["warnings"][0]
+
+
+def test_a_gap_in_a_continuous_dose_is_a_warning():
+    table = pd.DataFrame({"t": CHANCE + 2 * (T > 0), "y": NOISE})
+    assert "do not support" in summary(table)["warnings"][0]

@@ -12,8 +12,8 @@ from adrf_robust_dml.core.errors import (
     SupportWarning,
     warn,
 )
-from adrf_robust_dml.core.notes import note
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.notes import are_few, note
+from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.diagnostics import RANK_TOLERANCE
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, LINE
@@ -36,6 +36,18 @@ _ROWS_PER_EXTREME = 100  # The most extreme hundredth is weighed against the res
 # Outliers that follow the dose.
 _LEAST_FLAGGED = 10  # Fewer are too few for the normal approximation.
 _FOLLOWING_Z = 3.5  # Errors that fall at random pass it in one fit of 2,000.
+
+
+def lacks_support(grid: Floats, supported: Bools, gaps: Bools, doses: Floats) -> bool:
+    """Whether the unsupported points of a default ``grid``, which is in order, matter.
+
+    They do if many rows have those doses, or if they span a gap in a continuous dose. Where rows
+    only thin out the interval widens, and between a dose's few levels nobody has asked.
+    """
+    nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, doses)
+    is_continuous = len(np.unique(doses)) > len(grid)
+    spans_a_gap = is_continuous and (gaps[1:] & gaps[:-1]).any()
+    return bool(spans_a_gap or not are_few(int(np.sum(~supported[nearest])), len(doses)))
 
 
 def _check_overlap(stages: Stages) -> None:

@@ -187,6 +187,12 @@ class RobustADRF(CurveEstimator):
     def _in_a_gap(self, points: Floats) -> Bools:
         return self._basis.in_a_gap(points[:, 0])
 
+    def _lack_of_support_matters(self) -> bool:
+        if np.ndim(self.grid):  # The user asked about those very doses.
+            return True
+        gaps = self._in_a_gap(self._points)
+        return checks.lacks_support(self.grid_, self.supported_, gaps, self._sample.doses[:, 0])
+
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         choices = self._choices
         rows, family = choose.choose_rows(self.family, self.robust, sample, self._basis, choices)
