@@ -111,6 +111,7 @@ def test_they_reach_the_questions_the_report_and_the_spec(run, tmp_path):
     methods = (tmp_path / "methods.md").read_text()
     assert "percentage, with the logit link" in methods
     assert "a polynomial of degree 2" in methods
+    assert "sandwich variance, and allow for a known design effect" in methods
     assert_allclose(run(tmp_path / "spec.yaml").fit.curve_, result.fit.curve_)
 
 

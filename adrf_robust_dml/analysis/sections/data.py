@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families
+from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families, takes_spec
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.times import time_blocks
@@ -61,7 +61,7 @@ def clusters(analysis: Analysis) -> str | None:
         return f"{study.clusters.nunique():,} clusters of {study.clusters.name}"
     if study.time is not None and not analysis.method.endswith("_ts"):
         return f"{time_blocks(study.time).max() + 1:,} blocks of {study.time.name}"
-    return None
+    return analysis.fit.model_.design.description if takes_spec(analysis.fit) else None
 
 
 def _adjusted_for(analysis: Analysis) -> str:

@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from adrf_robust_dml import __version__
-from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.answers import subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
@@ -106,7 +105,7 @@ def _intervals(analysis: Analysis) -> Iterator[str]:
     units = data.clusters(analysis)
     text = f"The {level_text(analysis.request.level)} intervals"
     if has_contrasts(analysis.fit):
-        is_smoothed = not doses.has_few_levels(analysis.doses)
+        is_smoothed = analysis.fit.model_.basis.is_smoothed
         allowance = " with an allowance for the bias of smoothing" * is_smoothed
         text += f" use a sandwich variance{allowance}, and"
     if units:

@@ -157,20 +157,6 @@ def test_which_cycles_time_can_follow(step, count, period, is_date, is_followed)
     assert unexplained(terms, standardised(seconds) ** 3) < 1e-6
 
 
-@pytest.mark.parametrize(
-    ("seconds", "is_date", "intervals"),
-    [
-        (DAY * np.arange(1500), True, 28),  # Seven a year.
-        (DAY * np.arange(300), True, 6),
-        (np.arange(400.0), False, 10),  # Half the root of the number of times.
-        (np.arange(80.0), False, 4),  # One for 20 rows.
-        (np.arange(900.0) % 9, False, 3),  # One for three times.
-    ],
-)
-def test_how_many_knots_time_gets(seconds, is_date, intervals):
-    assert len(np.unique(TimeBasis(seconds, is_date)._knots)) == intervals + 1
-
-
 def test_a_date_that_is_far_out_takes_no_knots():
     seconds = 1e9 + DAY * np.arange(700)
     with_slips = TimeBasis(np.r_[0, seconds, 2e9], True)

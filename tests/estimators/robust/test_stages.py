@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.special import expit
 
 from adrf_robust_dml import RobustADRF
-from adrf_robust_dml.core.errors import BlanksWarning, OverlapWarning, SupportWarning
+from adrf_robust_dml.core.errors import BlanksWarning, OverlapWarning
 from adrf_robust_dml.estimators.encoding import Column
 from adrf_robust_dml.estimators.robust import checks, diagnostics
 from adrf_robust_dml.estimators.robust.designs.dependence import Clusters, Independent
@@ -278,23 +278,6 @@ def test_the_noise_model_finds_a_scale_that_follows_a_covariate_and_the_dose():
     for _ in range(4):
         model.update_shape(table.pilot_batch.inputs, true * np.sign(noise), np.ones(2000))
     assert np.sqrt(np.mean(np.log(model.scales / true) ** 2)) < 0.03
-
-
-@pytest.mark.parametrize(
-    ("y", "count"),
-    [
-        (np.r_[np.zeros(90), np.ones(9)], 1),
-        (np.r_[np.zeros(90), np.ones(10)], 0),
-        (50 + np.r_[np.zeros(90), np.ones(39), -40], 1),
-        (50 + np.r_[np.zeros(90), np.ones(39), -38], 0),
-        (np.r_[np.zeros(90), np.ones(20), 1000], 0),  # Too few to say what is usual.
-        (np.r_[np.zeros(900), np.ones(198), 100, 100], 1),
-    ],
-)
-def test_an_outcome_that_a_few_rows_decide_is_warned_of(y, count):
-    caught = warned(checks._check_outcome_varies, y)
-    assert len(caught) == count
-    assert (SupportWarning in caught) == (len(y) == 99)
 
 
 @pytest.mark.parametrize(

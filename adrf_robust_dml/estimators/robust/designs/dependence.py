@@ -33,10 +33,10 @@ class Design(Kind):
 
     Attributes
     ----------
-    description : what the intervals allow for, in words.
+    description : what the intervals allow for, in words; None if there is nothing.
     """
 
-    description: ClassVar[str]
+    description: ClassVar[str | None]
 
     def __init__(self, units: Ints) -> None:
         self.units = units
@@ -69,7 +69,7 @@ class Independent(Design):
     """Each row is a unit."""
 
     name = "independent"
-    description = "independent rows"
+    description = None
 
     @classmethod
     def suits(cls, sample: Sample) -> str:

@@ -110,6 +110,11 @@ class DoseBasis(Kind, ABC):
         ``SplineBasis.curved_shapes`` explains the arguments.
         """
 
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether any shape is penalised."""
+        return bool(self.curved_shapes(1.0, 0.0).size)
+
     def priors(self) -> list[Floats]:
         """The kinds of smoothness to average over, each as ``curved_shapes`` gives it."""
         return [self.curved_shapes(*kind) for kind in product(_ADAPTATIONS, _PERSISTENCES)]

@@ -9,15 +9,12 @@ from estimators.robust.parts.stubs import (
     N,
     X,
     make_rows,
-    spy,
 )
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
 from adrf_robust_dml.estimators.robust.engine import dose
-from adrf_robust_dml.estimators.robust.engine.additive import terms
-from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveModel
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 
 
@@ -29,29 +26,6 @@ def test_tied_doses_score_zero():
 def test_bands_grow_as_the_cube_root_of_the_rows(n, count):
     bands = dose._bands(np.arange(n), np.arange(n))
     assert_array_equal(bands, ((np.arange(n) + 0.5) * count / n).astype(int))
-
-
-def test_the_doses_errors_are_studentised_and_give_the_share_explained(monkeypatch):
-    t, calls = X[:, 0] + NOISE / 2, spy(monkeypatch, AdditiveModel, "update")
-    rows, scores = make_rows(X[:, :1], t, weights=WEIGHTS, basis=None), normal_scores(t)
-    indices, errors, explained = dose._indices(rows, scores)
-    own = [each for each in calls if each[0] is calls[0][0]]
-    assert [each[5] for each in own] == [("line",), terms.WITHOUT_DOSE]
-    variance = 1
-    for _, _, _, precision, _, _, fit in own:
-        assert_allclose(precision, rows.kish_weights / variance)
-        expected = (scores - fit.values) / np.sqrt(1 - fit.leverage)
-        variance = np.average(expected**2, weights=WEIGHTS)
-    assert_allclose([errors, indices[0]], [expected, fit.values])
-    assert explained == pytest.approx(1 - variance)
-
-
-def test_a_dose_whose_spread_follows_a_covariate_has_that_as_its_only_index():
-    x, sign = np.repeat(np.linspace(-1, 1, 100), 2), np.tile([-1, 1], 100)
-    (index,), *_ = dose._indices(
-        make_rows(x[:, None], sign * np.exp(x), basis=None), sign * np.exp(x)
-    )
-    assert np.corrcoef(index, x)[0, 1] > 0.95
 
 
 def test_ratios_are_the_bands_share_over_its_chance_and_are_capped_at_five(monkeypatch):

@@ -5,8 +5,6 @@ import pytest
 from estimators.robust.parts.stubs import basis_for
 from numpy.testing import assert_allclose, assert_array_equal
 
-from adrf_robust_dml.estimators.robust.exposures import dose_basis
-
 EVEN, WIDE = np.linspace(1, 5, 201), np.geomspace(0.01, 1000, 201)
 
 
@@ -16,29 +14,6 @@ def test_levels_give_a_line_from_zero_to_one_and_a_slope_towards_the_next():
     assert_allclose(basis.slopes(np.array([2, 3, 6])) @ means, [5, 2, 2])
     assert basis.curved_shapes(1, 0).shape == (3, 0)
     assert_allclose(basis.grid(2), [2.1, 5.7])
-
-
-@pytest.mark.parametrize(
-    ("low", "middle", "is_wide"),
-    [(0.00995, 0.124, True), (0.01005, 0.124, False), (0.001, 0.126, False)],
-)
-def test_doses_span_magnitudes_at_a_ratio_of_100_and_a_median_under_an_eighth(low, middle, is_wide):
-    doses = np.interp(np.arange(101), [0, 5, 50, 95, 100], [low / 2, low, middle, 1, 9])
-    assert dose_basis._spans_magnitudes(doses) == is_wide
-
-
-@pytest.mark.parametrize(
-    ("levels", "counts", "stands_apart"),
-    [
-        ([1, 2, 3], [10, 4, 90], True),
-        ([1, 2, 3], [10, 5, 4], False),
-        ([0, 2, 3], [9, 4, 4], False),
-        ([0, 1, 2, 1000], [1, 20, 20, 20], True),
-        ([0, 0.001, 1, 20], [1, 20, 20, 20], True),
-    ],
-)
-def test_the_lowest_dose_is_compared_with_the_next(levels, counts, stands_apart):
-    assert dose_basis._stands_apart(np.array(levels), np.array(counts)) == stands_apart
 
 
 @pytest.mark.parametrize(

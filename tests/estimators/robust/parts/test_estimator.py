@@ -7,13 +7,11 @@ from estimators.robust.parts.stubs import (
     ROW,
     WEIGHTS,
     T,
-    spy,
 )
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml import InputError, RobustADRF
-from adrf_robust_dml.estimators.robust import checks
 from adrf_robust_dml.estimators.robust.fit import Fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
@@ -58,12 +56,19 @@ def test_levels_with_few_events_are_replaced_by_their_means(family, levels, is_a
     assert ("an effect for each" in fit.adjustments_["x1"]) == is_absorbed
 
 
-def test_unequal_weights_count_as_kishs_number_of_rows(monkeypatch):
-    calls = spy(monkeypatch, checks, "check")
-    RobustADRF(family="gaussian").fit(None, NOISE, treatment=T, sample_weight=WEIGHTS)
-    rows = calls[0][0].rows
-    assert rows.information == pytest.approx(WEIGHTS.sum() ** 2 / np.sum(WEIGHTS**2))
-    assert_allclose(rows.weights, WEIGHTS / WEIGHTS.mean())
+def test_unequal_weights_count_as_kishs_number_of_rows():
+    fit = RobustADRF(family="gaussian").fit(None, NOISE, treatment=T, sample_weight=WEIGHTS)
+    kish = WEIGHTS.sum() ** 2 / np.sum(WEIGHTS**2)
+    assert fit.model_.stages.rows.information == pytest.approx(kish)
+    assert_allclose(fit.model_.weights, WEIGHTS / WEIGHTS.mean())
+
+
+def test_weights_balance_a_covariate_that_sets_only_the_doses_spread():
+    x, sign = np.repeat(np.linspace(-1, 1, 100), 2), np.tile([-1, 1], 100)
+    t = sign * np.exp(x / 2) * np.abs(np.resize(NOISE, 200))
+    ratios = RobustADRF().fit(x, np.cos(np.arange(200)), treatment=t).model_.stages.dose.ratios
+    after = np.cov(x, np.abs(t), aweights=ratios)[0, 1]
+    assert abs(after) < np.cov(x, np.abs(t))[0, 1] / 2
 
 
 def test_the_plot_shades_the_interval():

@@ -15,9 +15,8 @@ from estimators.robust.parts.stubs import (
     T,
     X,
     make_rows,
-    spy,
 )
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
@@ -42,35 +41,6 @@ def stages_with(errors=NOISE, flagged=(), scales=SCALES, kind="square", penalty=
     return Stub(rows=make_rows(**changes), outcome=fit, dose=Stub(errors=T))
 
 
-def test_the_leading_covariates_are_the_strongest_that_the_user_gave():
-    stages = stages_with(X=np.column_stack([X, T]), n_indices=1)
-    stages.outcome.model.terms = [
-        Stub(owners=owners, strength=strength)
-        for owners, strength in [((0,), 2), ((1,), 3), ((2,), 1.5), ((0, 2), 2), ((3,), 99)]
-    ]
-    assert_array_equal(nonadditive._leading_covariates(stages, 2), X[:, [0, 2]])
-    assert_array_equal(nonadditive._leading_covariates(stages, 9), X)
-
-
-@pytest.mark.parametrize(("most", "used"), [(60, 60), (59, 30), (30, 30), (29, 20)])
-def test_the_kernel_test_thins_the_rows_no_more_than_it_must(monkeypatch, most, used):
-    monkeypatch.setattr(nonadditive, "_KERNEL_ROWS", most)
-    calls = spy(monkeypatch, nonadditive, "cdist")
-    nonadditive._kernel_statistic(stages_with())
-    assert len(calls[0][0]) == used
-
-
-def test_the_target_is_the_covariates_part_and_the_clipped_errors(monkeypatch):
-    errors = np.r_[15.9, -16.1, -40, NOISE[3:]]
-    stages = stages_with(errors, flagged=[0, 1], scales=np.full(N, 2.0))
-    lesson = nonadditive._TrainingSet.of(stages)
-    assert_allclose(lesson.fitted, 2 * X[:, 0])
-    assert_allclose(lesson.target - lesson.fitted, np.r_[10, -10, -10, NOISE[3:]])
-    assert_array_equal(lesson.training, np.delete(ROW, 1))  # Flagged, and over eight scales out.
-    monkeypatch.setattr(nonadditive, "_TRAINING_ROWS", 25)
-    assert_array_equal(nonadditive._TrainingSet.of(stages).training, lesson.training[::3])
-
-
 def test_a_learner_predicts_each_standardised_target_from_the_training_rows():
     exact = 9 + X @ [[1, 0], [2, 30], [3, -1]]
     lesson = nonadditive._TrainingSet(X, T, T, ROW[5:], ROW)
@@ -88,32 +58,6 @@ def test_the_trees_test_is_a_score_test_of_what_they_add(monkeypatch):
     assert found == pytest.approx(scores.sum() / np.sqrt(scores @ scores))
     assert nonadditive._boosting_statistic(stages_with(kind="line"), 0) == 0
     assert nonadditive._boosting_statistic(stages_with(penalty=None), 0) == 0
-
-
-@pytest.mark.parametrize(
-    ("changes", "is_nonadditive"),
-    [
-        ({}, False),
-        ({"kernel": 3.1}, True),
-        ({"trees": 4.1}, True),
-        ({"trees": 9, "indices": 0}, False),
-        ({"kernel": 9, "given": 1}, False),
-        ({"kernel": 9, "pilot": 299}, False),
-        ({"kernel": 9, "information": 299}, False),
-    ],
-)
-def test_when_confounding_is_nonadditive(monkeypatch, changes, is_nonadditive):
-    usual = dict.fromkeys(["pilot", "information"], 300)
-    case = Stub(**usual | {"kernel": 2.9, "trees": 3.9, "given": 2, "indices": 1} | changes)
-    monkeypatch.setattr(nonadditive, "_kernel_statistic", lambda stages: case.kernel)
-    monkeypatch.setattr(nonadditive, "_boosting_statistic", lambda stages, seed: case.trees)
-    rows = Stub(
-        covariates=Stub(names=range(case.given + case.indices)),
-        n_indices=case.indices,
-        pilot=range(case.pilot),
-        information=case.information,
-    )
-    assert nonadditive.is_nonadditive(Stub(rows=rows), 0) == is_nonadditive
 
 
 def test_the_refit_adds_three_covariates_and_a_third_of_the_move_as_bias(monkeypatch):

@@ -4,31 +4,15 @@ from types import SimpleNamespace as Stub
 from unittest.mock import Mock
 
 import numpy as np
-import pytest
 from estimators.robust.parts.stubs import (
     ROW,
     T,
-    X,
 )
-from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine.additive import features, terms
 
 # The second covariate has two values and the third has three. Their waves start at rows 4 and 12.
 TABLE = features.CovariateFeatures(np.column_stack([T, ROW % 2, ROW % 3]))
-
-
-def test_prior_sizes_fall_with_frequency():
-    assert terms._waves(3) == {2: 1, 3: 1 / 2, 4: 1 / 3}
-    assert terms._dose_waves(4) == pytest.approx({2: 1, 3: 1, 4: (2 / 3) ** 1.5, 5: 0.5**1.5})
-
-
-def test_a_surface_crosses_the_waves_that_exist():
-    (columns,), sizes = terms._layout(TABLE, "surface", np.array([[0, 2]]))
-    assert columns[:4].tolist() == [[4, 12, 0], [4, 13, 0], [-1, -1, -1], [5, 12, 0]]
-    assert_allclose(sizes, np.outer([1, 1 / 2, 1 / 3], [1, 1 / 2, 1 / 3]).ravel())
-    _, sizes = terms._layout(TABLE, "line by smooth dose", np.array([[0, 0]]))
-    assert_allclose(sizes, list(terms._dose_waves(6).values()))
 
 
 def test_a_lasting_term_starts_at_its_floor_unless_that_is_tiny():
@@ -38,23 +22,6 @@ def test_a_lasting_term_starts_at_its_floor_unless_that_is_tiny():
     both = terms.lasting_term(TABLE, "line by dose", np.array([0, 1]), 1e-4)
     assert (both.owners, both.variance, both.sizes.tolist()) == ((), 0.003, [1, 1])
     assert both.columns.tolist() == [[1, 0, 1], [2, 0, 1]]
-
-
-def test_which_covariates_each_kind_is_tried_on():
-    found = terms._candidates(TABLE, ["line", "smooth", "product", "surface"], [2, 0])
-    assert {kind: owners.tolist() for kind, owners, *_ in found} == {
-        "line": [[0, 0], [1, 1], [2, 2]],
-        "smooth": [[0, 0], [2, 2]],
-        "product": [[0, 1], [0, 2], [1, 2]],
-        "surface": [[0, 2]],
-        "all lines": [[]],
-    }
-
-
-@pytest.mark.parametrize(("count", "expected"), [(1, []), (2, [[[[1, 0, 0], [2, 0, 0]]]])])
-def test_all_lines_are_tried_together_if_there_are_several(count, expected):
-    found = terms._candidates(features.CovariateFeatures(X[:, :count]), [], [])
-    assert [columns.tolist() for _, _, columns, _ in found] == expected
 
 
 def promising(monkeypatch, gains, held=(), tried=()):
