@@ -294,14 +294,16 @@ def analyse(
         source = table.absolute()  # The working folder may change before the result is saved.
     if out is not None:
         folders.check(_as_folder("out", out), outputs.ALWAYS, source)
-    read = read_table(table, [outcome, *treatments], reading)
+    with taking.naming_keys(spec):
+        read = read_table(table, [outcome, *treatments], reading)
     taking.check_columns(spec, read)
 
     def stage(name: str) -> None:
         if on_stage is not None:
             on_stage(name, len(read.lines))
 
-    analysis = analyse_study(assign_roles(read, request), request, stage)
+    with taking.naming_keys(spec):
+        analysis = analyse_study(assign_roles(read, request), request, stage)
     analysis = replace(analysis, spec=record(analysis, reading))
     if takes_spec(analysis.fit) and not analysis.is_surface:
         analysis.fit.spec_ = analysis.spec  # It gains the columns' roles and the questions.

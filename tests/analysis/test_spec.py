@@ -128,6 +128,8 @@ def test_a_learner_that_no_file_can_hold_must_be_given_again():
         ({"columns": ROLES | {"outcome": "yy"}}, [], "columns.outcome does not fit"),
         ({"columns": ROLES | {"covariates": ["age"]}}, [], "covariates.site is an unknown"),
         ({"questions": {"level": 95}}, [], "questions.level is 95"),
+        ({"questions": {"reference": 900}}, [], "questions.reference: the reference dose, 900"),
+        ({"reading": {"decimal": "x"}}, [], "reading.decimal "),
         ({"design": {"kind": "series"}}, [], "design.kind is 'series', which needs"),
         ({"method": "shift"}, [], "outcome.kind does not apply to the method shift"),
         ({"curves": {"t": {"grid": 3}}}, [], "curves is for several treatments"),
@@ -158,6 +160,6 @@ def test_the_command_takes_its_spec_beside_the_flags_that_made_it(adrf, write, t
 
 def test_a_spec_written_by_hand_is_not_overwritten(adrf, write):
     write("table.csv", TABLE.to_csv(index=False))
-    plan = write("spec.yaml", "columns: {treatment: t, outcome: y}")
+    plan = write("spec.yaml", "columns: {treatment: t, outcome: y, covariates: none}")
     assert "would overwrite" in adrf("fit", "table.csv", "--spec", plan, "--out", ".").err
     assert adrf("fit", "table.csv", "--spec", plan).code == 0

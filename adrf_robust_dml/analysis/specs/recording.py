@@ -21,7 +21,11 @@ def _columns(analysis: Analysis) -> dict[str, Choice]:
     table = study.table
     time = request.time and table.find(request.time)
     covariates = [str(name) for name in study.covariates.columns]
-    why = "they are the other columns that could be" if request.covariates is None else ""
+    why = (
+        "these are all the other columns that can be adjusted for"
+        if request.covariates is None
+        else ""
+    )
     codes = [name for name in find_all(table, request.categorical) if name in covariates]
     return {
         "treatment": Choice([str(name) for name in study.doses.columns]),

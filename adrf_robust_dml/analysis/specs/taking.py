@@ -1,11 +1,14 @@
 """Take an analysis's options from a spec, and hand its model's sections on to the estimator."""
 
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from adrf_robust_dml.analysis import options
 from adrf_robust_dml.analysis.request import grid_setting
+from adrf_robust_dml.analysis.roles import find_all
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.estimators.robust.spec.choices import Key, conflict, refusal
 from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
@@ -92,12 +95,23 @@ def settings(spec: Spec, given: dict[str, Any], family: str | None) -> dict[str,
 def check_columns(spec: Spec, table: Table) -> None:
     """Refuse, by its key, a column that the spec names and the table lacks."""
     for key, choice in spec.choices.items():
-        if _names_columns(key):
-            for name in options.columns(key[-1], choice.value):
-                try:
-                    table.find(name)
-                except InputError as error:
-                    raise refusal(key, f"does not fit {error}") from None
+        if _names_columns(key) and (key[-1], choice.value) != ("covariates", ["none"]):
+            try:
+                find_all(table, options.columns(key[-1], choice.value))
+            except InputError as error:
+                raise refusal(key, f"does not fit {error}") from None
+
+
+@contextmanager
+def naming_keys(spec: Spec) -> Iterator[None]:
+    """An error that opens with a flag names the key instead, if the spec gave that option."""
+    try:
+        yield
+    except InputError as error:
+        flag = re.match(r"--([\w-]+)", str(error))
+        if not flag or (key := key_of(flag[1].replace("-", "_"))) not in spec.choices:
+            raise
+        raise InputError(f"in the spec, {'.'.join(key)}{str(error)[flag.end() :]}") from None
 
 
 def model_part(spec: Spec) -> Spec:

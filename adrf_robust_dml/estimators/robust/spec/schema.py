@@ -67,7 +67,8 @@ def all_sections() -> dict[str, Any]:
             **dict.fromkeys(["weights", "cluster", "time"], Name),
         },
         "reading": {
-            **dict.fromkeys(["encoding", "delimiter", "decimal"], str),
+            **dict.fromkeys(["encoding", "delimiter"], str),
+            "decimal": Literal[".", ","],
             "header_line": Annotated[int, Field(ge=1)],
             "sheet": Name,
             "missing": Names,
