@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from adrf_robust_dml import RobustADRF
-from adrf_robust_dml.estimators.robust import checks
 from adrf_robust_dml.estimators.robust.engine import average, influence
+
+pytestmark = pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
 
 N = 180
 OUTCOMES = {
@@ -20,7 +21,7 @@ OUTCOMES = {
 }
 
 
-def fitted(monkeypatch, family, columns, clustered):
+def fitted(family, columns, clustered):
     rng = np.random.default_rng(0)
     site = np.arange(N) // 9
     table = pd.DataFrame(
@@ -33,8 +34,6 @@ def fitted(monkeypatch, family, columns, clustered):
     )
     t = 0.6 * table.x + rng.standard_normal(N)
     y = OUTCOMES[family](rng, np.sin(t) + table.x * (1 + t / 2) + rng.normal(0, 0.7, 20)[site])
-    kept = []
-    monkeypatch.setattr(checks, "check", lambda stages, y: kept.append(stages))
     estimator = RobustADRF(family=family, grid=[0.0]).fit(
         table[columns],
         y,
@@ -42,7 +41,7 @@ def fitted(monkeypatch, family, columns, clustered):
         sample_weight=rng.uniform(1, 3, N),
         groups=site if clustered else None,
     )
-    return kept[0], estimator.model_.family
+    return estimator.model_.stages, estimator.model_.family
 
 
 def row_covariance(stages):
@@ -97,8 +96,8 @@ def own_means(stages, family, responses):
         ("binary", ["x", "site"], True),
     ],
 )
-def test_the_curve_and_its_sandwich(monkeypatch, family, columns, clustered):
-    stages, family = fitted(monkeypatch, family, columns, clustered)
+def test_the_curve_and_its_sandwich(family, columns, clustered):
+    stages, family = fitted(family, columns, clustered)
     rows, outcome = stages.rows, stages.outcome
     shares, response = rows.weights / N, (outcome.fit.values + outcome.errors)[:, None]
     own = own_means(stages, family, response)[..., 0]
