@@ -48,6 +48,8 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "colangelo_lee": outside.colangelo_lee,
     "hirano_imbens": outside.hirano_imbens,
     "vcnet": outside.vcnet,
+    "cork": outside.cork,
+    "vegetabile": outside.vegetabile,
     "product_confounding": stress.product_confounding,
     "skewed_dose": stress.skewed_dose,
     "unequal_noise": stress.unequal_noise,

@@ -60,6 +60,11 @@ def contaminate(
     return _corrupt(clean, p, lambda rng, y: y + jumps(rng, len(y)), seed, eligible)
 
 
+def raise_by_deviations(clean: Dataset, p: float, seed: int) -> Dataset:
+    """Raise a share ``p`` of the outcomes by 5 to 10 of the outcome's standard deviations."""
+    return contaminate(clean, p, lambda rng, count: clean.y.std() * rng.uniform(5, 10, count), seed)
+
+
 def miscode(clean: Dataset, p: float, code: float, seed: int) -> Dataset:
     """Replace a share ``p`` of the outcomes with a code for "unknown", such as 99."""
     return _corrupt(clean, p, lambda _, y: np.full_like(y, code), seed, clean.y != code)

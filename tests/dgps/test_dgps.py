@@ -55,8 +55,9 @@ def test_wrong_curves_with_the_right_mean_do_not_describe_the_data(name):
         "wavy": 0.15 * np.sin(6 * np.pi * ranks),
         "a step at the end": 0.2 * (ranks > 0.9),
     }
+    noise = max(np.std(data.y - true - data.covariate_term), 1)
     for kind, error in errors.items():
-        wrong = true + error - error.mean()
+        wrong = true + noise * (error - error.mean())
         assert worst_misfit(data, lambda _, wrong=wrong: wrong) > 4.5, kind
 
 
@@ -118,7 +119,31 @@ def test_a_derived_curve_is_the_mean_response(name):
         assert abs(data.curve(t) - everyone.mean()) < 4 * everyone.std() / np.sqrt(len(everyone))
 
 
-@pytest.mark.parametrize("name", [name for name in CURVES if name not in RESPONSES])
+def cork_at_random(rng, n):
+    C = simulate("cork", seed=1000, n=n).X
+    c1, c2, c3, c4, c5, c6 = C.T
+    baseline = 20 - (2 * c1 + 2 * c2 + 3 * c3 - c4 - 2 * c5 - 2 * c6)
+    return lambda t: baseline + (1 - 0.1 * (-c1 + c3**2 + c4 + c5)) * 5 * np.log(1 + t)
+
+
+def vegetabile_at_random(rng, n):
+    x1, x2, x3 = rng.normal([-0.5, 1, 0], 1, (n, 3)).T
+    rest = (x1 + 3) ** 2 + 2 * (x2 - 25) ** 2 + x3 - 1161.25
+    return lambda t: (-0.15 * t**2 + t * (x1**2 + x2**2) - 15 + rest) / 50
+
+
+# Everyone's mean outcome at a dose, where the rows are selected or their covariates are hidden.
+AT_RANDOM = {"cork": cork_at_random, "vegetabile": vegetabile_at_random}
+
+
+@pytest.mark.parametrize("name", AT_RANDOM)
+def test_the_curve_is_the_mean_over_fresh_rows(name):
+    response, curve = AT_RANDOM[name](np.random.default_rng(0), 200_000), simulate(name).curve
+    for t in (2.0, 10.0, 20.0):
+        assert abs(curve(t) - response(t).mean()) < 4 * response(t).std() / np.sqrt(200_000)
+
+
+@pytest.mark.parametrize("name", [name for name in CURVES if name not in (*RESPONSES, *AT_RANDOM)])
 def test_an_additive_covariate_term_leaves_the_level_to_the_curve(name):
     term = simulate(name, seed=1000, n=40_000).covariate_term
     blocks = term.reshape(80, -1).mean(axis=1)  # Long enough for the time series to forget.
