@@ -23,7 +23,6 @@ from adrf_robust_dml.analysis.capabilities import (
 from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
 from adrf_robust_dml.analysis.doses import MOST_LEVELS, headline_doses
-from adrf_robust_dml.analysis.doubt import Doubt, doubt_of
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
@@ -34,6 +33,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
+from adrf_robust_dml.estimators.robust.doubt import Doubt
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
 from adrf_robust_dml.estimators.robust.spec.document import Spec
 from adrf_robust_dml.estimators.robust.spec.reuse import settings_for_refit
@@ -322,9 +322,11 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         on_stage("Fitting the mean curve")
         mean_fit = _mean_fit(fit, study)
         curve = curve.join(mean_fit.confint(request.level).drop(columns="dose").add_prefix("mean_"))
-    if doubt := doubt_of(fit, mean_fit, cautions):
-        if_real = doubt.fit.confint(request.level)
-        curve = curve.join(if_real.drop(columns="dose").add_prefix("if_real_"))
+    doubt = getattr(fit, "doubt_", None)
+    for case, own in doubt.fits.items() if doubt else ():
+        curve = curve.join(
+            own.confint(request.level).drop(columns="dose").add_prefix(f"if_{case}_")
+        )
 
     on_stage("Fitting a plain regression")
     opinion, why_no_opinion = _opinion(

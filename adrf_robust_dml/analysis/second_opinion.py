@@ -20,10 +20,8 @@ from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.base import CurveEstimator
-from adrf_robust_dml.estimators.robust.outcomes.families import (
-    FAMILIES,
-    without_near_zeros,
-)
+from adrf_robust_dml.estimators.robust.errors.census import without_near_zeros
+from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 
 FALSE_ALARMS = 0.05  # The usual size of a test.
 _TESTED_DOSES = 5  # Our choice: more pairs would cost power, through Bonferroni's correction.

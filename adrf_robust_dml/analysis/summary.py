@@ -70,8 +70,9 @@ def _doubt(analysis: Analysis) -> dict[str, Any] | None:
         "rows": analysis.doubt.rows.sum(),
         "start": start,
         "end": end,
-        "if_errors": opening.headline_change(analysis, analysis.fit),
-        "if_real": opening.headline_change(analysis, analysis.doubt.fit),
+        "taken_as": analysis.doubt.taken_as,
+        "if_errors": opening.headline_change(analysis, analysis.doubt.if_errors),
+        "if_real": opening.headline_change(analysis, analysis.doubt.if_real),
     }
 
 

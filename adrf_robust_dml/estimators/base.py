@@ -102,10 +102,14 @@ class Estimator(BaseEstimator, ABC):
         with taking_notes() as notes:
             self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
             self._fit(sample)
+        self._record_rows(sample, notes)
+        return self
+
+    def _record_rows(self, sample: Sample, notes: list[str]) -> None:
+        """The last attributes to be set, which mark the estimator as fitted."""
         self.notes_ = notes
         self.rows_used_ = sample.used
         self.n_dropped_ = int((~sample.used).sum())
-        return self
 
     def _check_settings(self) -> None:
         """Settings are used as they were given, so one that would need converting is refused."""

@@ -12,17 +12,15 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.outcomes.families import (
-    has_true_zeros,
-    two_values,
-    without_near_zeros,
-)
-from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
+from adrf_robust_dml.estimators.robust.errors.census import Census, without_near_zeros
+from adrf_robust_dml.estimators.robust.errors.ladder import first_pair
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.intake.columns import to_frame
 
 # These rules and their limits are our own.
 _FEWEST_OTHERS = 3  # A constant with one or two other values has outliers, not a second value.
+_FEWEST_ZEROS = 5  # Fewer zeros than these, or than this share, are no mass.
+_ZERO_SHARE = 0.01
 _SPIKE = 3  # How many times as common as any other value zero must be, among both signs.
 _PAIR_SHARE = 0.9  # Two values that hold this share of the rows make a two-valued outcome.
 _CODE_DISTANCE = 4  # A code, such as 99, lies this many times the pair's distance from its middle.
@@ -52,27 +50,29 @@ def _of_pair(low: float, high: float) -> Ties:
 
 
 def _side_of_zero(y: Floats) -> int:
-    """The side on which all values lie, but for codes and slips."""
-    for sign in (1, -1):
-        # Given true zeros, the choice looks at the outcome alone.
-        family, _ = choose_family(sign * y, y, np.empty((len(y), 0)), True)
-        if family == "positive" and (sign * y > 0).any():
-            return sign
-    return 0
+    """The side on which most of the other values lie, if zero is their bound."""
+    sign = 1 if np.sum(y > 0) >= np.sum(y < 0) else -1
+    return sign if Census(sign * y).zero_is_a_floor else 0
+
+
+def _are_near(y: Floats, low: float, high: float) -> Bools:
+    """Which values could go with this pair. The others are codes."""
+    return np.abs(y - (low + high) / 2) <= _CODE_DISTANCE * (high - low)
 
 
 def find_ties(y: Floats) -> Ties | None:
     """None for an ordinary outcome, such as a rounded one that passes through zero."""
-    given = y
-    y = without_near_zeros(given)
-    values, counts = np.unique(y, return_counts=True)
-    if len(values) == len(y):  # No value repeats, as is usual, so none of the rules can apply.
+    census = Census(y)
+    y, values, counts = census.y, census.values, census.counts
+    if counts.max() == 1 or len(values) == 1:
         return None
-    if (pair := two_values(given)) is not None:
-        return _of_pair(*pair)
-    if len(y) - counts.max() < _FEWEST_OTHERS:
+    pair = first_pair(values, counts)
+    if len(y) - counts.max() < _FEWEST_OTHERS and tuple(values[pair]) != (0, 1):
         return None
-    if has_true_zeros(y):
+    is_only_pair = _are_near(values, *values[pair]).sum() == 2
+    if is_only_pair and counts[pair].sum() > len(y) / 2 and census.is_short_list:
+        return _of_pair(*values[pair])
+    if np.sum(y == 0) >= max(_FEWEST_ZEROS, _ZERO_SHARE * len(y)):
         sign = _side_of_zero(y)
         if sign or (y == 0).sum() >= _SPIKE * counts[values != 0].max():
             return Ties(f"is zero in {np.mean(y == 0):.0%} of rows", sign=sign)
@@ -105,10 +105,9 @@ def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
 
 
 def _codes(y: Floats, low: float, high: float) -> Bools:
-    """The rows of a two-valued outcome that hold a code for something else."""
-    if two_values(y) is not None:
-        return ~np.isin(without_near_zeros(y), (low, high))
-    return np.abs(y - (low + high) / 2) > _CODE_DISTANCE * (high - low)
+    """The rows of a two-valued outcome that hold a code: far from both, or below a 0 or a 1."""
+    y = without_near_zeros(y)
+    return ~_are_near(y, low, high) | ((y < 0) & (low in (0, 1)))
 
 
 def errors_if_tied(sample: Sample, seed: int, method: str) -> Bools | None:

@@ -319,12 +319,8 @@ def test_warnings_are_told_apart_by_class_and_not_by_text(fit, monkeypatch, cate
 
     monkeypatch.setattr(fitting, "_fitted", fitted)
     ran = fit(TABLE)
-    assert category.__name__ in summary()["warning_classes"]
-    assert ("if they are real" in ran.out) == (category is SkewWarning)
-    assert ("errors or a real tail" in (OUT / "methods.md").read_text()) == (
-        category is SkewWarning
-    )
-    assert ("it says." in ran.out) == (category is not SkewWarning)
+    assert summary()["warning_classes"] == [category.__name__]
+    assert "it says." in ran.out
 
 
 @pytest.mark.usefixtures("_no_figures")

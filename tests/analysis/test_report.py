@@ -9,8 +9,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from adrf_robust_dml import analyse
-from adrf_robust_dml.analysis import fitting
-from adrf_robust_dml.analysis.doubt import Doubt
 from adrf_robust_dml.analysis.sections import effect, estimate, suspicious_rows
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
@@ -18,10 +16,11 @@ ROLES = {"treatment": "t", "outcome": "y"}
 
 
 def dirty_series(n=400):
-    """The slope is 1. The ten days with the highest doses are 50 too high."""
+    """The slope is 1. Of the 20 days with the highest doses, every other one is 50 too high."""
     rng = np.random.default_rng(20000)
     t = rng.integers(0, 120, n) / 3
-    y = t - 20 + rng.normal(size=n) + 50 * (t.argsort().argsort() >= n - 10)
+    y = t - 20 + rng.normal(size=n)
+    y[t.argsort(kind="stable")[-19::2]] += 50
     return pd.DataFrame({"date": pd.date_range("1986-01-01", periods=n), "t": t, "y": y})
 
 
@@ -36,9 +35,7 @@ def series():
 
 @pytest.fixture(scope="module")
 def in_doubt():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "doubt_of", lambda fit, mean_fit, _: Doubt(IS_DIRTY, mean_fit))
-        return analyse(TABLE, **ROLES, covariates=[])
+    return analyse(TABLE, **ROLES, covariates=[])
 
 
 def page_of(result):
@@ -132,13 +129,13 @@ def test_in_doubt_the_headline_the_table_and_the_figure_give_both_answers(in_dou
     in_doubt.save(tmp_path)
     assert pd.read_csv(tmp_path / "rows.csv").doubted.tolist() == IS_DIRTY.tolist()
     if_real = pd.read_csv(tmp_path / "curve.csv").if_real_estimate
-    assert if_real.tolist() == pytest.approx(in_doubt._analysis.mean_fit.curve_)
+    assert if_real.tolist() == pytest.approx(in_doubt.fit.doubt_.if_real.curve_)
     assert "if the doubted values are real" in (tmp_path / "results.md").read_text("utf-8")
 
 
 def test_the_warning_names_the_values_and_like_the_figure_looks_beyond_the_grid(in_doubt):
     warning = in_doubt.summary["warnings"][0]
-    assert f"(from {TABLE.y[IS_DIRTY].min():.2f} to {TABLE.y.max():.2f})" in warning
+    assert f"(from {TABLE.y[IS_DIRTY].min():.6g} to {TABLE.y.max():.6g})" in warning
     assert float(re.search(r"part most at t = ([\d.]+)", warning)[1]) > in_doubt.fit.grid_.max()
     for line in main_figure(in_doubt).lines:
         assert line.get_xdata().max() == TABLE.t.max()

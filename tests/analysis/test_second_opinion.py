@@ -58,7 +58,7 @@ def test_a_grid_of_one_dose_gets_no_test_and_a_long_one_is_interpolated(analysed
 
 def test_a_design_too_large_for_memory_is_sampled_and_the_report_says_so(analysed, monkeypatch):
     monkeypatch.setattr(second_opinion, "_MOST_CELLS", 5 * 200)
-    assert "a random 200 unflagged rows" in regression.regression_model(analysed(confounded(4)))
+    assert "a random 200 rows" in regression.regression_model(analysed(confounded(4)))
 
 
 @pytest.mark.parametrize(("rows_each", "model"), [(100, "logistic"), (4, "least squares")])

@@ -28,7 +28,7 @@ OUTCOMES = {
         0.8,
     ),
     "a few zeros": (
-        lambda t: (0.02 + 0.08 * t < LUCK) * (20 + NOISE),
+        lambda t: (0.02 + 0.08 * t < LUCK) * (20 + 3 * NOISE),
         lambda t: 19.6 - 1.6 * t,
         0.5,
     ),

@@ -92,7 +92,7 @@ def _effects(analysis: Analysis) -> Iterator[Row]:
     """The headline's change, and then a few doses against the reference."""
     change = f"Change {going(analysis, *analysis.headline_doses)}"
     if analysis.doubt is not None:
-        fits = {"errors": analysis.fit, "real": analysis.doubt.fit}
+        fits = analysis.doubt.fits
         yield from _alike(
             [f"{change}, if the doubted values are {case}" for case in fits],
             [opening.headline_change(analysis, fit) for fit in fits.values()],
@@ -166,7 +166,7 @@ def _note(analysis: Analysis) -> str:
         if each.doubt is not None:
             sentences.append(
                 f"The {doubt.doubted(each)} may be errors or real. Rows of this table that do not "
-                "say otherwise take them as errors."
+                f"say otherwise take them as {each.doubt.taken_as}."
             )
         if not has_contrasts(each.fit):
             sentences.append(f"The intervals of {each.method} leave out its bias.")

@@ -5,10 +5,8 @@ import warnings
 import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.numerals import column, exact
+from adrf_robust_dml.analysis.numerals import column
 from adrf_robust_dml.analysis.words import counted, dose_text
-
-_MOST_VALUES = 5
 
 
 def doubted(analysis: Analysis) -> str:
@@ -18,20 +16,13 @@ def doubted(analysis: Analysis) -> str:
 
 
 def conditions(analysis: Analysis) -> tuple[str, str]:
-    """The clauses that tell the two answers apart."""
+    """The clauses that tell the two answers apart: the main one's, and then the other's."""
     assert analysis.doubt is not None
+    main, other = analysis.doubt.fits
     if analysis.doubt.rows.sum() == 1:
-        return "if the doubted value is an error", "if it is real"
-    return f"if the {doubted(analysis)} are errors", "if they are real"
-
-
-def _values(analysis: Analysis) -> str:
-    """The distinct values if they are few, and otherwise their range."""
-    assert analysis.doubt is not None
-    values = np.unique(analysis.study.outcome.to_numpy()[analysis.doubt.rows])
-    if len(values) > _MOST_VALUES:
-        return f"from {exact(values[0])} to {exact(values[-1])}"
-    return "; ".join(map(exact, values))
+        one = {"errors": "an error", "real": "real"}
+        return f"if the doubted value is {one[main]}", f"if it is {one[other]}"
+    return f"if the {doubted(analysis)} are {main}", f"if they are {other}"
 
 
 def _widest_gap(analysis: Analysis) -> str:
@@ -39,7 +30,9 @@ def _widest_gap(analysis: Analysis) -> str:
     assert analysis.doubt is not None
     doses = np.union1d(analysis.fit.grid_, analysis.doses[analysis.doubt.rows])
     with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
-        both = np.array([fit.predict(doses) for fit in (analysis.fit, analysis.doubt.fit)])
+        both = np.array(
+            [analysis.doubt.if_errors.predict(doses), analysis.doubt.if_real.predict(doses)]
+        )
     gaps = np.abs(both[1] - both[0])
     at = gaps.argmax()
     if_errors, if_real = column(both[:, at], gaps[at])
@@ -53,10 +46,11 @@ def warning(analysis: Analysis) -> str | None:
     """Which values are doubted, how much that matters, and what to do."""
     if analysis.doubt is None:
         return None
+    main, other = analysis.doubt.fits
     return (
-        f"The data cannot tell whether {counted(analysis.doubt.rows.sum(), 'value')} of "
-        f"{analysis.study.outcome.name} ({_values(analysis)}) are errors or a real tail. "
-        f"{_widest_gap(analysis)} Check the rows that rows.csv marks as doubted against their "
+        f"In {analysis.study.outcome.name}, {analysis.doubt.description}, and the data cannot "
+        f"tell. {_widest_gap(analysis)} Check the rows that rows.csv marks as doubted against their "
         "source, and until then report both curves. The effects, slopes and tests take them as "
-        "errors; --set robust=false gives those with every row."
+        f"{main}. To take them as {other}, set errors.doubted to {other} in spec.yaml, and give "
+        "that to --spec."
     )

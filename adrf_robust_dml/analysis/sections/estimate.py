@@ -58,12 +58,17 @@ def estimates(analysis: Analysis, count: int) -> Sheet:
     if len(both := _both_curves(analysis)) > len(curve):
         ends = both.sort_values("dose").iloc[[0, -1]].assign(remark="beyond the grid")
         rows = pd.concat([rows, ends[~ends["dose"].isin(curve["dose"])]]).sort_values("dose")
-    precision = narrowest(rows["lower"], rows["upper"])
     header = list(analysis.study.doses.columns)
     columns = [dose_texts(analysis, rows.iloc[:, j], j) for j in range(len(header))]
     answers = {"": "estimate"}
     if analysis.doubt is not None:
-        answers = {"": "if doubted values are errors", "if_real_": "if they are real"}
+        main, other = analysis.doubt.fits
+        answers = {
+            f"if_{main}_": f"if doubted values are {main}",
+            f"if_{other}_": f"if they are {other}",
+        }
+    first = next(iter(answers))
+    precision = narrowest(rows[f"{first}lower"], rows[f"{first}upper"])
     for prefix, title in answers.items():
         table = rows[[prefix + name for name in _ESTIMATE]].to_numpy()
         cells = np.reshape(column(table.ravel(), precision), table.shape).tolist()
@@ -101,10 +106,10 @@ def _both_curves(analysis: Analysis) -> pd.DataFrame:
         return curve
     beyond = np.concatenate([np.linspace(*each, _DOSES_BEYOND + 1)[1:] for each in ends])
     table = pd.DataFrame({"dose": beyond, "supported": False})
-    for prefix, fit in (("", analysis.fit), ("if_real_", analysis.doubt.fit)):
+    for case, fit in analysis.doubt.fits.items():
         linked = fit.model_.evaluate(Means(beyond, "link"))
         columns = np.column_stack([linked.values, *linked.limits(analysis.request.level)])
-        table[[prefix + name for name in _ESTIMATE]] = fit.model_.family.to_outcome(columns)
+        table[[f"if_{case}_{name}" for name in _ESTIMATE]] = fit.model_.family.to_outcome(columns)
     return pd.concat([curve, table], ignore_index=True)
 
 
@@ -115,7 +120,14 @@ def _frame(axes: Axes, analysis: Analysis) -> None:
         shown = [curve["dose"], np.quantile(analysis.doses, [0.01, 0.99], method="nearest")]
         shown += [] if analysis.doubt is None else [analysis.doses[analysis.doubt.rows]]
         show_doses(axes, min(map(np.min, shown)), max(map(np.max, shown)), 0.03)
-    drawn = ["lower", "upper", "if_real_lower", "if_real_upper"]
+    drawn = [
+        "lower",
+        "upper",
+        "if_real_lower",
+        "if_real_upper",
+        "if_errors_lower",
+        "if_errors_upper",
+    ]
     drawn += [] if shows_points(analysis) else ["uniform_lower", "uniform_upper"]
     kept = analysis.study.outcome.to_numpy()[~analysis.fit.outliers_]
     bulk = np.quantile(kept, [0.05, 0.95]) if len(kept) else np.empty(0)
@@ -171,9 +183,10 @@ def over_data(axes: Axes, analysis: Analysis) -> None:
     (_shares if analysis.outcome_kind.is_chance() else _rows)(axes, analysis)
     if analysis.doubt is not None:
         curve = _both_curves(analysis).sort_values("dose")
-        draw_estimate(axes, curve, _ESTIMATE, BLUE, "If doubted rows are errors")
-        if_real = [f"if_real_{name}" for name in _ESTIMATE]
-        draw_estimate(axes, curve, if_real, ORANGE, "If they are real")
+        styles = (BLUE, "If doubted rows are"), (ORANGE, "If they are")
+        for case, (colour, label) in zip(analysis.doubt.fits, styles, strict=True):
+            columns = [f"if_{case}_{name}" for name in _ESTIMATE]
+            draw_estimate(axes, curve, columns, colour, f"{label} {case}")
     else:
         label = f"Estimate, {level_text(analysis.request.level)} interval"
         draw_estimate(axes, curve, _ESTIMATE, BLUE, label)

@@ -30,8 +30,8 @@ def outliers(analysis: Analysis) -> str:
             f"counts those impossible values too, by a gaussian fit, and is {typical}. Use the "
             "robust curve, and name any code for a blank with --missing."
         )
-    if analysis.doubt is not None:
-        doubted = analysis.doubt.rows.sum()
+    if analysis.doubt is not None and analysis.doubt.taken_as == "errors":
+        doubted = (analysis.doubt.rows & flagged).sum()
         which = "They" if doubted == flagged.sum() else f"Of those, {doubted:,}"
         return f"{text} {which} may be real, so both answers are given."
     if curve["mean_estimate"].between(curve["uniform_lower"], curve["uniform_upper"]).all():

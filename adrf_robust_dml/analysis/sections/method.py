@@ -63,21 +63,21 @@ def _outliers(analysis: Analysis) -> Iterator[str]:
             yield "Every outcome was taken as recorded, and no row was discounted as an outlier."
             return
         yield from model.outlier_rule(fit)
-    if not flagged.any():
+    if flagged.any():
+        yield (
+            f"The fit flagged and discounted {counted(flagged.sum(), 'row')} "
+            f"({percent(flagged.mean())}), so the estimates describe {analysis.study.outcome.name} "
+            "as it would be without such values."
+        )
+    else:
         yield "No row was flagged as an outlier."
-        return
-    yield (
-        f"The fit flagged and discounted {counted(flagged.sum(), 'row')} "
-        f"({percent(flagged.mean())}), so the estimates describe {analysis.study.outcome.name} as "
-        "it would be without such values."
-    )
     if analysis.doubt is not None:
         yield (
-            f"The data could not tell whether {analysis.doubt.rows.sum():,} of them were errors or "
-            "a real tail, so we give the curve both ways. The other estimates and the tests take "
-            "them as errors."
+            f"The data could not tell whether {counted(analysis.doubt.rows.sum(), 'value')} should "
+            "count as errors or as real, so we give the curve both ways. The other estimates and "
+            f"the tests take them as {analysis.doubt.taken_as}."
         )
-    elif analysis.mean_fit is not None:
+    elif flagged.any() and analysis.mean_fit is not None:
         yield "A curve that counts every row was fitted for comparison."
 
 

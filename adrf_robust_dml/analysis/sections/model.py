@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.numerals import exact, number
 from adrf_robust_dml.analysis.words import counted, with_and
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.robust.engine.curve import balancing_power
@@ -25,17 +26,30 @@ _BLANKS = {
 _CYCLES = {"yearly_harmonics": "year", "weekly_harmonics": "week", "daily_harmonics": "day"}
 
 
+def _found(kind: str, value: float, rows: int) -> str:
+    """One row of ``errors_``, in words."""
+    if kind == "code":
+        return f"the code {exact(value)}, in {counted(rows, 'row')}"
+    if kind == "slip":
+        return f"{counted(rows, 'value')} multiplied by {value:g}"
+    if kind == "shift":
+        return f"{counted(rows, 'value')} shifted by about {number(value)}"
+    return counted(rows, "stray value")
+
+
 def outlier_rule(fit: RobustADRF) -> Iterator[str]:
     """How a robust fit judged the outcomes. No other text of a report describes the rule."""
-    if fit.model_.family.is_chance():
-        yield "An outcome was taken as an error only if it lay outside the outcome's two values."
-        return
-    scale = " on the log scale, with zeros always kept" * (fit.model_.family.link_name == "log")
     yield (
-        "Each row was weighted by its chance of not being an outlier, from its leave-one-out "
-        f"residual{scale}, and was flagged if that chance was under one half. The cutoff is four "
-        "standard deviations of the noise: less if outliers crowd it, and more for a skewed tail."
+        "Each outcome was modelled as clean or as an error: a slipped decimal or sign, a shift, a "
+        "code for a blank, or a stray value. Each row was weighted by its chance of being clean, "
+        "and was flagged if that chance was under one half."
     )
+    found = fit.errors_[fit.errors_["left_out"] & (fit.errors_["rows"] > 0)]
+    if len(found):
+        kinds = [_found(*each) for each in found[["kind", "value", "rows"]].to_numpy(object)]
+        yield f"The errors found were {'; '.join(kinds)}."
+    if (reading := fit.spec_["errors"]["doubted"]) != "auto" and fit.errors_["doubted"].any():
+        yield f"Values that the data left in doubt were taken as {reading}, by our choice."
 
 
 def _covariates(fit: RobustADRF) -> Mapping[str, Mapping[str, Any]]:

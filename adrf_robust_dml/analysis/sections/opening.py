@@ -41,11 +41,12 @@ def headline(analysis: Analysis) -> str:
 
     where = ", the middle half of the doses," if doses.middle_half(analysis.doses) else ""
     text = f"Going {going(analysis, *analysis.headline_doses)}{where} changes"
-    text += f" {outcome_text(analysis)} by {change(fit)}"
+    text += f" {outcome_text(analysis)} by"
     if analysis.doubt is None:
-        return f"{text}."
-    if_errors, if_real = doubt.conditions(analysis)
-    return f"{text} {if_errors}, and by {change(analysis.doubt.fit)} {if_real}."
+        return f"{text} {change(fit)}."
+    main, other = map(change, analysis.doubt.fits.values())
+    if_so, if_not = doubt.conditions(analysis)
+    return f"{text} {main} {if_so}, and by {other} {if_not}."
 
 
 def headlines(analysis: Analysis) -> list[str]:

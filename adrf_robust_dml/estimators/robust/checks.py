@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 from adrf_robust_dml.core.errors import (
     ConfoundingWarning,
     OverlapWarning,
-    SkewWarning,
     SupportWarning,
     warn,
 )
@@ -18,7 +17,6 @@ from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.diagnostics import RANK_TOLERANCE
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, LINE
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
-from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.margins import margins
 from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
@@ -32,10 +30,6 @@ _MOSTLY_EXPLAINED = 0.9  # The customary limit: a variance inflation factor of 1
 _LEAST_EVENTS = 10  # The customary least number of events for one coefficient.
 _LEAST_ROWS_TO_WEIGH = 30  # Among fewer, one row may well outweigh the rest by chance.
 _ROWS_PER_EXTREME = 100  # The most extreme hundredth is weighed against the rest.
-
-# Outliers that follow the dose.
-_LEAST_FLAGGED = 10  # Fewer are too few for the normal approximation.
-_FOLLOWING_Z = 3.5  # Errors that fall at random pass it in one fit of 2,000.
 
 
 def lacks_support(grid: Floats, supported: Bools, gaps: Bools, doses: Floats) -> bool:
@@ -160,34 +154,11 @@ def _check_outcome_varies(y: Floats) -> None:
         )
 
 
-def _check_flags_ignore_the_dose(stages: Stages) -> None:
-    """Warn if the chance of being flagged rises or falls with the dose: a test of trend."""
-    flagged = stages.outcome.verdicts.flagged
-    if flagged.sum() < _LEAST_FLAGGED:
-        return
-    scores = normal_scores(stages.rows.doses)
-    z = np.corrcoef(flagged, scores)[0, 1] * np.sqrt(len(flagged))
-    if abs(z) > _FOLLOWING_Z:
-        warn(
-            f"The {flagged.sum():,} flagged rows are commoner at {'high' if z > 0 else 'low'} "
-            "doses. If the dose causes such outcomes, they are part of its effect, and the robust "
-            "curve leaves that part out; robust=False counts it."
-        )
-
-
 def check(stages: Stages, y: Floats, cluster_name: str = "cluster") -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     verdicts = stages.outcome.verdicts
     if not stages.outcome.converged:
-        note("The outcome model did not settle, so borderline rows may be misjudged.")
+        note("The outcome model did not settle, so its last terms are uncertain.")
     _check_outcome_varies(y[~verdicts.flagged])
     _check_overlap(stages)
     _check_clusters(stages, cluster_name)
-    _check_flags_ignore_the_dose(stages)
-    if verdicts.is_tail:
-        warn(
-            f"The {verdicts.flagged.sum():,} flagged rows look like the tail of a skewed outcome, "
-            "not a separate group. If those values are real, the robust curve is not the mean "
-            "outcome; robust=False estimates that.",
-            SkewWarning,
-        )

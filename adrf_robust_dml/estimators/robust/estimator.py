@@ -1,6 +1,8 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
+import warnings
 from collections.abc import Mapping
+from copy import copy
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,14 +11,16 @@ from pydantic import AfterValidator
 from pydantic_core import PydanticCustomError
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import taking_notes
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
 from adrf_robust_dml.estimators.grids import check_doses
-from adrf_robust_dml.estimators.robust import checks, diagnostics
+from adrf_robust_dml.estimators.robust import checks, diagnostics, doubt
 from adrf_robust_dml.estimators.robust.engine import nonadditive
 from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
+from adrf_robust_dml.estimators.robust.errors.findings import Reading
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.functionals import Means, MeansToContrast, Slopes
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
@@ -48,8 +52,8 @@ class RobustADRF(CurveEstimator):
     Parameters
     ----------
     family : {"auto", "gaussian", "positive", "binary"}, default "auto"
-        Whether effects add, multiply, or multiply the odds; and so what counts as an outlier.
-        "auto" chooses from the outcome's values.
+        Whether effects add, multiply, or multiply the odds. "auto" chooses from the outcome's
+        values, once the errors are set aside.
     robust : bool, default True
         If False, no row is discounted, and the curve is that of the mean outcome as recorded.
         Use that if the flagged values are real.
@@ -108,8 +112,15 @@ class RobustADRF(CurveEstimator):
         Which input rows took part. One with a blank outcome or dose, or no weight, does not.
     n_dropped_ : int
         How many did not.
+    errors_ : DataFrame
+        A row for each ``kind`` of error that was ``left_out`` or is ``doubted``: "code", "slip",
+        "shift" or "stray". ``value`` is the code, the factor or the shift, ``rows`` is how many
+        hold it, and ``chance`` is that the table has such errors at all.
+    doubt_ : Doubt or None
+        Set if some values may be errors or real, and that moves the curve beyond its interval. It
+        has their ``rows``, what they are ``taken_as``, and the fits ``if_errors`` and ``if_real``.
     skewed_ : bool
-        Whether the flagged rows look like the tail of a skewed outcome, and so may be real.
+        Whether there is a ``doubt_``.
     converged_ : bool
         Whether the outcome model settled.
     model_ : Fit
@@ -119,9 +130,9 @@ class RobustADRF(CurveEstimator):
     -----
     The method is our own. docs/robust-adrf.md has these equations, and says where it fails.
 
-    1. A model of the dose gives each row a density ratio, p(T) / p(T | X) (equation 4).
-    2. A sparse additive model of the outcome is fitted, and each row is weighted by its chance of
-       being an inlier, given its leave-one-out residual (equations 5 to 7).
+    1. A model of errors gives each row its chance of being clean (equations 6 and 7).
+    2. A model of the dose gives each row a density ratio, p(T) / p(T | X) (equation 4), and a
+       sparse additive model of the outcome is fitted to the clean rows (equation 5).
     3. The dose's main effect is refitted as a penalised spline, with weights that move towards the
        density ratios as the sample grows (equations 8 and 9). So double robustness is reached in
        the limit, and traded for variance before that.
@@ -176,6 +187,7 @@ class RobustADRF(CurveEstimator):
         self._seed = choose.choose_seed(self.random_state, self._seed, self._choices)
         with one_thread():
             super()._fit(sample)
+            self._weigh_doubt(sample)
 
     def _check_doses(self, sample: Sample) -> None:
         check_doses(sample.doses, sample.dose_names, self._most_treatments, self._least_doses)
@@ -195,7 +207,9 @@ class RobustADRF(CurveEstimator):
 
     def _fit_curve(self, sample: Sample, points: Floats) -> FittedCurve:
         choices = self._choices
-        rows, family = choose.choose_rows(self.family, self.robust, sample, self._basis, choices)
+        rows, family, self._judgement = choose.choose_rows(
+            self.family, self.robust, sample, self._basis, choices
+        )
         learners = UserLearners(
             self.outcome_model, self.treatment_model, self.n_folds, self._seed, sample
         )
@@ -231,7 +245,32 @@ class RobustADRF(CurveEstimator):
         self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
         self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
         self.converged_ = outcome.converged
-        self.skewed_ = outcome.verdicts.is_tail
+
+    def _refit(self, reading: Reading) -> "RobustADRF | None":
+        """The fit that reads the doubted values so; or None, if the settings cannot bear that."""
+        spec = Spec(self.spec).to_dict()
+        spec["errors"] = {**spec.get("errors", {}), "doubted": reading}
+        other = copy(self).set_params(spec=spec)
+        with warnings.catch_warnings(action="ignore"), taking_notes() as other.notes_:
+            try:  # Its warnings would repeat this fit's.
+                other._fit(self._sample)
+            except InputError:
+                return None
+        return other
+
+    def _weigh_doubt(self, sample: Sample) -> None:
+        """Say which errors were found. If some may be real, fit the curve both ways."""
+        judgement = self._judgement
+        del self._judgement  # It is large, and no question needs it.
+        reading = self.spec_["errors"]["doubted"]
+        self.errors_ = doubt.table_of_errors(judgement, reading)
+        self.doubt_: doubt.Doubt | None = None
+        self.skewed_ = False
+        if reading == "auto" and judgement.doubted:
+            as_it_is = copy(self)
+            as_it_is._record_rows(sample, [])
+            self.doubt_ = doubt.weigh(judgement, as_it_is, as_it_is._refit)
+            self.skewed_ = self.doubt_ is not None
 
     def _predict(self, points: Floats) -> Floats:
         return self.model_.curve.values(points[:, 0])
@@ -244,6 +283,7 @@ class RobustADRF(CurveEstimator):
         They allow for the noise, the average over covariates, any clusters, and the bias of
         smoothing: equations 14 and 15 of docs/robust-adrf.md. The curve's limits are set on the
         scale of the link, so they stay in the outcome's range. The slope's use the delta method.
+        If there is a ``doubt_``, they span the intervals of both its fits.
 
         Parameters
         ----------
@@ -271,10 +311,12 @@ class RobustADRF(CurveEstimator):
         >>> fit.confint().round(1)
            dose  estimate  lower  upper
         0   1.0       2.0    1.8    2.2
-        1   2.0       4.0    3.8    4.2
+        1   2.0       4.0    3.7    4.2
         2   3.0       5.9    5.7    6.1
         """
         self._check_interval(level)
+        if self.doubt_:
+            return self.doubt_.spanning(lambda fit: fit.confint(level, uniform, slope=slope))
         model = self.model_
         if slope:
             lower, upper = model.evaluate(Slopes(self.grid_)).limits(level, uniform)
@@ -288,7 +330,7 @@ class RobustADRF(CurveEstimator):
 
         The interval is the delta method's. It also counts what smoothing took from the curve as
         a bias (equation 17 of docs/questions.md), since a contrast between a peak and a trough
-        takes both of their errors.
+        takes both of their errors. If there is a ``doubt_``, it spans those of both its fits.
 
         Parameters
         ----------
@@ -312,11 +354,13 @@ class RobustADRF(CurveEstimator):
         >>> y = 2 * t + rng.normal(size=200)
         >>> RobustADRF().fit(None, y, treatment=t).contrast(1, 3).round(1)
         estimate    3.9
-        lower       3.5
-        upper       4.3
+        lower       3.4
+        upper       4.4
         dtype: float64
         """
         self._check_interval(level)
+        if self.doubt_:
+            return self.doubt_.spanning(lambda fit: fit.contrast(start, end, level))
         if np.ndim(start) or np.ndim(end):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))

@@ -15,6 +15,8 @@ T = 0.4 * X[:, 0] + RNG.uniform(-2, 2, N)
 LINEAR = 0.4 * T + 0.5 * X[:, 0]
 SPOILT = np.arange(N) % 25 == 0
 
+ZEROS_ARE_REAL = {"errors": {"doubted": "real"}}
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -51,7 +53,9 @@ def test_the_family_is_recognised(family, outcome):
 @pytest.mark.parametrize("code", [99, 9, -9, -1])
 def test_a_code_among_rare_events_goes_and_limits_stay_in_range(code):
     y = drawn(lambda r: r.random(N) < expit(2 * LINEAR - 4))
-    fitted = fit(np.where(SPOILT, code, y))
+    # A -1 beside 0 and 1 could be a real loss, so it is doubted unless the spec settles that.
+    settled = {"errors": {"doubted": "errors"}} if code == -1 else None
+    fitted = fit(np.where(SPOILT, code, y), spec=settled)
     assert_array_equal(fitted.outliers_, SPOILT)
     band = fitted.confint(uniform=True)
     truth = expit(0.8 * band.dose.to_numpy()[:, None] + X[:, 0] - 4).mean(axis=1)
@@ -122,11 +126,12 @@ def test_a_handful_of_events_is_warned_of():
 
 
 @pytest.mark.parametrize("level", [-25, -5])
-def test_zeros_beside_negative_outcomes_are_real(level):
+def test_zeros_beside_negative_outcomes_can_be_kept_while_a_stray_goes(level):
     rng = np.random.default_rng(0)
     dose = rng.uniform(0, 10, 800)
     y = np.where(rng.random(800) < 0.08, 0, level + dose + rng.normal(0, 0.5, 800))
-    fit = RobustADRF(random_state=0).fit(None, np.append(y, 900), treatment=np.append(dose, 5))
+    fit = RobustADRF(random_state=0, spec=ZEROS_ARE_REAL)
+    fit.fit(None, np.append(y, 900), treatment=np.append(dose, 5))
     assert fit.outliers_.nonzero()[0].tolist() == [800]
     assert fit.curve_.mean() == pytest.approx(y.mean(), abs=0.3)
 

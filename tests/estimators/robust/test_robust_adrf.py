@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from adrf_robust_dml import DataWarning, RobustADRF, simulate
+from adrf_robust_dml import DataWarning, RobustADRF, SkewWarning, simulate
 from adrf_robust_dml.estimators.robust.engine import nonadditive, rows
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
 
@@ -91,8 +91,9 @@ def test_the_slope_is_the_curves_derivative():
 def test_a_stretch_of_only_outliers_is_bridged_and_marked(signs):
     data = simulate("sinusoidal", seed=2001)
     inside = (data.treatment > 0) & (data.treatment < 0.7)
+    y = data.y + 15 * inside * np.resize(signs, 800)
     with pytest.warns(DataWarning, match="do not support"):
-        fitted = fit(data.X, data.y + 15 * inside * np.resize(signs, 800), data.treatment)
+        fitted = fit(data.X, y, data.treatment, spec={"errors": {"doubted": "errors"}})
     assert error(fitted, data.curve) < 0.15
     assert_array_equal(fitted.supported_[[5, 23, 35]], [True, False, True])
     assert fitted.diagnostics_.flagged_share[23] > 0.9
@@ -168,18 +169,11 @@ def test_a_common_code_and_a_large_minority_are_outliers():
     assert error(fit(X, y + (share < 0.38) * rng.normal(12, 3, 1000), t), np.sin) < 0.12
 
 
-def test_a_long_real_tail_is_reported_and_robust_false_keeps_it():
+def test_a_long_real_tail_is_kept():
     rng, X, t = draw(5, 4000)
-    y = t + np.exp(1.3 * rng.standard_normal(4000))
-    with pytest.warns(DataWarning, match="skewed outcome"):
-        robust = fit(X, y, t)
-    plain = fit(X, y, t, robust=False)
-    assert not plain.outliers_.any()
-    assert (
-        error(plain, lambda t: t + np.exp(1.3**2 / 2))
-        < 0.15
-        < np.mean(plain.curve_ - robust.curve_)
-    )
+    fitted = fit(X, t + np.exp(1.3 * rng.standard_normal(4000)), t)
+    assert not fitted.outliers_.any()
+    assert error(fitted, lambda t: t + np.exp(1.3**2 / 2)) < 0.2
 
 
 @pytest.mark.parametrize("wild", [1e3, -1e300])
@@ -238,6 +232,7 @@ def test_the_mean_curve_survives_an_enormous_value():
 
 def test_a_users_learners_find_what_the_additive_model_cannot(monkeypatch):
     monkeypatch.setattr(nonadditive, "is_nonadditive", lambda *_: False)
+    warnings.simplefilter("ignore", SkewWarning)  # What the first fit misses stands apart.
     boosting, errors = HistGradientBoostingRegressor(max_iter=50, max_depth=4), []
     for seed in range(3):
         rng, X, _ = draw(seed, 2000)

@@ -114,10 +114,8 @@ def _inverse_probability_weights(
     enough = max(_LEAST_ROWS, len(rows.pilot) / _MOST_ROWS_A_COMPLETE_ROW)
     if is_complete[rows.pilot].sum() < enough:
         return None
-    # A first fit, to the complete rows, tells which of all the outcomes are outliers.
-    flagged = family.fit(rows.only(is_complete)).verdicts.flagged
     others = _without(rows.covariates, confounders)
-    predictors = np.hstack([_chance_predictors(dose, family.y, flagged), others])
+    predictors = np.hstack([_chance_predictors(dose, family.y, family.verdicts.flagged), others])
     chances = _chance_of_being_complete(is_complete, predictors, rows.weights)
     if np.mean(chances < _LEAST_CHANCE) >= _MOST_UNLIKELY_SHARE:
         return None

@@ -1,6 +1,7 @@
 """What the outcome models of all families share: their lasting terms, and the fit to every row."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.model import (
     Prediction,
     with_levels,
 )
+from adrf_robust_dml.estimators.robust.engine.additive.noise import LEAST_SCALE, NoiseModel
 from adrf_robust_dml.estimators.robust.engine.additive.terms import (
     UNPENALISED,
     Term,
@@ -19,6 +21,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.terms import (
     unshrunk_term,
 )
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.smoothing.scales import robust_scale
 
 # These are our own choices, made on simulated designs. Prior variances are in noise variances.
 
@@ -39,6 +42,11 @@ _FIRST_BEND_VARIANCE = 0.1  # Of the dose's curved shapes. It is only a start, a
 # which is worth its saving in variance only when rows are scarce.
 _ROWS_A_LINE = 15
 
+# Priors of equation 6.
+_MOST_PREDICTIVE_VARIANCE = 3.0  # In noise variances, or a lone row could never be an outlier.
+_EFFECT_TAILS = 2.0  # Widens the variance of level effects, which are seldom normal.
+_MOST_HUBER_FACTOR = 2  # Uncapped, it would explode as the mean derivative nears zero.
+
 
 @dataclass(frozen=True)
 class Verdicts:
@@ -47,11 +55,9 @@ class Verdicts:
     Attributes
     ----------
     weights : (n,) each row's chance of being an inlier: w of equation 7.
-    is_tail : whether the outliers look like a long tail, and not a separate group.
     """
 
     weights: Floats
-    is_tail: bool = False
 
     @property
     def flagged(self) -> Bools:
@@ -77,8 +83,6 @@ class OutcomeFit:
     converged : whether the search on the pilot rows settled.
     efficiency : (n,) or 1; the weights of least variance over those of the canonical link.
         That is V(mean) ** (1 - p), of equation 8.
-    huber_factor : rho of equation 13: how much a fit's error grows because the inlier weights
-        follow the residuals.
     """
 
     model: AdditiveModel
@@ -92,7 +96,19 @@ class OutcomeFit:
     verdicts: Verdicts
     converged: bool
     efficiency: Floats | float = 1.0
-    huber_factor: float = 1.0
+
+    @cached_property
+    def huber_factor(self) -> float:
+        """Rho of equation 13: the mean weight over the mean derivative of z w(z).
+
+        The weights follow the residuals, so the sandwich has that derivative where least squares
+        has the weight (Huber 1981). For normal noise beside flat errors, w'(z) = -z w (1 - w).
+        """
+        weights = self.verdicts.weights
+        is_unsure = (weights > 0) & (weights < 1) & (self.precision > 0)
+        w, z = weights[is_unsure], (self.errors / self.scales)[is_unsure]
+        total = weights[self.precision > 0].sum()
+        return float(total / max(total - np.sum(z**2 * w * (1 - w)), total / _MOST_HUBER_FACTOR))
 
 
 def _first_bend(rows: Rows) -> int:
@@ -148,6 +164,34 @@ def predict_all(model: AdditiveModel, rows: Rows) -> Floats:
     for batch in rows.batches():
         values[batch.rows] = model.predict(batch.inputs)
     return values
+
+
+def scales_for_all(noise: NoiseModel, rows: Rows) -> Floats:
+    """σ at every row, shaped (n,)."""
+    scales = np.full(len(rows.doses), noise.level)
+    for batch in rows.batches() if noise.varies else ():
+        scales[batch.rows] *= np.exp(noise.shape_for(batch.inputs))
+    return scales
+
+
+def leave_one_out(y: Floats, fit: Prediction, scales: Floats) -> tuple[Floats, Floats]:
+    """Each row's forecast had it been left out, and its spread (equation 6). ``scales`` is σ.
+
+    The other rows of its level predict a row, and so does the spread of all the levels' effects.
+    The two are weighted by their precisions, so a row that is alone in its level is judged too.
+    """
+    residuals = y - fit.values  # e
+    variance = np.maximum(fit.variance, 1e-300)  # v
+    most_variance = _MOST_PREDICTIVE_VARIANCE * scales**2
+    kappa = np.zeros_like(variance)
+    if np.ptp(fit.effects) > 0:  # Levels are absorbed.
+        tau_squared = _EFFECT_TAILS * robust_scale(fit.effects, LEAST_SCALE) ** 2
+        kappa = variance / tau_squared
+        most_variance = most_variance + tau_squared
+        residuals = residuals + kappa * (residuals + fit.effects - np.median(fit.effects))
+    divisor = 1 - fit.leverage + kappa
+    predictive_variance = np.minimum(variance / divisor, most_variance)
+    return y - residuals / divisor, np.sqrt(scales**2 + predictive_variance)
 
 
 def _level_sweep(model: AdditiveModel, rows: Rows, precision: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """A sample's rows as model inputs: a pilot set to choose models on, and batches for the rest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from adrf_robust_dml.core.seeds import stream
-from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.designs.dependence import Design
 from adrf_robust_dml.estimators.robust.engine.additive.features import (
@@ -117,12 +117,6 @@ class Rows:
     information: float
     basis: DoseBasis | None = None
     n_indices: int = 0
-
-    def only(self, wanted: Bools) -> "Rows":
-        """The same rows, of which only the ``wanted`` have weight."""
-        pilot = self.pilot[wanted[self.pilot]]
-        information = min(self.information, wanted.sum())
-        return replace(self, weights=self.weights * wanted, pilot=pilot, information=information)
 
     @cached_property
     def features(self) -> CovariateFeatures:

@@ -13,6 +13,8 @@ from adrf_robust_dml.estimators.robust.designs.dependence import DESIGNS
 from adrf_robust_dml.estimators.robust.engine.blanks import completeness_weights
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
 from adrf_robust_dml.estimators.robust.engine.rows import Rows, pilot_rows
+from adrf_robust_dml.estimators.robust.errors.findings import Judgement
+from adrf_robust_dml.estimators.robust.errors.judge import judge
 from adrf_robust_dml.estimators.robust.exposures.dose_basis import EXPOSURES, DoseBasis
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
 from adrf_robust_dml.estimators.robust.outcomes.family_choice import choose_family
@@ -71,22 +73,29 @@ def choose_grid(setting: Any, sample: Sample, basis: DoseBasis, choices: Choices
     return np.array(choices.fix("grid", found, "grid"))
 
 
-def _choose_outcome(
-    family: str, robust: bool, sample: Sample, covariates: Covariates, choices: Choices
-) -> Family:
-    """Whether any value may be an error, and then the kind of outcome."""
-    errors, own = choices.within("errors"), choices.within("outcome")
+def _choose_errors(robust: bool, rows: Rows, y: Floats, choices: Choices) -> Judgement:
+    """Whether any value may be an error, and if so which. ``robust`` is the estimator's setting."""
+    own = choices.within("errors")
     if robust:  # The default, which a spec may change.
-        robust = errors.settle("robust", True, "a few wrong outcomes should not move the curve")
+        robust = own.settle("robust", True, "a few wrong outcomes should not move the curve")
     else:
-        errors.fix("robust", False, "robust")
+        own.fix("robust", False, "robust")
+    own.settle("doubted", "auto", "only their source can say what doubted values are")
+    return judge(rows, y, choices["seed"].value) if robust else Judgement(y, rows.doses, [])
+
+
+def _choose_outcome(
+    family: str, weights: Floats | None, sample: Sample, covariates: Covariates, own: Choices
+) -> Family:
+    """The kind of outcome, given the inlier ``weights``. ``family`` is the estimator's setting."""
     if family == "auto":
-        found = choose_family(sample.y, sample.doses[:, 0], covariates.X, robust)
-        family = own.settle("kind", *found)
+        clean = slice(None) if weights is None else weights >= 0.5
+        doses, X = sample.doses[clean, 0], covariates.X[clean]
+        family = own.settle("kind", *choose_family(sample.y[clean], doses, X, weights is not None))
     else:
         own.fix("kind", str(family), "family")
     try:
-        return FAMILIES[family].of(sample, robust, own)
+        return FAMILIES[family].of(sample, weights, own)
     except InputError as error:
         if own.wanted("kind") is None:
             raise
@@ -114,8 +123,8 @@ def _absorb_levels(
 
 def choose_rows(
     family_name: str, robust: bool, sample: Sample, basis: DoseBasis, choices: Choices
-) -> tuple[Rows, Family]:
-    """Settle the design, the family, how each covariate enters, and the rows' weights.
+) -> tuple[Rows, Family, Judgement]:
+    """Settle the design, how each covariate enters, the errors, the family and the rows' weights.
 
     ``family_name`` and ``robust`` are the estimator's settings.
     """
@@ -123,10 +132,8 @@ def choose_rows(
     of_design = choices.within("design")
     design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
     covariates = sort_covariates(sample.covariates, doses, sample.y, choices)
-    family = _choose_outcome(family_name, robust, sample, covariates, choices)
-    covariates = _absorb_levels(covariates, family, doses, choices)
 
-    def weighted(weights: Floats) -> Rows:
+    def weighted(covariates: Covariates, weights: Floats, information: float) -> Rows:
         return Rows(
             covariates=covariates,
             doses=doses,
@@ -134,12 +141,21 @@ def choose_rows(
             design=design,
             pilot=pilot_rows(covariates, weights, choices["seed"].value),
             # Unequal weights cost information, by Kish's design effect.
-            information=family.information * weights.mean() ** 2 / np.mean(weights**2),
+            information=information * weights.mean() ** 2 / np.mean(weights**2),
             basis=basis,
         )
 
+    every_row = weighted(covariates, sample.weights, len(doses))
+    judgement = _choose_errors(robust, every_row, sample.y, choices)
+    errors = choices.within("errors")
+    inlier_weights = judgement.weights(errors["doubted"].value) if errors["robust"].value else None
+    own = choices.within("outcome")
+    family = _choose_outcome(family_name, inlier_weights, sample, covariates, own)
+    covariates = _absorb_levels(covariates, family, doses, choices)
+
     # Equation 3: the complete rows may have to stand for those with a blank confounder.
-    completeness = completeness_weights(
-        sample.covariates, weighted(sample.weights), family, choices
-    )
-    return weighted(sample.weights * completeness), family
+    rows = weighted(covariates, sample.weights, family.information)
+    completeness = completeness_weights(sample.covariates, rows, family, choices)
+    if (completeness != 1).any():
+        rows = weighted(covariates, sample.weights * completeness, family.information)
+    return rows, family, judgement

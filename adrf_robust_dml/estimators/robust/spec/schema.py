@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.estimators.grids import MAX_GRID_POINTS
 from adrf_robust_dml.estimators.robust.designs.dependence import DESIGNS
+from adrf_robust_dml.estimators.robust.errors.findings import Reading
 from adrf_robust_dml.estimators.robust.exposures.dose_basis import EXPOSURES
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.robust.spec.choices import Key, Kind, in_words, refusal
@@ -40,7 +41,7 @@ def model_sections() -> dict[str, Any]:
     """The sections that describe one curve's model. A dict is a section, and the rest are types."""
     return {
         "outcome": _kinds(FAMILIES),
-        "errors": {"robust": bool},
+        "errors": {"robust": bool, "doubted": Reading},
         "exposure": _kinds(EXPOSURES),
         "design": _kinds(DESIGNS),
         "covariates": {EACH: COVARIATE_KEYS},

@@ -144,9 +144,12 @@ class CovariateFeatures:
 
     def __call__(self, X: Floats) -> Floats:
         """The features of these rows, shaped (features, rows), centred as in the first call."""
-        if self._means is None:
-            self._means = self._expand(X, np.zeros(self.count)).mean(axis=1)
-        return self._expand(X, self._means)
+        if self._means is not None:
+            return self._expand(X, self._means)
+        features = self._expand(X, np.zeros(self.count))
+        self._means = features.mean(axis=1)
+        features[LINE:] -= self._means[LINE:, None]
+        return features
 
     def _expand(self, X: Floats, means: Floats) -> Floats:
         """Every feature but the constant, less its entry in ``means``."""

@@ -19,6 +19,7 @@ _TOLERANCE = 1e-7
 _MOST_STEPS = 1_000  # A backstop, for categories that few rows connect.
 # Sweeps of median polish over several categories. Our choice: it is only a starting value.
 _POLISH_SWEEPS = 3
+_LEAST_RESIDUAL_SHARE = 1e-3  # It keeps the noise defined if every row is alone.
 
 
 def _level_medians(values: Floats, codes: Ints) -> Floats:
@@ -190,6 +191,10 @@ class Levels:
         wanted = categories or [True] * len(self.codes)
         columns = [each for each, is_wanted in zip(self._columns, wanted, strict=True) if is_wanted]
         return sum((by_level[each] for each in columns), np.zeros(len(precision)))
+
+    def residual_share(self, precision: Floats) -> Floats:
+        """What its levels' effects leave of each row. One that is alone tells nothing of noise."""
+        return np.maximum(1 - precision * self.variance(precision), _LEAST_RESIDUAL_SHARE)
 
     def medians(self, values: Floats) -> Floats:
         """Each row's effects by Tukey's median polish, for ``values`` that are centred on zero."""

@@ -4,10 +4,12 @@ A term is a group of columns of Z in equation 5. Each column is a product of two
 and a dose feature, any of which may be the constant. The covariates in a term are its owners.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -41,6 +43,8 @@ _SCREEN_SLACK = 1.5
 _LEAST_SCREENED_EVIDENCE = 0.5
 # New terms in one update. More would save rounds, and bring in more that duplicate each other.
 _MOST_NEW_TERMS = 10
+# Of the same owners. They explain much the same, and the screen is too rough to choose between them.
+_RIVAL_TERMS = 2
 # Costly interactions are tried only among this many leading covariates, which make 28 pairs.
 _MOST_PARENTS = 8
 # Waves in each factor of a term that crosses them. The columns multiply, so there are fewer.
@@ -101,6 +105,10 @@ KINDS: dict[str, Kind] = {
     ),
 }
 WITHOUT_DOSE = tuple(name for name, kind in KINDS.items() if kind.dose is _ONE)
+# Each round of a search offers the same candidates, so they are kept while their features live.
+_LAYOUTS: WeakKeyDictionary[CovariateFeatures, dict[tuple, tuple[Ints, Ints, Floats]]] = (
+    WeakKeyDictionary()
+)
 
 
 @dataclass(eq=False)
@@ -198,14 +206,18 @@ def _candidates(
     features: CovariateFeatures, kinds: Sequence[str], parents: list[int]
 ) -> Iterator[tuple[str, Ints, Ints, Floats]]:
     """For each kind that has candidates: its name, their owners, their columns, and the sizes."""
+    known = _LAYOUTS.setdefault(features, {})
     for kind in kinds:
-        owners = _owners(features, KINDS[kind].scope, parents)
-        if len(owners):
-            yield kind, owners, *_layout(features, kind, owners)
+        key = (kind, *sorted(parents)) if KINDS[kind].scope == "parents" else (kind,)
+        if key not in known:
+            owners = _owners(features, KINDS[kind].scope, parents)
+            known[key] = (owners, *_layout(features, kind, owners))
+        if len(known[key][0]):
+            yield kind, *known[key]
     if len(features.rows) > 1:  # One term for many weak effects, none of which would pass alone.
-        lines, _ = _layout(features, "line", _owners(features, "each", []))
-        no_owners = np.empty((1, 0), dtype=np.int64)
-        yield "all lines", no_owners, lines.reshape(1, -1, 3), np.ones(len(lines))
+        lines = np.zeros((1, len(features.rows), 3), dtype=np.int64)
+        lines[0, :, 0] = features.rows[:, LINE]
+        yield "all lines", np.empty((1, 0), dtype=np.int64), lines, np.ones(len(features.rows))
 
 
 def _parents(held: list[Term]) -> list[int]:
@@ -215,11 +227,14 @@ def _parents(held: list[Term]) -> list[int]:
 
 
 def _best_for_each_owner(passed: list[tuple[float, Term]]) -> list[Term]:
-    """From pairs of log posterior odds and a term: the best term of each owners, best first."""
-    best: dict[tuple[int, ...], Term] = {}
+    """From pairs of log posterior odds and a term: each owners' best terms, best first."""
+    taken: Counter[tuple[int, ...]] = Counter()
+    best = []
     for _, term in sorted(passed, key=lambda each: -each[0]):
-        best.setdefault(term.owners, term)
-    return list(best.values())
+        taken[term.owners] += 1
+        if taken[term.owners] <= _RIVAL_TERMS:
+            best.append(term)
+    return best
 
 
 def promising_terms(
@@ -248,7 +263,7 @@ def promising_terms(
     Returns
     -------
     list of Term
-        The best first. No two have the same owners, as they would explain the same thing.
+        The best first. Few have the same owners, as they would explain the same thing.
     """
     passed = []
     for kind, owners, columns, sizes in _candidates(features, kinds, _parents(held)):

@@ -1,0 +1,194 @@
+"""Errors in an outcome of many values, by a mixture about a resistant regression."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.estimators.robust.engine.rows import Rows
+from adrf_robust_dml.estimators.robust.errors import priors, scales
+from adrf_robust_dml.estimators.robust.errors.census import Census
+from adrf_robust_dml.estimators.robust.errors.findings import DECISIVE, Finding, inlier_weights
+from adrf_robust_dml.estimators.robust.errors.laws import Group, Records
+from adrf_robust_dml.estimators.robust.errors.mixture import (
+    CLEAN,
+    FIRST_KIND,
+    STRAY,
+    Fitted,
+    Likelihood,
+    fit,
+)
+from adrf_robust_dml.estimators.robust.errors.piles import judge_pile
+from adrf_robust_dml.estimators.robust.errors.resemblance import Resemblance
+from adrf_robust_dml.estimators.robust.errors.resistant import Regression, standardised
+from adrf_robust_dml.estimators.robust.errors.search import best_share, search
+from adrf_robust_dml.smoothing.scales import robust_scale
+
+_BLOCK_ROWS = 20_000  # The rows whose chances are worked out at once. It bounds the memory.
+
+
+def _records(census: Census, y: Floats, scale: scales.Scale, regression: Regression) -> Records:
+    """Every row's outcome ``y`` beside the regression's forecast."""
+    forecast, pilot = regression.forecast_all(), regression.rows.pilot
+    step = census.step or np.inf
+    return Records(
+        y=y,
+        steps=np.round(census.y / step),
+        widths=np.maximum(census.widths / step, 1)[census.places],
+        scale=scale,
+        centres=forecast.centres,
+        spreads=forecast.spreads,
+        index=standardised(forecast.centres, pilot),
+        noise=robust_scale(y[pilot] - scale.inverse(forecast.centres[pilot])),
+        spread=robust_scale(y[pilot]),
+    )
+
+
+def _overlap_matters(fitted: Fitted) -> bool:
+    """Whether the errors hold rows that the regression could not have told from clean ones."""
+    errors = fitted.chances[FIRST_KIND:].sum(axis=0)
+    return bool(errors @ (1 - errors) > priors.DOUBT * errors.sum() / 2)
+
+
+def _chances(records: Records, fitted: Fitted, reads_digits: bool, strays: bool = True) -> Floats:
+    """Every row's chance of coming from each component, shaped (components, n)."""
+    blocks = (records[at : at + _BLOCK_ROWS] for at in range(0, len(records.y), _BLOCK_ROWS))
+    return np.hstack([Likelihood(each, reads_digits, strays)(fitted.mixture)[1] for each in blocks])
+
+
+def _log_odds_apart(fitted: Fitted, component: int) -> float:
+    """That a component is errors and no real subgroup. Twice the odds of ``APART`` is decisive."""
+    apart = DECISIVE * (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
+    return float(
+        apart + min(priors.log_odds_by_share(max(fitted.mixture.shares[component], 0.1)), 0)
+    )
+
+
+def _log_odds_of_a_valley(distances: Floats, group: Floats) -> float:
+    """That a group to one side is no long tail: the rows are sparser on the way out to it.
+
+    A valley half as dense as the group is decisive. A group around the centre needs none.
+    """
+    mean, sd = group[0], Group.sd(group)
+    centres = mean - np.sign(mean) * np.arange(sd, abs(mean), sd / 2)
+    if not len(centres):
+        return np.inf
+    peak, *on_the_way = (np.sum(np.abs(distances - at) < sd / 2) + 0.5 for at in (mean, *centres))
+    return float(DECISIVE * np.log2(peak / min(on_the_way)))
+
+
+def _strays(
+    records: Records, pilot: Records, best: Fitted, chances: Floats, reads_digits: bool
+) -> list[Finding]:
+    """The strays, whose ``chances`` are given, against a law whose tails grew to hold them."""
+    if not (best.chances[STRAY] > 0.5).any():
+        return [Finding("stray", np.nan, chances, np.inf)]
+    without = fit(Likelihood(pilot, reads_digits, strays=False), best.mixture)
+    log_odds = best.evidence - without.evidence + float(logit(priors.STRAYS))
+    if log_odds > DECISIVE + np.log(priors.ODDS_TO_DROP):
+        return [Finding("stray", np.nan, chances, log_odds)]
+    # Those that would then belong to another kind are errors either way.
+    in_a_tail = _chances(records, without, reads_digits, strays=False)[CLEAN]
+    return [
+        Finding("stray", np.nan, chances * in_a_tail, log_odds),
+        Finding("stray", np.nan, chances * (1 - in_a_tail), np.inf),
+    ]
+
+
+def _findings(
+    records: Records, pilot: Records, tried: list[Fitted], reads_digits: bool
+) -> list[Finding]:
+    """Each kind in the best mixture, against the best without it; and the best slip left out."""
+    best, mixture = tried[0], tried[0].mixture
+    chances = _chances(records, best, reads_digits)
+    found = _strays(records, pilot, best, chances[STRAY], reads_digits)
+    for k, factor in enumerate(mixture.factors, FIRST_KIND):
+        without = max(each.evidence for each in tried if factor not in each.mixture.factors)
+        apart = _log_odds_apart(best, k)
+        if (
+            factor > 1
+        ):  # A real subgroup is seldom just ten times the rest, but a low tail is common.
+            apart = max(apart, DECISIVE / 2)
+        found.append(Finding("slip", factor, chances[k], min(best.evidence - without, apart)))
+    groups = Group(pilot)
+    for earlier, group in enumerate(mixture.groups):
+        k = FIRST_KIND + len(mixture.factors) + earlier
+        fewer = (each for each in tried if len(each.mixture.groups) <= earlier)
+        log_odds = min(best.evidence - next(fewer).evidence, _log_odds_apart(best, k))
+        log_odds = min(log_odds, _log_odds_of_a_valley(groups.distances, group))
+        found.append(Finding("shift", float(groups.scale.inverse(group[0])), chances[k], log_odds))
+
+    for rival in tried:
+        if set(rival.mixture.factors) > set(mixture.factors):
+            k = FIRST_KIND + len(mixture.factors)
+            own = _chances(records, rival, reads_digits)[k] * chances[CLEAN]
+            log_odds = rival.evidence - best.evidence
+            if rival.mixture.factors[-1] < 1:
+                log_odds = min(log_odds, _log_odds_apart(rival, k))
+            return [*found, Finding("slip", rival.mixture.factors[-1], own, log_odds)]
+    return found
+
+
+def _are_rounded_to_fives(records: Records) -> bool:
+    """Whether too many values end in 5. People who round to tens do that too, and slips do not."""
+    others = records.steps[(records.steps % 10 != 0) & (records.steps > 10)]
+    excess = np.sum(others % 5 == 0) - len(others) / 9
+    return bool(excess > scales.OUTLYING * np.sqrt(1 + len(others) * 8 / 81))
+
+
+def _findings_by_digits(records: Records, pilot: Records, by_sizes: list[Fitted]) -> list[Finding]:
+    """Read the last digits too, since a slipped value ends in zero. Empty if that does not help."""
+    # The other account of round values is that some share of all values was rounded.
+    rounding = max(best_share(pilot.log_roundness(factor))[0] for factor in (10, 100))
+    if not pilot.steps.any() or rounding < 1 or _are_rounded_to_fives(pilot):
+        return []
+    tried = search(Likelihood(pilot, reads_digits=True))
+    best, known = tried[0].mixture, by_sizes[0].mixture
+    new = set(best.factors) - set(known.factors)
+    gain = tried[0].evidence - by_sizes[0].evidence - rounding * bool(new)
+    if gain < 0 or not best.factors:
+        return []
+    # Large values may be rounded more than small ones. So a slip that only the digits show is in
+    # doubt, and is the less likely reading if the sizes speak against it.
+    sizes = Likelihood(pilot)
+    disagree = sizes(known)[0].sum() - sizes(best)[0].sum() > DECISIVE
+    log_odds = min(gain, 0 if disagree else DECISIVE / 2)
+    return [
+        replace(each, log_odds=log_odds) if each.kind == "slip" and each.number in new else each
+        for each in _findings(records, pilot, tried, reads_digits=True)
+    ]
+
+
+def judge_smooth(census: Census, rows: Rows) -> list[Finding]:
+    """All that may be wrong in an outcome of many values. ``rows`` weighs only those on no pile."""
+    pilot, X = rows.pilot, rows.covariates.X
+    y = census.untied(rows.doses, X)
+    chosen = pilot[:: len(pilot) // scales.MOST_ROWS + 1]
+    scale = scales.choose_scale(
+        y[chosen], scales.small_design(rows.doses, X, chosen), scales.STRICT
+    )
+
+    regression = Regression(rows, scale(y))
+    records = _records(census, y, scale, regression)
+    tried = search(Likelihood(records[pilot]))
+    if _overlap_matters(tried[0]):
+        regression.refit(1 - tried[0].chances[FIRST_KIND:].sum(axis=0) - tried[0].chances[STRAY])
+        records = _records(census, y, scale, regression)
+        tried = search(Likelihood(records[pilot]))
+
+    as_recorded = replace(records, y=census.y)
+    findings = _findings_by_digits(as_recorded, records[pilot], tried)
+    findings = findings or _findings(as_recorded, records[pilot], tried, reads_digits=False)
+
+    # A pile in the midst of slipped or shifted values is their copy of a real pile.
+    moved = sum((f.chances for f in findings if f.holds and f.kind != "stray"), 0 * y)
+    is_copy = np.bincount(census.places, moved) > priors.APART * census.counts
+    piles = census.is_pile & ~(is_copy & (census.values != 0))
+    on_no_pile = ~piles[census.places]
+    findings = [replace(each, chances=each.chances * on_no_pile) for each in findings]
+
+    errors = [each for each in findings if each.holds]
+    is_clean = on_no_pile & (inlier_weights(census.y, errors) > 0.5)
+    evidence = Resemblance(census.y, standardised(records.centres, is_clean), is_clean)
+    return findings + [judge_pile(value, evidence) for value in census.values[piles]]
