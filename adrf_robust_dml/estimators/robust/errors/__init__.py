@@ -8,7 +8,7 @@ stray. A row's weight is its chance of being clean. ``judge.py`` has the steps i
 | ``priors`` | Every belief that the model starts from |
 | ``census`` | The outcome's values, step and piles |
 | ``scales``, ``resistant`` | What each row's outcome should be |
-| ``laws``, ``mixture``, ``smooth`` | Errors in an outcome of many values |
+| ``laws``, ``mixture``, ``search``, ``smooth`` | Errors in an outcome of many values |
 | ``ladder``, ``lists`` | Errors in an outcome of a few |
 | ``piles``, ``resemblance`` | Whether a repeated value is a code |
 | ``findings`` | The verdicts, and which of them are in doubt |

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.rows import Rows, pilot_rows
 from adrf_robust_dml.estimators.robust.errors.census import Census

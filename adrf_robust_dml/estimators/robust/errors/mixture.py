@@ -10,6 +10,7 @@ from adrf_robust_dml.estimators.robust.errors.laws import LAW_SIZE, Copy, Group,
 
 CLEAN, STRAY, FIRST_KIND = 0, 1, 2  # The components' places. The slips follow, and then the groups.
 LOG_LIMIT = 100  # A log density ratio is clipped here, so that its exponential is finite.
+_JITTER = 1e-9
 _MOST_STEPS = 30
 _TOLERANCE = 0.05  # The rise in the log posterior that one more step would bring.
 _CLEAN_ROWS = sum(priors.SHARE) / 2 - 1  # A Beta(1, this) share has the mean of ``SHARE``.
@@ -85,11 +86,11 @@ class Likelihood:
     """That of any mixture, for these records. Densities are relative to a stray's, never nil.
 
     If it ``reads_digits``, a value that slipped by 10 must be a multiple of 10 steps, and so on.
-    Without ``strays``, the clean law must account for them.
+    Without ``strays``, the clean law must account for all but the wildest.
     """
 
     def __init__(self, records: Records, reads_digits: bool = False, strays: bool = True) -> None:
-        self._of_strays = 0 if strays else -LOG_LIMIT
+        self._of_strays = 0 if strays else -LOG_LIMIT / 2
         self.records, self.reads_digits = records, reads_digits
         self.group = Group(records)
         self.stray = priors.of_stray(records.residuals, records.spread)
@@ -170,7 +171,9 @@ def fit(likelihood: Likelihood, start: Mixture) -> Fitted:
         lacking = np.maximum(mixture.shares * chances.shape[1] - chances.sum(axis=1), 0)[1:]
         prior_information[: len(lacking)] += lacking
         gradient = gradient + scores.sum(axis=1)
-        step = np.linalg.solve(scores @ scores.T + np.diag(prior_information), gradient)
+        information = scores @ scores.T  # One wild row can make it singular but for the jitter.
+        information += np.diag(prior_information + _JITTER * np.diag(information))
+        step = np.linalg.solve(information, gradient)
         if step @ gradient / 2 < _TOLERANCE:
             break
         step = step / max(np.abs(step).max(), 1)

@@ -36,11 +36,14 @@ BLANKS_AS_ZERO = 0.05
 USUAL_CODE = 0.02  # Each of those such as 999 and -1.
 OTHER_CODE = 0.1  # All the others together. They lie where strays do.
 STRAYS = 0.3
+
+# How many rows errors take, and where strays lie.
 STRAY_ROWS = 0.3  # As if so many strays had been seen already.
 SHARE = (2, 25)  # The Beta law of the share of the rows that one kind of error takes.
 STRAY_SHARES = 0.2  # The density of their share's logarithm, which spans about five units.
 STRAY_REACH = 2.5  # The Cauchy scale of the asinh of a stray's distance, in the outcome's spreads.
 
+LOG_ODDS_A_ROW = 0.02  # Against a curved scale, since a large sample detects any slight skew.
 # The clean law's departure from a normal one with the resistant regression's centre and spread.
 DEPARTURE = Normal(0, 0.5)
 HEAVIEST_TAIL = 0.35  # The least weight of a tail. The normal's is 1, and the exponential's 1/2.

@@ -8,14 +8,13 @@ from scipy.special import expit
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
+from adrf_robust_dml.estimators.robust.errors import priors
 from adrf_robust_dml.smoothing.scales import MAD_TO_SD, quick_median, robust_scale
 
 _CAUCHY_SCALE = 2.385  # 95% efficient for normal noise (Holland and Welsch 1977).
 # Cutoffs, in robust standard deviations.
 OUTLYING = 3.5  # Iglewicz and Hoaglin (1993).
 STRICT = 2.5  # Rousseeuw and Leroy (1987), for use while outliers may still be many.
-# Our prior log odds against a transformation, for each row: a large sample detects any slight skew.
-LOG_ODDS_A_ROW = 0.02
 _MOST_ERRORS = 0.2  # A larger share on the wrong side of zero is beyond the prior for errors.
 
 # The regression is small and quick, since it only picks a scale.
@@ -126,5 +125,5 @@ def choose_scale(y: Floats, design: Floats, cutoff: float) -> Scale:
         np.logaddexp(normal + scale.log_slope(y), outlier).sum()
         for scale, (normal, _) in zip(scales, densities, strict=True)
     ]
-    likelihoods[0] += LOG_ODDS_A_ROW * len(y)
+    likelihoods[0] += priors.LOG_ODDS_A_ROW * len(y)
     return scales[np.argmax(likelihoods)]

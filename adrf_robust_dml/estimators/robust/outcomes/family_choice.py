@@ -3,7 +3,7 @@
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.errors import scales
+from adrf_robust_dml.estimators.robust.errors import priors, scales
 from adrf_robust_dml.estimators.robust.errors.census import Census
 
 # Our priors. Zeros are part of the outcome if they are this share of it, and a few negative values
@@ -32,7 +32,7 @@ def _transformation_helps(y: Floats, doses: Floats, X: Floats, counts: bool) -> 
     # Under both, a row may be an outlier, so that no one row decides.
     gain = np.sum(np.logaddexp(rival, outlier) - np.logaddexp(plain, outlier))
     return bool(
-        gain > _LOG_ODDS + (_LOG_ODDS_A_COUNT if counts else scales.LOG_ODDS_A_ROW) * len(y)
+        gain > _LOG_ODDS + (_LOG_ODDS_A_COUNT if counts else priors.LOG_ODDS_A_ROW) * len(y)
     )
 
 

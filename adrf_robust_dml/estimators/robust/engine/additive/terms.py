@@ -43,7 +43,7 @@ _SCREEN_SLACK = 1.5
 _LEAST_SCREENED_EVIDENCE = 0.5
 # New terms in one update. More would save rounds, and bring in more that duplicate each other.
 _MOST_NEW_TERMS = 10
-# Of the same owners. They explain much the same, and the screen is too rough to choose between them.
+# Of the same owners. They explain much the same, and the screen is too rough to choose.
 _RIVAL_TERMS = 2
 # Costly interactions are tried only among this many leading covariates, which make 28 pairs.
 _MOST_PARENTS = 8
