@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from adrf_robust_dml import InputError
-from adrf_robust_dml.estimators.robust.outcomes import families, family_choice, quasi_fit
+from adrf_robust_dml.estimators.robust.errors import scales
+from adrf_robust_dml.estimators.robust.outcomes import family_choice, quasi_fit
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Binary, Gaussian, Positive
 
 N = 1000
@@ -26,7 +27,7 @@ def table(counts):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_link_is_canonical(name):
-    family, linear, h = FAMILIES[name](EVENTS, True), np.linspace(-6, 6, 7), 1e-6
+    family, linear, h = FAMILIES[name](EVENTS, None), np.linspace(-6, 6, 7), 1e-6
     mean = family.mean(linear)
     assert_allclose(family.link(mean), linear, atol=1e-9)
     slope = (family.mean(linear + h) - family.mean(linear - h)) / (2 * h)
@@ -39,86 +40,50 @@ def test_the_link_is_canonical(name):
 @pytest.mark.parametrize("robust", [True, False])
 def test_standardising_can_be_undone(name, robust):
     y = 3 + 5 * EVENTS if name == "binary" else 3 + np.exp(E)
-    family = FAMILIES[name](y, robust)
+    family = FAMILIES[name](y, np.ones(N) if robust else None)
     assert_allclose(family.level + family.unit * family.y, y)
     assert_allclose(family.to_outcome(family.link(0.5)), family.level + family.unit / 2)
 
 
-def test_the_unit_is_the_typical_spread_or_size():
-    y = np.exp(E)
-    assert Gaussian(y, False).unit == pytest.approx(y.std())
-    assert Gaussian(y, True).unit == pytest.approx(1.4826 * np.median(np.abs(y - np.median(y))))
-    assert Positive(y, False).unit == pytest.approx(y.mean())
-    assert Positive(np.where(y > 5, 1e9, y), True).unit == Positive(y, True).unit
+def test_the_unit_is_the_spread_or_mean_of_the_clean_outcomes():
+    y, weights = np.where(SOME, 1e9, np.exp(E)), np.where(SOME, 0.4, 0.6)
+    assert Gaussian(y, None).unit == pytest.approx(y.std())
+    assert Gaussian(y, weights).unit == pytest.approx(y[~SOME].std())
+    assert Positive(y, None).unit == pytest.approx(y.mean())
+    assert Positive(y, weights).unit == pytest.approx(y[~SOME].mean())
 
 
 def test_a_robust_family_bears_impossible_values_while_they_are_a_minority():
-    assert Positive(table({-1: 49, 2: 51}), True).is_possible.sum() == 51
-    for y, robust in [({-1: 51, 2: 49}, True), ({-1: 1, 2: 99}, False), ({0: 100}, True)]:
+    y, ones = table({-1: 49, 2: 51}), np.ones(100)
+    assert_allclose(Positive(y, ones).verdicts.weights, y > 0)
+    for y, weights in [({-1: 51, 2: 49}, ones), ({-1: 1, 2: 99}, None), ({0: 100}, ones)]:
         with pytest.raises(InputError, match="positive"):
-            Positive(table(y), robust)
+            Positive(table(y), weights)
 
 
 @pytest.mark.parametrize("y", [EVENTS, 1 - EVENTS])
 def test_a_binary_outcome_is_as_informative_as_its_rarer_value(y):
-    family = Binary(y, True)
+    family = Binary(y, None)
     assert family.information == 500
     assert family.can_absorb(16)  # 15 events a level.
     assert not family.can_absorb(17)
 
 
 @pytest.mark.parametrize(
-    ("counts", "pair"),
-    [
-        ({0: 50, 1: 50}, (0, 1)),
-        ({1: 50, 2: 40, 9: 10}, (1, 2)),
-        ({0: 50, 1: 46, -1: 4}, (0, 1)),
-        ({0: 50, 1: 44, -1: 6}, None),
-        ({0: 50, 1: 48, 4: 2}, None),
-        ({0: 50, 1: 48, 5: 2}, (0, 1)),
-        ({0: 50, 1: 40, -4: 10}, (0, 1)),
-        ({0: 31, 1: 31, 99: 38}, (0, 1)),
-        ({0: 29, 1: 29, 99: 42}, None),
-        ({0: 80, 1: 10} | dict.fromkeys(range(90, 96), 1), (0, 1)),
-        ({0: 80, 1: 5} | dict.fromkeys(range(90, 96), 1), None),
-        ({0: 80, 1: 2} | dict.fromkeys(range(90, 95), 1), (0, 1)),
-        ({3: 97, 8: 3}, (3, 8)),
-        ({3: 98, 8: 2}, None),
-    ],
-)
-def test_two_values_and_their_codes(counts, pair):
-    assert families.two_values(table(counts)) == pair
-
-
-def test_zeros_and_counts():
-    assert families.without_near_zeros(np.array([-1e-17, 1e-6, 50])).tolist() == [0, 1e-6, 50]
-    for zeros, others, expected in [
-        (5, 95, True),
-        (4, 96, False),
-        (10, 990, True),
-        (9, 991, False),
-    ]:
-        assert families.has_true_zeros(table({0: zeros, 1: others})) == expected
-    assert families.are_counts(table({1: 65, 1.5: 35}))
-    assert not families.are_counts(table({1: 55, 1.5: 45}))
-    assert not families.are_counts(table({0: 90, 1.5: 10}))
-
-
-@pytest.mark.parametrize(
     ("y", "robust", "family", "reason"),
     [
         (EVENTS, False, "binary", "is 0 or 1"),
-        (np.where(SOME, 99, EVENTS), True, "binary", "but for 20 values"),
+        (3 + 5 * EVENTS, True, "binary", "is 3 or 8"),
         (np.where(SOME, 99, EVENTS), False, "positive", "zero in 73%"),
-        (table({3: N - 1, 4: 1}), True, "gaussian", "hardly varies"),
+        (table({3: N}), True, "gaussian", "does not vary"),
         (T + E, True, "gaussian", "can be negative"),
         (20 + 3 * T + E, True, "gaussian", "no nearer"),
         (20 + 3 * T + E + 40 * SOME, True, "gaussian", "no nearer"),
         (np.exp(T / 2 + E / 2), True, "positive", "not negative, and its noise"),
         (1e6 * np.exp(X[:, 0] / 2 + E / 5), True, "positive", "its noise"),
-        (np.where(SOME, -9, np.exp(E)), True, "positive", "its noise"),
-        (np.where(SOME, -9, np.exp(E)), False, "gaussian", "can be negative"),
-        (np.round((10 + 2 * T + E / 2) ** 2), True, "positive", "a whole number"),
+        (np.r_[-9, np.exp(E[1:])], True, "positive", "its noise"),
+        (np.r_[-9, np.exp(E[1:])], False, "gaussian", "can be negative"),
+        (np.round((10 + 2 * T + E / 2) ** 2), True, "positive", "grows with its mean"),
         (np.round(100 + 20 * T + 5 * E), True, "gaussian", "no nearer"),
     ],
 )
@@ -128,27 +93,10 @@ def test_the_choice_and_its_reason(y, robust, family, reason):
     assert reason in why
 
 
-@pytest.mark.parametrize(
-    ("negatives", "are_errors"),
-    [
-        ([-3] * 5, True),
-        ([-2] * 5, False),
-        ([-9] * 400, True),
-        ([-9] * 450, False),
-        ([-7, -8, -9] * 9, True),
-        ([-6, -7, -8, -9] * 9, False),
-        ([-3.1, -4.2], True),
-        ([-0.1, -0.2], False),
-    ],
-)
-def test_negative_values_are_slips_if_they_stand_apart(negatives, are_errors):
-    assert family_choice._negatives_are_errors(np.r_[np.arange(N) % 10, negatives]) == are_errors
-
-
 def test_log_densities_are_normal_around_a_line_that_outliers_do_not_move():
     noise = np.random.default_rng(0).permutation(norm.ppf((np.arange(N) + 0.5) / N))
     design = np.array([np.ones(N), T])
-    found, outlier = family_choice._log_densities(9 + 20 * T + 3 * noise + 1e3 * SOME, design)
+    found, outlier = scales.log_densities(9 + 20 * T + 3 * noise + 1e3 * SOME, design, 3.5)
     constant = np.log(2 * np.pi) / 2
     expected = norm.logpdf(3 * noise, scale=3) + constant
     assert np.median(np.abs(found - expected)) < 0.04
@@ -157,7 +105,7 @@ def test_log_densities_are_normal_around_a_line_that_outliers_do_not_move():
 
 @pytest.mark.parametrize("power", [1, 1.4, 2])
 def test_the_variances_power_and_dispersion_are_recovered(power):
-    family, linear = Positive(np.ones(5), True), np.linspace(0, 4, 100)
+    family, linear = Positive(np.ones(5), None), np.linspace(0, 4, 100)
     mean = np.exp(linear)
     y = mean + np.sqrt(0.3 * mean**power) * (-1) ** np.arange(100)
     powers, leverage = np.linspace(1, 2, 6), np.full(100, 0.25)
@@ -170,5 +118,5 @@ def test_the_variances_power_and_dispersion_are_recovered(power):
 def test_a_dose_with_no_events_or_only_events_gets_jeffreyss_estimate():
     doses, y = np.arange(27.0) // 9, table({0: 13, 1: 14})
     rows = SimpleNamespace(doses=doses, basis=basis_for(doses))
-    moved = quasi_fit._continuity_corrected(rows, Binary(y, True), np.ones(27))
+    moved = quasi_fit._continuity_corrected(rows, Binary(y, None), np.ones(27))
     assert_allclose(moved, np.r_[np.full(9, 0.5 / 10), y[9:18], np.full(9, 9.5 / 10)])

@@ -311,7 +311,7 @@ def test_complete_rows_are_weighted_by_one_over_their_chance():
     )
     with pytest.warns(BlanksWarning, match="weighted to stand for all"):
         weights = blanks.completeness_weights(
-            [Column("x0", "number", column)], table, Gaussian(y, True)
+            [Column("x0", "number", column)], table, Gaussian(y, None)
         )
     assert_array_equal(weights > 0, known)
     assert np.mean(np.abs(weights * chances - 1)[known]) < 0.03

@@ -13,6 +13,7 @@ from adrf_robust_dml import (
     ConfoundingWarning,
     OverlapWarning,
     RobustADRF,
+    SkewWarning,
     SupportWarning,
     simulate,
 )
@@ -221,5 +222,5 @@ def test_outliers_that_follow_the_dose_are_pointed_out(recwarn):
     noise, chance = rng.normal(size=500), rng.random(500)
     RobustADRF(random_state=0).fit(None, noise + 12 * (chance < 0.12), treatment=t)
     assert not recwarn
-    with pytest.warns(UserWarning, match="commoner at high doses"):
+    with pytest.warns(SkewWarning, match="the work of a few doses"):
         RobustADRF(random_state=0).fit(None, noise + 12 * (chance < t / 4), treatment=t)

@@ -16,34 +16,14 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from adrf_robust_dml.estimators.robust.errors import scales
 from adrf_robust_dml.estimators.robust.outcomes import family_choice
 
 
-@pytest.mark.parametrize(
-    ("rest", "negatives", "are_errors"),
-    [
-        (np.arange(100), [], True),
-        (np.arange(100) + 0.5, [-0.5], False),
-        (np.arange(100), [-2.6] * 3, True),
-        (np.arange(100), [-2.4] * 3, False),
-        (np.arange(100), [-2.6] * 2, False),  # Too few to be a code.
-        (np.arange(100), [-2, -9] * 3, False),  # The nearest decides.
-        (np.arange(100) % 2, [-3] * 3, True),
-        (np.zeros(400), [-1] * 3, True),
-        (np.repeat([0, 9], [260, 740]), [-0.5], True),  # A quarter lie just above zero.
-        (np.repeat([0, 9], [240, 760]), [-0.5], False),
-        (np.repeat([0.4, 9], 500), -np.linspace(1, 2, 10), True),  # Under 1% lie below it.
-        (np.repeat([0.4, 9], 500), -np.linspace(1, 2, 11), False),
-    ],
-)
-def test_codes_and_floors(rest, negatives, are_errors):
-    assert family_choice._negatives_are_errors(np.r_[rest, negatives]) == are_errors
-
-
 def test_the_scale_is_the_mad_unless_most_residuals_tie():
-    assert family_choice._scale(np.array([-1, 2, 30.0])) == pytest.approx(2 * 1.4826)
-    assert family_choice._scale(np.array([0, 0, 0, -0.5, 30])) == pytest.approx(1.5 / 5 / 2)
-    assert family_choice._scale(np.zeros(3)) == 1e-6
+    assert scales._noise_scale(np.array([-1, 2, 30.0])) == pytest.approx(2 * 1.4826)
+    assert scales._noise_scale(np.array([0, 0, 0, -0.5, 30])) == pytest.approx(1.5 / 5 / 2)
+    assert scales._noise_scale(np.zeros(3)) == 1e-6
 
 
 def test_the_resistant_regression_is_eight_steps_of_cauchys():
@@ -51,12 +31,12 @@ def test_the_resistant_regression_is_eight_steps_of_cauchys():
     left = y - np.median(y)
     for _ in range(8):
         left = (
-            sm.WLS(y, design, stats.cauchy.pdf(left / np.median(np.abs(left)) / 1.4826 / 2.4))
+            sm.WLS(y, design, stats.cauchy.pdf(left / np.median(np.abs(left)) / 1.4826 / 2.385))
             .fit()
             .resid
         )
     density = stats.norm(scale=1.4826 * np.median(np.abs(left)))
-    found, outlier = family_choice._log_densities(y, design.T)
+    found, outlier = scales.log_densities(y, design.T, 3.5)
     assert_allclose(found - np.log(2 * np.pi) / 2, density.logpdf(left), rtol=1e-6)
     assert outlier - np.log(2 * np.pi) / 2 == pytest.approx(density.logpdf(3.5 * density.std()))
 
@@ -74,17 +54,17 @@ def test_a_transformation_must_gain_enough_once_its_slope_is_counted(
     # A row's likelihood is 1 as an outlier and 1 as it is, so the two together make 2.
     rival = np.log((2 * np.exp((needed + margin) / 50) - 1) / slope)
     densities = Mock(side_effect=[(np.zeros(50), 0.0), (rival, 99.0)])
-    monkeypatch.setattr(family_choice, "_log_densities", densities)
+    monkeypatch.setattr(scales, "log_densities", densities)
     assert family_choice._transformation_helps(y, T, X, counts) == (margin > 0)
-    response, design = densities.call_args.args
+    response, design, _ = densities.call_args.args
     assert_allclose(response, transformed)
     # A quartic in the dose's scores, its line, and a covariate and its square for every 20 rows.
-    assert_allclose(design[5:].T, np.column_stack([stats.zscore(T), X[:, :2], X[:, :2] ** 2])[10:])
+    assert_allclose(design[5:], [stats.zscore(T[10:]), *X[10:, :2].T, *X[10:, :2].T ** 2])
 
 
 def test_a_large_sample_is_thinned(monkeypatch):
-    monkeypatch.setattr(family_choice, "_MOST_ROWS", 25)
-    calls = spy(monkeypatch, family_choice, "_log_densities")
+    monkeypatch.setattr(scales, "MOST_ROWS", 25)
+    calls = spy(monkeypatch, scales, "log_densities")
     family_choice._transformation_helps(SCALES, T, X, False)
     assert_array_equal(calls[0][0], SCALES[::3])
 

@@ -32,7 +32,7 @@ COUNTS = np.random.default_rng(0).poisson(np.exp(1 + T / 2 + SITES / 4)).astype(
 def test_with_no_terms_to_choose_the_fit_is_a_glm(monkeypatch, power, pilot):
     monkeypatch.setattr(quasi_fit, "lasting_terms", lambda *_: [])
     monkeypatch.setattr(quasi_fit, "_TOLERANCE", 1e-5)
-    family, inliers = Positive(COUNTS + 1, False), np.r_[0, SCALES[1:] / 2]
+    family, inliers = Positive(COUNTS + 1, None), np.r_[0, SCALES[1:] / 2]
     rows = make_rows(X[:, :0], weights=WEIGHTS, pilot=pilot)
     fit = quasi_fit.fit_quasi_likelihood(rows, family, Verdicts(inliers), (power, power))
     tweedie = sm.families.Tweedie(var_power=power)
@@ -93,7 +93,7 @@ def test_terms_and_the_variances_power_wait_for_a_few_plain_rounds(monkeypatch):
 
 def test_a_saturated_fit_keeps_a_twentieth_of_its_rows_as_freedom():
     ones = np.ones(N)
-    found = quasi_fit._fit_noise(Positive(ones, True), 3 * ones, 0 * ones, ones, ones, ones[:1])
+    found = quasi_fit._fit_noise(Positive(ones, None), 3 * ones, 0 * ones, ones, ones, ones[:1])
     assert found.dispersion == pytest.approx(4 * 20)
 
 
@@ -110,7 +110,7 @@ def test_level_effects_are_scored_from_the_pilots_level(monkeypatch, rounds):
     monkeypatch.setattr(quasi_fit, "predict_all", lambda *_: T / 2)
     monkeypatch.setattr(quasi_fit, "_LEVEL_ROUNDS", rounds)
     rows = make_rows(categories={"site": SITES}, weights=WEIGHTS, pilot=ROW[:20])
-    poisson = quasi_fit._VarianceModel(Positive(COUNTS, True))
+    poisson = quasi_fit._VarianceModel(Positive(COUNTS, None))
     found = quasi_fit._linear_for_all(rows, None, poisson, COUNTS, SCALES, T[:20] / 2 + 0.6)
     seen, expected = (
         np.bincount(SITES, WEIGHTS * SCALES * y) for y in (COUNTS, np.exp(T / 2 + 0.6))
@@ -122,5 +122,5 @@ def test_level_effects_are_scored_from_the_pilots_level(monkeypatch, rounds):
 
 def test_the_power_is_sought_in_fifths(monkeypatch):
     calls = spy(monkeypatch, quasi_fit, "_search")
-    Positive(COUNTS, False).fit(make_rows(X[:, :0]))
+    Positive(COUNTS, None).fit(make_rows(X[:, :0]))
     assert_allclose(calls[0][4], [1, 1.2, 1.4, 1.6, 1.8, 2])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from estimators.robust.parts.stubs import (
     ROW,
-    WEIGHTS,
     N,
     make_rows,
 )
@@ -29,13 +28,6 @@ def test_the_finest_category_is_drawn_whole_if_the_pilot_has_20_rows_a_level(
     row = np.arange(2100)
     table = Covariates(row[:, None], categories={"sex": row % 2, "site": row % levels})
     assert len(set(rows.pilot_rows(table, np.ones(2100), 0) % levels)) == (4 if is_whole else 20)
-
-
-@pytest.mark.parametrize(("information", "left"), [(60, 20), (9, 9)])
-def test_only_some_rows_keep_their_weight(information, left):
-    found = make_rows(weights=WEIGHTS, pilot=ROW[::2], information=information).only(ROW < 20)
-    assert_array_equal(found.weights, np.r_[WEIGHTS[:20], np.zeros(40)])
-    assert (found.pilot.tolist(), found.information) == (list(range(0, 20, 2)), left)
 
 
 def test_one_shared_unit_makes_a_cluster():
