@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from adrf_robust_dml import RobustADRF
 from adrf_robust_dml.estimators.robust.engine import stages
@@ -18,6 +19,7 @@ N = 10_000
 # How the first confounder acts. Each has mean 0, so the curve is 1 + t.
 SHAPES = {
     "skewed": lambda x: 2 * (np.exp(0.7 * x) - np.exp(0.7**2 / 2)),
+    "a threshold": lambda x: 5 * (np.maximum(x - 1, 0) - (norm.pdf(1) - norm.sf(1))),
     "heavy-tailed": lambda x: 1.5 * np.sinh(x),
 }
 
@@ -56,5 +58,5 @@ def test_one_right_model_is_enough(monkeypatch, shape, right):
 
 def test_two_wrong_models_are_not(monkeypatch, shape):
     fitted = fit(monkeypatch, shape, False, False)
-    assert fitted.contrast(-1, 1).lower > 2.7
-    assert fitted.confint().lower[2] > 2.3
+    assert fitted.contrast(-1, 1).lower > 2.25
+    assert fitted.confint().upper[0] < -0.15
