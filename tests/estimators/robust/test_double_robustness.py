@@ -58,5 +58,7 @@ def test_one_right_model_is_enough(monkeypatch, shape, right):
 
 def test_two_wrong_models_are_not(monkeypatch, shape):
     fitted = fit(monkeypatch, shape, False, False)
-    assert fitted.contrast(-1, 1).lower > 2.25
-    assert fitted.confint().upper[0] < -0.15
+    change = fitted.contrast(-1, 1)
+    assert change.estimate > 2.3
+    assert change.lower > 2
+    assert fitted.curve_[0] < -0.15

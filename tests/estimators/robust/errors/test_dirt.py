@@ -85,7 +85,7 @@ def test_counts_are_judged_alike_in_any_unit(unit):
 def test_a_shifted_rating_scale(shift):
     study = Study()
     y, shifted = study.draw("rating"), study.some(0.08)
-    fit = study.fit(y + shift * shifted)
+    fit = study.fit_quietly(y + shift * shifted)
     assert_array_equal(fit.outliers_, shifted)
     assert distance(fit.curve_, study.fit_without(shifted, y)) < 1
 
