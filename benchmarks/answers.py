@@ -13,7 +13,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from benchmarks.first_release import ROOT, extract_release
+from benchmarks.last_release import ROOT, extract_release
 
 WITHOUT_ANSWERS = "c4b8c00"  # The last commit at which ``fit`` answered no questions.
 

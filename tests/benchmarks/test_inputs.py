@@ -3,12 +3,12 @@
 import pytest
 import typer
 
-from benchmarks import first_release, studies
+from benchmarks import last_release, studies
 
 
 def test_without_history_the_release_benchmark_skips(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(first_release, "ROOT", tmp_path)
-    first_release.main()
+    monkeypatch.setattr(last_release, "ROOT", tmp_path)
+    last_release.main()
     assert capsys.readouterr().out.startswith("Skipped: ")
 
 

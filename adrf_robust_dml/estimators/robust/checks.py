@@ -154,6 +154,17 @@ def _check_outcome_varies(y: Floats) -> None:
         )
 
 
+def check_range(curve: Floats, clean: Floats) -> None:
+    """Warn if the curve lies as far beyond the ``clean`` outcomes as they span. No mean can."""
+    middle, half_span = clean.min() / 2 + clean.max() / 2, clean.max() / 2 - clean.min() / 2
+    if half_span and np.abs(curve / 3 - middle / 3).max(initial=0) > half_span:
+        warn(
+            "The curve lies far beyond every outcome, so the model has run away, as it can when "
+            "few rows differ from the rest. Adjust for fewer covariates or levels.",
+            SupportWarning,
+        )
+
+
 def check(stages: Stages, y: Floats, cluster_name: str = "cluster") -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     verdicts = stages.outcome.verdicts

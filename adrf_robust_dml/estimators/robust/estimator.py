@@ -225,8 +225,12 @@ class RobustADRF(CurveEstimator):
         verdicts = stages.outcome.verdicts
         supported = diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged)
         self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
+        curve = self._predict(points)
+        checks.check_range(
+            curve[supported & self._within_data(points)], sample.y[~verdicts.flagged]
+        )
         return FittedCurve(
-            curve=self._predict(points),
+            curve=curve,
             slopes=self.model_.curve.slopes(grid)[:, None],
             supported=supported,
             inlier_weights=verdicts.weights,

@@ -27,6 +27,8 @@ PILOT_ROWS = 10_000
 # rows times the covariates stay within the second limit, which bounds its features' memory.
 _ROWS_A_PILOT_ROW = 20
 _MOST_PILOT_CELLS = 5_000_000
+# It also grows to hold so many rare events. With a handful, its fit would be too wild to carry on.
+_PILOT_EVENTS = 100
 # Levels are drawn whole if a pilot of single rows would hold fewer than about this many of each.
 # Larger levels are not, as the pilot would then see too few of them.
 _LEAST_PILOT_ROWS_A_LEVEL = 20
@@ -37,7 +39,7 @@ _BATCH_ROWS = 2_000
 _MOST_KEPT_CELLS = 40_000_000
 
 
-def pilot_rows(covariates: Covariates, weights: Floats, seed: int) -> Ints:
+def pilot_rows(covariates: Covariates, weights: Floats, seed: int, event_share: float = 1) -> Ints:
     """Choose the rows on which terms are searched for.
 
     They are every weighted row of a modest sample, and up to a random twentieth of a huge one.
@@ -49,6 +51,8 @@ def pilot_rows(covariates: Covariates, weights: Floats, seed: int) -> Ints:
     weights : array of shape (n,)
         A row of weight 0 is never chosen.
     seed : int
+    event_share : float
+        The share of the rows whose outcome is off its commonest value.
 
     Returns
     -------
@@ -57,7 +61,8 @@ def pilot_rows(covariates: Covariates, weights: Floats, seed: int) -> Ints:
     """
     n, n_covariates = covariates.X.shape
     most_by_memory = _MOST_PILOT_CELLS // max(n_covariates, 1)
-    count = max(PILOT_ROWS, min(n // _ROWS_A_PILOT_ROW, most_by_memory))
+    wanted = max(n // _ROWS_A_PILOT_ROW, int(_PILOT_EVENTS / max(event_share, 1 / n)))
+    count = max(PILOT_ROWS, min(wanted, most_by_memory))
 
     # The blocks that are drawn: the levels of the finest category, or else single rows.
     blocks = max(covariates.categories.values(), key=np.max, default=np.arange(n))

@@ -15,7 +15,8 @@ _NEIGHBOURS = 3  # On each side of a value. A pile has at most one peer among th
 _MOST_PILES = 4  # More are heaping.
 
 # For the arithmetic.
-_ROUNDING = 1e-12  # Values that differ by a smaller share are the same.
+_ROUNDING = 1e-14  # Values that differ by a smaller share are the same.
+_NEAR_ZERO = 1e-6  # A zero with rounding error is below this, and its square times a large value.
 _WILD = 1e100  # Times a large value. Values are clipped here, so that their squares are finite.
 _OFF_LATTICE = 1e-3  # In steps.
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -28,7 +29,7 @@ def _large(y: Floats) -> float:
 
 def without_near_zeros(y: Floats) -> Floats:
     """The outcome with exact zeros for values such as 5e-79 or -1e-17, as exports write them."""
-    return np.where(np.abs(y) < _ROUNDING * _large(y), 0, y)
+    return np.where(np.abs(y) < min(_NEAR_ZERO, _NEAR_ZERO**2 * _large(y)), 0, y)
 
 
 def is_usual_code(value: float) -> bool:
@@ -64,7 +65,7 @@ class Census:
     """
 
     def __init__(self, y: Floats) -> None:
-        limit = _WILD * min(_large(y) or 1, _WILD**2)
+        limit = _WILD * (_large(y) or 1)
         values, places = np.unique(without_near_zeros(y).clip(-limit, limit), return_inverse=True)
         is_new = np.r_[True, np.diff(values) > _ROUNDING * np.abs(values[1:])]
         self.values = values[is_new]
@@ -126,9 +127,12 @@ class Census:
         """The usual codes that stand out from the values a step away, or are the only negatives."""
         values, counts, is_code = self.values, self.counts, self._is_usual_code
         is_lone = is_code & (values < 0) & (counts[~is_code & (values < 0)].sum() * _PEER < counts)
+        step = self.step
+        if not step and len(values) > 1 and np.median(counts) > 1:  # As prices that end in 99.
+            step = float(np.median(np.diff(values)))
         for k in np.flatnonzero(is_code):
             steps = 1 if abs(values[k]) < 10 else _NEIGHBOURS  # Past its fellows, as 997 to 999.
-            is_near = np.abs(values - values[k]) < (steps + 0.5) * self.step
+            is_near = np.abs(values - values[k]) < (steps + 0.5) * step
             usual = counts[is_near & ~(is_code if steps > 1 else values == values[k])].max(
                 initial=0
             )

@@ -58,11 +58,13 @@ def _chances(records: Records, fitted: Fitted, reads_digits: bool, strays: bool 
 
 
 def _log_odds_apart(fitted: Fitted, component: int) -> float:
-    """That a component is errors and no real subgroup. Twice the odds of ``APART`` is decisive."""
-    apart = DECISIVE * (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
-    return float(
-        apart + min(priors.log_odds_by_share(max(fitted.mixture.shares[component], 0.1)), 0)
-    )
+    """That a component is errors and no real subgroup.
+
+    Twice the odds of ``APART`` is decisive. No separation outweighs a share that is near a half.
+    """
+    doublings = (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
+    by_share = priors.log_odds_by_share(max(fitted.mixture.shares[component], 0.1))
+    return float(DECISIVE * min(doublings, 3) + min(by_share, 0))
 
 
 def _log_odds_of_a_valley(distances: Floats, group: Floats) -> float:

@@ -155,7 +155,8 @@ class Gaussian(Family):
         self.unit = float(
             reach * np.std((clean - self.level) / reach) if reach else robust_scale(clean)
         )
-        return np.clip(y / self.unit - self.level / self.unit, -_WILD, _WILD)
+        with np.errstate(over="ignore"):
+            return np.clip((y - self.level) / self.unit, -_WILD, _WILD)
 
     def link(self, mean: Floats) -> Floats:
         return mean

@@ -132,6 +132,7 @@ def choose_rows(
     of_design = choices.within("design")
     design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
     covariates = sort_covariates(sample.covariates, doses, sample.y, choices)
+    event_share = float(np.mean(sample.y != np.quantile(sample.y, 0.5, method="lower")))
 
     def weighted(covariates: Covariates, weights: Floats, information: float) -> Rows:
         return Rows(
@@ -139,7 +140,7 @@ def choose_rows(
             doses=doses,
             weights=weights / weights.mean(),
             design=design,
-            pilot=pilot_rows(covariates, weights, choices["seed"].value),
+            pilot=pilot_rows(covariates, weights, choices["seed"].value, event_share),
             # Unequal weights cost information, by Kish's design effect.
             information=information * weights.mean() ** 2 / np.mean(weights**2),
             basis=basis,

@@ -39,7 +39,8 @@ def test_a_term_is_tried_if_its_gain_beats_the_log_of_its_rivals_and_a_half(monk
     assert term.kind == "all lines"
 
 
-def test_each_owner_gets_its_best_term_net_of_the_penalty(monkeypatch):
+def test_each_owner_gets_its_best_terms_net_of_the_penalty(monkeypatch):
+    monkeypatch.setattr(terms, "_RIVAL_TERMS", 1)
     found = promising(monkeypatch, {"line": [5.2, 9, 7], "smooth": [5, 6], "all lines": [0]})
     assert [(term.kind, term.owners[0]) for term in found] == [
         ("line", 1),

@@ -1,0 +1,66 @@
+"""Outcomes at the edge of the arithmetic, and the manual's table of priors."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from adrf_robust_dml import RobustADRF, SkewWarning, SupportWarning
+from adrf_robust_dml.estimators.robust.checks import check_range
+from adrf_robust_dml.estimators.robust.errors import priors
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ROW = np.arange(1000)
+T, E = np.random.default_rng(20000).normal(size=(2, 1000))
+NONE = ROW < 0
+
+
+def fit(y, t=T):
+    return RobustADRF(random_state=0).fit(None, y, treatment=t)
+
+
+@pytest.mark.parametrize("seed", range(20000, 20010))
+def test_one_wild_cell_is_a_stray(seed):
+    t, e = np.random.default_rng(seed).normal(size=(2, 1000))
+    assert fit(np.where(ROW == 3, 1e9, t + e), t).outliers_[3]
+
+
+@pytest.mark.parametrize(
+    ("y", "errors"),
+    [
+        (np.where(ROW < 120, 1e15, 15 + T + E), ROW < 120),
+        (np.where(ROW == 3, 50, 2 * T + 1e-9 * E), ROW == 3),
+        (1e9 + T + E, NONE),
+        (100 * np.round(4 * np.exp(0.3 * T + 0.4 * E)).clip(1) - 1, NONE),
+        (1e300 * np.round(np.exp(1 + 0.3 * T + 0.3 * E)), NONE),
+    ],
+    ids=["fill values", "all but exact", "a large offset", "prices in 99", "huge counts"],
+)
+def test_the_errors_are_found_and_nothing_else(y, errors):
+    assert_array_equal(fit(y).outliers_, errors)
+
+
+def test_a_second_mode_of_two_rows_in_five_is_in_doubt():
+    y = E + 8 * (ROW % 5 < 2)
+    with pytest.warns(SkewWarning):
+        interval = fit(y).confint()
+    assert ((interval.lower < 0.3) & (interval.upper > y.mean() - 0.3)).all()
+
+
+def test_rare_amounts_in_a_large_table_keep_their_mean():
+    rng = np.random.default_rng(20000)
+    t, y = rng.normal(size=30_000), np.r_[rng.lognormal(3, 1, 15), np.zeros(29_985)]
+    assert fit(y, t).curve_.mean() == pytest.approx(y.mean(), rel=0.5)
+
+
+def test_a_curve_beyond_every_outcome_is_warned_of():
+    check_range(np.array([-0.9, 1.9]), np.array([0.0, 1]))
+    with pytest.warns(SupportWarning, match="run away"):
+        check_range(np.array([0.5, 2.1]), np.array([0.0, 1]))
+
+
+def test_the_manual_lists_every_prior():
+    page = (Path(__file__).parents[4] / "docs/robust-adrf.md").read_text("utf-8")
+    assert [name for name in vars(priors) if name.isupper() and f"`{name}`" not in page] == []
