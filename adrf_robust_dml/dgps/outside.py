@@ -123,7 +123,10 @@ def cork(
     Y = 20 - (2 C1 + 2 C2 + 3 C3 - C4 - 2 C5 - 2 C6) + (1 - 0.1 (-C1 + C3^2 + C4 + C5)) f(T)
         + N(0, 10^2)
 
-    By ``shape``, f(t) is 5 log(1 + t), or 1.5 max(t - 5, 0).
+    Parameters
+    ----------
+    shape : {"sublinear", "threshold"}, default "sublinear"
+        Whether f(t) is 5 log(1 + t), or 1.5 max(t - 5, 0).
     """
     rng, drawn = stream(seed, "covariates"), 2 * n + 20  # About 3% have no dose above zero.
     C = np.column_stack(

@@ -50,7 +50,7 @@ def warning(analysis: Analysis) -> str | None:
     return (
         f"In {analysis.study.outcome.name}, {analysis.doubt.description}, and the data cannot "
         f"tell. {_widest_gap(analysis)} Check the rows that rows.csv marks as doubted against "
-        "their source, and until then report both curves. The effects, slopes and tests take them as "
-        f"{main}. To take them as {other}, set errors.doubted to {other} in spec.yaml, and give "
-        "that to --spec."
+        "their source, and until then report both curves. The effects, slopes and tests take "
+        f"them as {main}. To take them as {other}, set errors.doubted to {other} in spec.yaml, and "
+        "give that to --spec."
     )

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
-from adrf_robust_dml import InputError, RobustADRF, SupportWarning
+from adrf_robust_dml import InputError, RobustADRF, SkewWarning, SupportWarning
 from adrf_robust_dml.estimators.robust.fit import Fit
 
 N = 1200
@@ -138,4 +138,5 @@ def test_zeros_beside_negative_outcomes_can_be_kept_while_a_stray_goes(level):
 
 def test_every_point_of_a_rating_scale_is_kept_and_a_code_is_not():
     score = drawn(lambda r: np.round(LINEAR + r.normal(size=N)).clip(-1, 1) + 2)
-    assert (fit(np.where(SPOILT, 9, score), family="gaussian").outliers_ == SPOILT).all()
+    with pytest.warns(SkewWarning, match=r"\(9\) may stand for a blank"):
+        assert (fit(np.where(SPOILT, 9, score), family="gaussian").outliers_ == SPOILT).all()

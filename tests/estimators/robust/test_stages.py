@@ -331,6 +331,7 @@ def test_the_kernel_test_of_nonadditive_confounding_is_a_standardised_sum_over_p
 
 
 def test_the_pilot_takes_weighted_rows_and_whole_levels(monkeypatch):
+    monkeypatch.setattr(rows, "_PILOT_EVENTS", 1)
     monkeypatch.setattr(rows, "PILOT_ROWS", 60)
     weights = 1.0 * (SITES % 2)
     pilot = rows.pilot_rows(Covariates(X, categories={"site": SITES}), weights, 0)

@@ -30,7 +30,7 @@ def _log_odds_of_place(value: float, count: int, clean: Floats) -> float:
     spread = robust_scale(clean)
     anywhere = spread * np.exp(priors.of_stray(value - np.median(clean), spread))
     distances = np.abs(clean - value)
-    nearby = np.mean(distances <= spread / 2)
+    nearby = float(np.mean(distances <= spread / 2))
     # A value that stands in for those past a limit of detection lies a little beyond the rest.
     is_beyond = not clean.min() < value < clean.max()
     reach = (spread / (spread + distances.min())) ** (priors.GAP_INDEX + 1)
@@ -38,7 +38,7 @@ def _log_odds_of_place(value: float, count: int, clean: Floats) -> float:
     if value < 0 <= np.quantile(clean, priors.DOUBT):
         nearby *= priors.CROSSES_ZERO
     elif _is_a_bound(value, count, clean):  # A code would be just there only by a coincidence.
-        anywhere, nearby = anywhere / NEAREST_ROWS, 1
+        anywhere, nearby = anywhere / NEAREST_ROWS, 1.0
     as_code = priors.OTHER_CODE * anywhere
     as_code += is_usual_code(value) * priors.USUAL_CODE / priors.REAL_AT_A_CODE
     return float(np.log(as_code) - np.log(priors.REAL_PILE * nearby + np.finfo(float).tiny))

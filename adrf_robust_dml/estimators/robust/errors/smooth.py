@@ -67,6 +67,13 @@ def _log_odds_apart(fitted: Fitted, component: int) -> float:
     return float(DECISIVE * min(doublings, 3) + min(by_share, 0))
 
 
+def _log_odds_of_needing(best: Fitted, component: int, without: Fitted) -> float:
+    """Against the best mixture ``without`` it. If that too calls its rows errors, they are."""
+    rows = best.chances[component] + np.finfo(float).tiny
+    are_clean_without = np.average(without.chances[CLEAN], weights=rows) > 0.5
+    return best.evidence - without.evidence if are_clean_without else np.inf
+
+
 def _log_odds_of_a_valley(distances: Floats, group: Floats) -> float:
     """That a group to one side is no long tail: the rows are sparser on the way out to it.
 
@@ -106,18 +113,18 @@ def _findings(
     chances = _chances(records, best, reads_digits)
     found = _strays(records, pilot, best, chances[STRAY], reads_digits)
     for k, factor in enumerate(mixture.factors, FIRST_KIND):
-        without = max(each.evidence for each in tried if factor not in each.mixture.factors)
+        without = next(each for each in tried if factor not in each.mixture.factors)
         apart = _log_odds_apart(best, k)
-        if (
-            factor > 1
-        ):  # A real subgroup is seldom just ten times the rest, but a low tail is common.
+        # A real subgroup is seldom just ten times the rest, but a low tail is common.
+        if factor > 1:
             apart = max(apart, DECISIVE / 2)
-        found.append(Finding("slip", factor, chances[k], min(best.evidence - without, apart)))
+        log_odds = min(_log_odds_of_needing(best, k, without), apart)
+        found.append(Finding("slip", factor, chances[k], log_odds))
     groups = Group(pilot)
     for earlier, group in enumerate(mixture.groups):
         k = FIRST_KIND + len(mixture.factors) + earlier
         fewer = (each for each in tried if len(each.mixture.groups) <= earlier)
-        log_odds = min(best.evidence - next(fewer).evidence, _log_odds_apart(best, k))
+        log_odds = min(_log_odds_of_needing(best, k, next(fewer)), _log_odds_apart(best, k))
         log_odds = min(log_odds, _log_odds_of_a_valley(groups.distances, group))
         found.append(Finding("shift", float(groups.scale.inverse(group[0])), chances[k], log_odds))
 

@@ -57,11 +57,15 @@ def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[st
     """
     census = Census(y)
     y = census.y
-    if len(census.values) == 1:
+    has_negatives = np.sum(y < 0) > robust * max(_NEGATIVE_SHARE * len(y), 1)
+    values = census.values
+    if len(values) > 2 and not has_negatives:
+        values = values[values >= 0]
+    if len(values) == 1:
         return "gaussian", "the outcome does not vary"
-    if len(census.values) == 2:
-        return "binary", "the outcome is {:g} or {:g}".format(*census.values)
-    if np.sum(y < 0) > robust * max(_NEGATIVE_SHARE * len(y), 1) or np.sum(y > 0) < 3:
+    if len(values) == 2:
+        return "binary", "the outcome is {:g} or {:g}".format(*values)
+    if has_negatives or np.sum(y > 0) < 3:
         return "gaussian", "the outcome can be negative"
     counts = bool(np.median(y) < _LARGEST_COUNT * census.step)
     if census.zero_is_a_floor and np.mean(y == 0) >= _ZERO_SHARE:

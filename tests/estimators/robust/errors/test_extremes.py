@@ -1,5 +1,6 @@
 """Outcomes at the edge of the arithmetic, and the manual's table of priors."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,17 @@ def test_a_curve_beyond_every_outcome_is_warned_of():
 def test_the_manual_lists_every_prior():
     page = (Path(__file__).parents[4] / "docs/robust-adrf.md").read_text("utf-8")
     assert [name for name in vars(priors) if name.isupper() and f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("seed", range(20000, 20005))
+def test_a_few_far_values_go_whether_they_are_a_group_or_strays(seed):
+    t, e, jitter = np.random.default_rng(seed).normal(size=(3, 170))
+    is_far = np.arange(170) < 5
+    with warnings.catch_warnings(action="ignore", category=SupportWarning):
+        assert fit(np.where(is_far, 80 + jitter, t + e), t).outliers_[is_far].all()
+
+
+@pytest.mark.parametrize("seed", range(20000, 20005))
+def test_one_cell_below_zero_leaves_an_outcome_binary(seed):
+    t, e = np.random.default_rng(seed).normal(size=(2, 1000))
+    assert fit(np.where(t == t.min(), -1, t + e > 0), t).family_ == "binary"
