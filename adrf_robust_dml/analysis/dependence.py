@@ -43,9 +43,13 @@ def hidden_clusters(study: Study, residuals: Floats) -> str | None:
         # A category's shocks are adjusted for.
         if column.dtype == "category" or not _could_be_clusters(codes, study.groups):
             continue
+        own = _without_trend(clipped, column)
+        if study.groups is not None:  # What one cluster's rows share is allowed for, so keep one.
+            is_first = ~pd.DataFrame({"group": study.groups, "level": codes}).duplicated()
+            own, codes = own[is_first], codes[is_first]
         sizes = np.bincount(codes)
         pairs = np.sum(sizes * (sizes - 1.0)) / 2
-        share = cluster_share(_without_trend(clipped, column), np.ones(len(codes)), codes)
+        share = cluster_share(own, np.ones(len(codes)), codes)
         if share * np.sqrt(pairs) > _CLEAR_Z:
             found.append((np.sqrt(1 + share * 2 * pairs / len(codes)), share, name))
     if not found:

@@ -254,6 +254,9 @@ class RobustADRF(CurveEstimator):
         """The fit that reads the doubted values so; or None, if the settings cannot bear that."""
         spec = Spec(self.spec).to_dict()
         spec["errors"] = {**spec.get("errors", {}), "doubted": reading}
+        for section, key in ("outcome", "kind"), ("confounding", "nonadditive"):
+            if not self.spec_.choices[section, key].overrules:  # These follow from the verdicts.
+                spec.pop(section, None)
         other = copy(self).set_params(spec=spec)
         with warnings.catch_warnings(action="ignore"), taking_notes() as other.notes_:
             try:  # Its warnings would repeat this fit's.

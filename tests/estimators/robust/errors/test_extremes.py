@@ -79,3 +79,13 @@ def test_a_few_far_values_go_whether_they_are_a_group_or_strays(seed):
 def test_one_cell_below_zero_leaves_an_outcome_binary(seed):
     t, e = np.random.default_rng(seed).normal(size=(2, 1000))
     assert fit(np.where(t == t.min(), -1, t + e > 0), t).family_ == "binary"
+
+
+def test_a_fits_own_spec_keeps_a_doubt_whose_other_reading_needs_another_family():
+    y = np.where(ROW % 25 == 0, -1, T + E > 2.3)
+    with pytest.warns(SkewWarning):
+        first = fit(y)
+    with pytest.warns(SkewWarning):
+        again = RobustADRF(spec=first.spec_).fit(None, y, treatment=T)
+    assert (first.family_, again.doubt_.if_real.family_) == ("binary", "gaussian")
+    assert_array_equal(again.confint(), first.confint())
