@@ -189,10 +189,10 @@ def test_a_gap_in_a_continuous_dose_is_a_warning():
 
 def test_what_the_named_clusters_share_is_not_taken_for_other_clusters():
     rng = np.random.default_rng(20000)
-    family = np.arange(3000) // 6
-    table = pd.DataFrame({"family": family, "score": rng.integers(0, 25, 500)[family]})
+    family = np.arange(3000) // 15
+    table = pd.DataFrame({"family": family, "score": rng.integers(0, 25, 200)[family]})
     table["dose"] = rng.normal(size=3000)
-    table["y"] = table.dose + 2 * rng.normal(size=500)[family] + rng.normal(size=3000)
+    table["y"] = table.dose + 2 * rng.normal(size=200)[family] + rng.normal(size=3000)
     roles = {"treatment": "dose", "outcome": "y", "covariates": "score"}
     assert "--cluster score" in str(analyse(table, **roles).summary["warnings"])
     assert not analyse(table, **roles, cluster="family").summary["warnings"]

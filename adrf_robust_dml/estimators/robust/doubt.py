@@ -123,7 +123,7 @@ class Rival:
         """
         outcome, judgement = fit.stages.outcome, self.judgement
         moves = np.abs(judgement.weights(self.reading) - judgement.weights("auto")) * fit.weights
-        scores = moves * np.abs(outcome.errors) / outcome.scales**2
+        scores = moves * np.abs(outcome.residuals) / outcome.slopes / outcome.scales**2
         doses = np.quantile(fit.doses, np.linspace(0, 1, 41), method="nearest")
         errors = fit.evaluate(Means(doses, "link")).standard_errors
         return bool(scores @ np.interp(fit.doses, doses, errors) > MARGIN)

@@ -51,9 +51,8 @@ _TRAINING_ROWS = 10_000
 _LEARNT_COVARIATES = 20
 _TEST_FOLDS = 2
 _FOLDS = 5
-# In noise scales. Wider limits let the learners see more of a missed pattern, and more outliers.
-_LARGEST_ERROR = 5.0  # Errors are clipped to this.
-_FAR_ERROR = 8.0  # A flagged row beyond this is left out.
+# In noise scales. A wider limit lets the learners see more of a missed pattern, and of a long tail.
+_LARGEST_ERROR = 5.0
 
 # The learners are small, for speed. The test takes a few long steps, and the remedy more.
 _TREE_SHAPE = {"max_depth": 4, "min_samples_leaf": 10}
@@ -144,9 +143,7 @@ class _TrainingSet:
             fitted[batch.rows] = coefficients @ model.design(batch.inputs)
         largest = _LARGEST_ERROR * np.median(outcome.scales)
         errors = outcome.errors.clip(-largest, largest)
-        # A row that was flagged by a small margin may be just what the model has yet to learn.
-        is_near = ~outcome.verdicts.flagged | (np.abs(outcome.errors) < _FAR_ERROR * outcome.scales)
-        training = rows.pilot[is_near[rows.pilot]]
+        training = rows.pilot[~outcome.verdicts.flagged[rows.pilot]]
         training = training[:: len(training) // _TRAINING_ROWS + 1]
         X = _leading_covariates(stages, _LEARNT_COVARIATES)
         return cls(X, fitted, fitted + errors, training, rows.units)
