@@ -167,9 +167,9 @@ def check_range(curve: Floats, clean: Floats) -> None:
 
 def check(stages: Stages, y: Floats, cluster_name: str = "cluster") -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
-    verdicts = stages.outcome.verdicts
+    inliers = stages.outcome.inliers
     if not stages.outcome.converged:
         note("The outcome model did not settle, so its last terms are uncertain.")
-    _check_outcome_varies(y[~verdicts.flagged])
+    _check_outcome_varies(y[~inliers.flagged])
     _check_overlap(stages)
     _check_clusters(stages, cluster_name)

@@ -40,10 +40,10 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
     """
     rows, outcome, dose = stages.rows, stages.outcome, stages.dose
     assert rows.basis is not None
-    weights = rows.weights * dose.ratios * outcome.verdicts.weights
+    weights = rows.weights * dose.ratios * outcome.inliers.weights
 
     # Four sums under each spline, which serves as a kernel.
-    values = np.array([weights, weights**2, outcome.verdicts.flagged, np.ones(len(weights))])
+    values = np.array([weights, weights**2, outcome.inliers.flagged, np.ones(len(weights))])
     sums = np.zeros((len(values), rows.basis.size))
     for batch in rows.batches():
         sums += values[:, batch.rows] @ batch.splines.T

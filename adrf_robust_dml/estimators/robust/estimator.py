@@ -222,19 +222,19 @@ class RobustADRF(CurveEstimator):
         grid = points[:, 0]
         self.model_ = Fit(sample, family, self._basis, stages)
         self._describe_fit(sample, rows, stages, grid)
-        verdicts = stages.outcome.verdicts
-        supported = diagnostics.supported(self.diagnostics_, rows.doses, verdicts.flagged)
+        inliers = stages.outcome.inliers
+        supported = diagnostics.supported(self.diagnostics_, rows.doses, inliers.flagged)
         self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
         curve = self._predict(points)
         checks.check_range(
-            curve[supported & self._within_data(points)], sample.y[~verdicts.flagged]
+            curve[supported & self._within_data(points)], sample.y[~inliers.flagged]
         )
         return FittedCurve(
             curve=curve,
             slopes=self.model_.curve.slopes(grid)[:, None],
             supported=supported,
-            inlier_weights=verdicts.weights,
-            outliers=verdicts.flagged,
+            inlier_weights=inliers.weights,
+            outliers=inliers.flagged,
         )
 
     def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages, grid: Floats) -> None:
@@ -255,7 +255,7 @@ class RobustADRF(CurveEstimator):
         spec = Spec(self.spec).to_dict()
         spec["errors"] = {**spec.get("errors", {}), "doubted": reading}
         for section, key in ("outcome", "kind"), ("confounding", "nonadditive"):
-            if not self.spec_.choices[section, key].overrules:  # These follow from the verdicts.
+            if not self.spec_.choices[section, key].overrules:  # These follow from which rows are errors.
                 spec.pop(section, None)
         other = copy(self).set_params(spec=spec)
         with warnings.catch_warnings(action="ignore"), taking_notes() as other.notes_:

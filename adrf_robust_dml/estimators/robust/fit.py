@@ -135,11 +135,11 @@ class Fit:
 
     @property
     def inlier_weights(self) -> Floats:
-        return self.stages.outcome.verdicts.weights
+        return self.stages.outcome.inliers.weights
 
     @property
     def flagged(self) -> Bools:
-        return self.stages.outcome.verdicts.flagged
+        return self.stages.outcome.inliers.flagged
 
     @property
     def residuals(self) -> Floats:

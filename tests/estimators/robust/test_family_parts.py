@@ -55,7 +55,7 @@ def test_the_unit_is_the_spread_or_mean_of_the_clean_outcomes():
 
 def test_a_robust_family_bears_impossible_values_while_they_are_a_minority():
     y, ones = table({-1: 49, 2: 51}), np.ones(100)
-    assert_allclose(Positive(y, ones).verdicts.weights, y > 0)
+    assert_allclose(Positive(y, ones).inliers.weights, y > 0)
     for y, weights in [({-1: 51, 2: 49}, ones), ({-1: 1, 2: 99}, None), ({0: 100}, ones)]:
         with pytest.raises(InputError, match="positive"):
             Positive(table(y), weights)

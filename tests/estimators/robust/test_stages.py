@@ -79,7 +79,7 @@ def warned(check, *arguments):
 def test_the_balancing_weights_are_equation_8(family, clustered):
     _, stages = fitted(family, clustered)
     outcome, B, share = stages.outcome, stages.rows.basis(T), np.sqrt(N) / (np.sqrt(N) + 50)
-    inliers = outcome.verdicts.weights
+    inliers = outcome.inliers.weights
     core = outcome.slopes * stages.dose.ratios**share * outcome.efficiency ** (1 - share)
     k = B @ ((inliers * core) @ B / ((inliers * (core * outcome.scales) ** 2) @ B))
     sampling = WEIGHTS * kish(WEIGHTS) / WEIGHTS.sum()
@@ -320,7 +320,7 @@ def test_complete_rows_are_weighted_by_one_over_their_chance():
 def test_the_kernel_test_of_nonadditive_confounding_is_a_standardised_sum_over_pairs():
     _, stages = fitted("gaussian", True)
     outcome, weights = stages.outcome, stages.rows.weights
-    trusted, z = weights * outcome.verdicts.weights, outcome.errors / outcome.scales
+    trusted, z = weights * outcome.inliers.weights, outcome.errors / outcome.scales
     Z = stages.rows.covariates.X[:, :2]
     kernel = np.exp(-4 * np.mean((Z[:, None] - Z) ** 2, axis=2)) * (SITES[:, None] != SITES)
     pairs = kernel * np.outer(

@@ -115,7 +115,7 @@ def _inverse_probability_weights(
     if is_complete[rows.pilot].sum() < enough:
         return None
     others = _without(rows.covariates, confounders)
-    predictors = np.hstack([_chance_predictors(dose, family.y, family.verdicts.flagged), others])
+    predictors = np.hstack([_chance_predictors(dose, family.y, family.inliers.flagged), others])
     chances = _chance_of_being_complete(is_complete, predictors, rows.weights)
     if np.mean(chances < _LEAST_CHANCE) >= _MOST_UNLIKELY_SHARE:
         return None

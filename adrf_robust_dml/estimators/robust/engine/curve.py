@@ -114,7 +114,7 @@ def _precision_by_spline(rows: Rows, outcome: OutcomeFit, weights: Floats) -> Fl
     """
     # Sampling weights stay out of this, or the doses of heavy rows would count for less.
     by_row = np.array([weights, (weights * outcome.scales) ** 2])
-    by_row = by_row * outcome.verdicts.weights * (rows.weights > 0)
+    by_row = by_row * outcome.inliers.weights * (rows.weights > 0)
     by_batch = [by_row[:, batch.rows] @ batch.splines.T for batch in rows.batches()]
     totals, variances = np.sum(by_batch, axis=0)
     totals = totals + _EMPTY_SPLINE * totals.mean()
@@ -135,7 +135,7 @@ def _balancing_weights(rows: Rows, outcome: OutcomeFit, ratios: Floats) -> Float
     precision_by_spline = _precision_by_spline(rows, outcome, weights)
     for batch in rows.batches():
         weights[batch.rows] *= precision_by_spline @ batch.splines  # k(T)
-    return weights * outcome.verdicts.weights * rows.kish_weights
+    return weights * outcome.inliers.weights * rows.kish_weights
 
 
 def _level_totals(rows: Rows, outcome: OutcomeFit, weights: Floats) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ def has_credible_dose(stages: Stages) -> Bools:
     The error is then in the dose, so the row cannot start from it. Other outliers still count.
     """
     doses = stages.rows.doses
-    of_inliers = doses[~stages.outcome.verdicts.flagged]
+    of_inliers = doses[~stages.outcome.inliers.flagged]
     margin = _MISCODED_BEYOND * np.ptp(of_inliers)
     return (doses >= of_inliers.min() - margin) & (doses <= of_inliers.max() + margin)
 

@@ -67,7 +67,7 @@ class UserLearners:
             return 0.0
         X = rows.covariates.X[:, : rows.covariates.X.shape[1] - rows.n_indices]  # No indices.
         weights = rows.weights * outcome.slopes
-        folds = self._folds(rows, weights * ~outcome.verdicts.flagged)
+        folds = self._folds(rows, weights * ~outcome.inliers.flagged)
 
         def terms(model: Any, X: Floats) -> Floats:
             own, averaged = cross_fit_response(model, rows.doses, X, outcome.errors, weights, folds)

@@ -86,7 +86,7 @@ def _leading_covariates(stages: Stages, most: int) -> Floats:
 def _weighted_errors(stages: Stages) -> Floats:
     """The outcome model's errors, over their scales, centred, times the rows' weights; (n,)."""
     outcome = stages.outcome
-    weights = stages.rows.weights * outcome.verdicts.weights
+    weights = stages.rows.weights * outcome.inliers.weights
     errors = outcome.errors / outcome.scales
     return weights * (errors - np.average(errors, weights=weights))
 
@@ -143,7 +143,7 @@ class _TrainingSet:
             fitted[batch.rows] = coefficients @ model.design(batch.inputs)
         largest = _LARGEST_ERROR * np.median(outcome.scales)
         errors = outcome.errors.clip(-largest, largest)
-        training = rows.pilot[~outcome.verdicts.flagged[rows.pilot]]
+        training = rows.pilot[~outcome.inliers.flagged[rows.pilot]]
         training = training[:: len(training) // _TRAINING_ROWS + 1]
         X = _leading_covariates(stages, _LEARNT_COVARIATES)
         return cls(X, fitted, fitted + errors, training, rows.units)

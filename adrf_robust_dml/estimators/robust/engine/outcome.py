@@ -49,7 +49,7 @@ _MOST_HUBER_FACTOR = 2  # Uncapped, it would explode as the mean derivative near
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class InlierWeights:
     """Which rows are outliers.
 
     Attributes
@@ -79,7 +79,7 @@ class OutcomeFit:
     errors : (n,) the working residuals e: the outcome less its mean, over ``slopes``.
     scales : (n,) their standard deviations, by the noise model.
     residuals : (n,) the outcome less its mean, as users are shown it.
-    verdicts : the inlier weights.
+    inliers : the inlier weights.
     converged : whether the search on the pilot rows settled.
     efficiency : (n,) or 1; the weights of least variance over those of the canonical link.
         That is V(mean) ** (1 - p), of equation 8.
@@ -93,7 +93,7 @@ class OutcomeFit:
     errors: Floats
     scales: Floats
     residuals: Floats
-    verdicts: Verdicts
+    inliers: InlierWeights
     converged: bool
     efficiency: Floats | float = 1.0
 
@@ -104,7 +104,7 @@ class OutcomeFit:
         The weights follow the residuals, so the sandwich has that derivative where least squares
         has the weight (Huber 1981). For normal noise beside flat errors, w'(z) = -z w (1 - w).
         """
-        weights = self.verdicts.weights
+        weights = self.inliers.weights
         is_unsure = (weights > 0) & (weights < 1) & (self.precision > 0)
         w, z = weights[is_unsure], (self.errors / self.scales)[is_unsure]
         total = weights[self.precision > 0].sum()

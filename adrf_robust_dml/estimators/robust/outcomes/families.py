@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit, Verdicts
+from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit, InlierWeights
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.errors.census import Census, without_near_zeros
 from adrf_robust_dml.estimators.robust.errors.ladder import first_pair
@@ -49,7 +49,7 @@ class Family(Kind, ABC):
     y : (n,) the standardised outcome.
     level, unit : what standardised it.
     bounds : the least and greatest standardised outcome that the family can give.
-    verdicts : the inlier weights, which are 0 for an outcome beyond those.
+    inliers : the rows' inlier weights, which are 0 for an outcome beyond those.
     link_name : "identity", "log" or "logit".
     effects : how effects combine, in a sentence.
     effect_scale : the scale on which the same effect in two groups is the same number.
@@ -77,7 +77,7 @@ class Family(Kind, ABC):
                 f"family={self.name!r} cannot give {(~is_possible).sum():,} of the outcomes, "
                 f"such as {y[~is_possible][0]:g}"
             )
-        self.verdicts = Verdicts(weights * is_possible)
+        self.inliers = InlierWeights(weights * is_possible)
 
     @classmethod
     def of(cls, sample: Sample, inlier_weights: Floats | None, choices: Choices) -> Self:
@@ -171,7 +171,7 @@ class Gaussian(Family):
         return np.zeros_like(mean)
 
     def fit(self, rows: Rows) -> OutcomeFit:
-        return fit_normal(rows, self.y, self.verdicts, self.robust and self._discounts_noisy_rows)
+        return fit_normal(rows, self.y, self.inliers, self.robust and self._discounts_noisy_rows)
 
 
 class Positive(Family):
@@ -206,7 +206,7 @@ class Positive(Family):
     def fit(self, rows: Rows) -> OutcomeFit:
         # Only Poisson's weights leave a level of few rows unbiased.
         powers = (_POISSON, _POISSON if rows.levels.count else _GAMMA)
-        return fit_quasi_likelihood(rows, self, self.verdicts, powers)
+        return fit_quasi_likelihood(rows, self, self.inliers, powers)
 
 
 class Binary(Family):
@@ -247,7 +247,7 @@ class Binary(Family):
     @property
     def information(self) -> float:
         """The size of an evenly split sample with as many of the rarer answer."""
-        answers = self.y[~self.verdicts.flagged]
+        answers = self.y[~self.inliers.flagged]
         return 2 * min(answers.sum(), (1 - answers).sum())
 
     def can_absorb(self, levels: int) -> bool:
@@ -255,7 +255,7 @@ class Binary(Family):
         return self.information > 2 * _LEAST_EVENTS_A_LEVEL * levels
 
     def fit(self, rows: Rows) -> OutcomeFit:
-        return fit_quasi_likelihood(rows, self, self.verdicts, (1, 1))  # V(mean) has no free power.
+        return fit_quasi_likelihood(rows, self, self.inliers, (1, 1))  # V(mean) has no free power.
 
 
 FAMILIES: dict[str, type[Family]] = {each.name: each for each in (Gaussian, Positive, Binary)}

@@ -11,7 +11,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.noise import LEAST_SCALE,
 from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
 from adrf_robust_dml.estimators.robust.engine.outcome import (
     OutcomeFit,
-    Verdicts,
+    InlierWeights,
     fit_to_all,
     lasting_terms,
     leave_one_out,
@@ -73,7 +73,7 @@ def _search(
     return model, noise, False
 
 
-def fit_normal(rows: Rows, y: Floats, verdicts: Verdicts, discounts_noisy_rows: bool) -> OutcomeFit:
+def fit_normal(rows: Rows, y: Floats, inliers: InlierWeights, discounts_noisy_rows: bool) -> OutcomeFit:
     """Choose the terms on the pilot rows, and then fit them to all.
 
     Parameters
@@ -82,7 +82,7 @@ def fit_normal(rows: Rows, y: Floats, verdicts: Verdicts, discounts_noisy_rows: 
         The doses, covariates and sampling weights.
     y : ndarray of shape (n,)
         The standardised outcome.
-    verdicts : Verdicts
+    inliers : InlierWeights
         Each row's inlier weight.
     discounts_noisy_rows : bool
         Whether a row is weighted by the inverse of its noise's variance.
@@ -91,7 +91,7 @@ def fit_normal(rows: Rows, y: Floats, verdicts: Verdicts, discounts_noisy_rows: 
     -------
     OutcomeFit
     """
-    weights, pilot = verdicts.weights, rows.pilot
+    weights, pilot = inliers.weights, rows.pilot
     model, noise, converged = _search(rows, y[pilot], weights[pilot], discounts_noisy_rows)
     scales = np.maximum(scales_for_all(noise, rows), LEAST_SCALE)
     precision = _precision(rows.kish_weights * weights, scales, discounts_noisy_rows)
@@ -106,6 +106,6 @@ def fit_normal(rows: Rows, y: Floats, verdicts: Verdicts, discounts_noisy_rows: 
         errors=y - fit.values,
         scales=scales,
         residuals=(y - centres) * scales / spreads,
-        verdicts=verdicts,
+        inliers=inliers,
         converged=converged,
     )

@@ -16,7 +16,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveMode
 from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
 from adrf_robust_dml.estimators.robust.engine.outcome import (
     OutcomeFit,
-    Verdicts,
+    InlierWeights,
     fit_to_all,
     lasting_terms,
     predict_all,
@@ -178,7 +178,7 @@ def _linear_for_all(
 
 
 def fit_quasi_likelihood(
-    rows: Rows, family: "Family", verdicts: Verdicts, power_range: tuple[float, float]
+    rows: Rows, family: "Family", inliers: InlierWeights, power_range: tuple[float, float]
 ) -> OutcomeFit:
     """Fit equation 5 with the family's link, holding the inlier weights.
 
@@ -190,7 +190,7 @@ def fit_quasi_likelihood(
         The doses, covariates and sampling weights.
     family : Family
         The standardised outcome, its link and its variance function V.
-    verdicts : Verdicts
+    inliers : InlierWeights
         Each row's inlier weight.
     power_range : (float, float)
         The least and the greatest p, in a variance that is proportional to V(mean) ** p.
@@ -199,7 +199,7 @@ def fit_quasi_likelihood(
     -------
     OutcomeFit
     """
-    weights = verdicts.weights
+    weights = inliers.weights
     y = _continuity_corrected(rows, family, weights * rows.weights)
     powers = np.unique(np.linspace(*power_range, _POWERS_TRIED))
     search = partial(_search, rows, family, y[rows.pilot], weights[rows.pilot])
@@ -222,7 +222,7 @@ def fit_quasi_likelihood(
         errors=response - fit.values,
         scales=scales,
         residuals=family.y - family.mean(fit.values),
-        verdicts=verdicts,
+        inliers=inliers,
         converged=converged,
         efficiency=slopes ** (1 - noise.power),
     )

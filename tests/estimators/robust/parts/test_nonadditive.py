@@ -23,7 +23,7 @@ from sklearn.linear_model import LinearRegression
 from adrf_robust_dml.estimators.robust.engine import nonadditive
 from adrf_robust_dml.estimators.robust.engine.average import Curve
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
-from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights
 from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
 
@@ -36,8 +36,8 @@ def stages_with(errors=NOISE, flagged=(), scales=SCALES, kind="square", penalty=
         dose_rows=np.array([0, 0, 1, 1]),
         design=lambda inputs: np.array([np.ones(N), X[:, 0], X[:, 1] * T, T]),
     )
-    verdicts = Verdicts(1.0 * ~np.isin(ROW, flagged))
-    fit = Stub(model=fitted, errors=errors, scales=scales, verdicts=verdicts)
+    inliers = InlierWeights(1.0 * ~np.isin(ROW, flagged))
+    fit = Stub(model=fitted, errors=errors, scales=scales, inliers=inliers)
     return Stub(rows=make_rows(**changes), outcome=fit, dose=Stub(errors=T))
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 from adrf_robust_dml.estimators.robust.engine.additive.model import Prediction
-from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts, leave_one_out
+from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights, leave_one_out
 from adrf_robust_dml.estimators.robust.outcomes import normal_fit
 
 Y = 3 + T + X[:, 0] + NOISE
@@ -22,7 +22,7 @@ def test_with_no_terms_to_choose_the_fit_is_least_squares_on_the_inliers(monkeyp
     monkeypatch.setattr(normal_fit, "lasting_terms", lambda *_: [])
     y, inliers = Y + 99 * (ROW == 30), SCALES / 2 * (ROW != 30)
     rows = make_rows(X[:, :0], weights=WEIGHTS, pilot=pilot)
-    fit = normal_fit.fit_normal(rows, y, Verdicts(inliers), False)
+    fit = normal_fit.fit_normal(rows, y, InlierWeights(inliers), False)
     expected = sm.WLS(y, sm.add_constant(T), WEIGHTS * inliers).fit()
     assert fit.converged
     assert_allclose(fit.errors, expected.resid, atol=1e-3)
@@ -31,8 +31,8 @@ def test_with_no_terms_to_choose_the_fit_is_least_squares_on_the_inliers(monkeyp
 @pytest.mark.parametrize("discounts", [True, False])
 def test_noisy_rows_count_for_less_only_if_asked(discounts):
     x, t, noise = np.random.default_rng(20_000).normal(size=(3, 1000))
-    sd, verdicts = np.exp(x / 2), Verdicts(np.ones(1000))
-    fit = normal_fit.fit_normal(make_rows(x[:, None], t), t + sd * noise, verdicts, discounts)
+    sd, inliers = np.exp(x / 2), InlierWeights(np.ones(1000))
+    fit = normal_fit.fit_normal(make_rows(x[:, None], t), t + sd * noise, inliers, discounts)
     assert np.median(np.abs(np.log(fit.scales / sd))) < 0.1
     variances = fit.scales**2
     assert_allclose(1 / fit.precision, variances if discounts else variances.mean())
@@ -76,6 +76,6 @@ def test_hubers_factor_is_the_mean_weight_over_the_mean_derivative_up_to_two(cut
 
     z, h = stats.norm.ppf((ROW + 0.5) / N), 1e-6
     derivatives = ((z + h) * weight(z + h) - (z - h) * weight(z - h)) / (2 * h)
-    fit = normal_fit.fit_normal(make_rows(), Y, Verdicts(weight(z)), False)
+    fit = normal_fit.fit_normal(make_rows(), Y, InlierWeights(weight(z)), False)
     found = replace(fit, errors=z * fit.scales).huber_factor
     assert found == pytest.approx(min(weight(z).mean() / derivatives.mean(), 2))

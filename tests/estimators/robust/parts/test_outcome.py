@@ -18,11 +18,11 @@ from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine import outcome
 from adrf_robust_dml.estimators.robust.engine.additive.features import FIRST_CURVE
-from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights
 
 
 def test_a_row_is_flagged_below_even_odds():
-    assert Verdicts(np.array([0.49, 0.51])).flagged.tolist() == [True, False]
+    assert InlierWeights(np.array([0.49, 0.51])).flagged.tolist() == [True, False]
 
 
 @pytest.mark.parametrize(("information", "lines"), [(30, [(0, 0), (1, 1)]), (29, [(1, 1)])])

@@ -20,7 +20,7 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
-from adrf_robust_dml.estimators.robust.engine.outcome import Verdicts
+from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights
 from adrf_robust_dml.estimators.robust.outcomes import quasi_fit
 from adrf_robust_dml.estimators.robust.outcomes.families import Positive
 
@@ -34,7 +34,7 @@ def test_with_no_terms_to_choose_the_fit_is_a_glm(monkeypatch, power, pilot):
     monkeypatch.setattr(quasi_fit, "_TOLERANCE", 1e-5)
     family, inliers = Positive(COUNTS + 1, None), np.r_[0, SCALES[1:] / 2]
     rows = make_rows(X[:, :0], weights=WEIGHTS, pilot=pilot)
-    fit = quasi_fit.fit_quasi_likelihood(rows, family, Verdicts(inliers), (power, power))
+    fit = quasi_fit.fit_quasi_likelihood(rows, family, InlierWeights(inliers), (power, power))
     tweedie = sm.families.Tweedie(var_power=power)
     glm = sm.GLM(family.y, sm.add_constant(T), tweedie, var_weights=WEIGHTS * inliers).fit()
     assert fit.converged
