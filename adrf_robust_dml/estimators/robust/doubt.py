@@ -73,17 +73,16 @@ def _number(value: float) -> str:
 
 @dataclass(frozen=True)
 class Rival:
-    """A ``reading`` of the doubted values that reverses some of the own verdicts."""
+    """A ``reading`` of the doubted values that reverses some of the findings' verdicts."""
 
     judgement: Judgement
     reading: Reading
 
     @cached_property
     def rows(self) -> Bools:
-        """Those whose verdict it reverses: likelier such errors than not, or else the likeliest."""
-        chances = np.sum(
-            [each.chances for each in self.judgement.reversed_by(self.reading)], axis=0
-        )
+        """Those whose verdict it reverses: a chance of a half, or of half the greatest chance."""
+        findings = self.judgement.reversed_by(self.reading)
+        chances = np.sum([each.chances for each in findings], axis=0)
         return chances >= min(0.5, chances.max() / 2)
 
     def _cause(self, finding: Finding) -> str:
@@ -130,10 +129,12 @@ class Rival:
 
     def change(self, main: Fit, own: Fit, grid: Floats) -> float:
         """How far its ``own`` curve parts from the main one, in the smaller margin of error."""
-        first, second = (fit.evaluate(Means(self._doses(grid))) for fit in (main, own))
+        means = Means(self._doses(grid))
+        first, second = main.evaluate(means), own.evaluate(means)
         margins = np.minimum(first.margins(_LEVEL), second.margins(_LEVEL))
         changes = np.abs(first.values - second.values)
-        return float(np.max(changes / np.maximum(margins, changes * np.finfo(float).eps + 1e-300)))
+        least = changes * np.finfo(float).eps + 1e-300  # An exact fit has no margin to divide by.
+        return float(np.max(changes / np.maximum(margins, least)))
 
 
 def weigh(
@@ -141,7 +142,8 @@ def weigh(
 ) -> Doubt | None:
     """Fit the readings that all doubted values are real, and are errors. Warn if either matters.
 
-    ``main`` is the fit on the findings' own verdicts, and ``refit`` makes that on another.
+    ``main`` is the fit on the findings' own verdicts, and ``refit`` makes that on another. If
+    both readings matter, the doubt is about the one that moves the curve more.
     """
     found, largest = None, 1.0  # In margins of error.
     for rival in Rival(judgement, "real"), Rival(judgement, "errors"):
@@ -153,9 +155,13 @@ def weigh(
         if change <= 1:
             note(f"{rival.description}. Either way, the curve stays within its interval.")
         elif change > largest:
-            rows, largest = main.model_.sample.to_input_rows(rival.rows, False), change
-            fits = ("errors", main, other) if rival.reading == "real" else ("real", other, main)
-            found = Doubt(rows, *fits, rival.description)
+            largest = change
+            rows = main.model_.sample.to_input_rows(rival.rows, False)
+            if rival.reading == "real":
+                taken_as, if_errors, if_real = "errors", main, other
+            else:
+                taken_as, if_errors, if_real = "real", other, main
+            found = Doubt(rows, taken_as, if_errors, if_real, rival.description)
     if found:
         warn(
             f"{found.description}, and the data cannot tell. The curve takes them as "

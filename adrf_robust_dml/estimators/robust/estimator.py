@@ -100,14 +100,14 @@ class RobustADRF(CurveEstimator):
         For each ``covariate``, its correlation with the dose's normal scores, ``before`` and
         ``after`` weighting.
     inlier_weights_ : ndarray of shape (n,)
-        Each input row's chance of being an inlier; 0 for a row that was left out.
+        Each input row's chance of being an inlier; 0 for a row that took no part.
     outliers_ : ndarray of bool, shape (n,)
         The rows that took part and whose inlier weight is below one half.
     residuals_ : ndarray of shape (n,)
-        The outcome less its fitted value; NaN for a row that was left out. In the gaussian family
+        The outcome less its fitted value; NaN for a row that took no part. In the gaussian family
         it is the leave-one-out residual, shrunk by its predictive variance.
     noise_scale_ : ndarray of shape (n,)
-        The fitted standard deviation of each row's noise; NaN for a row that was left out.
+        The fitted standard deviation of each row's noise; NaN for a row that took no part.
     rows_used_ : ndarray of bool, shape (n,)
         Which input rows took part. One with a blank outcome or dose, or no weight, does not.
     n_dropped_ : int
@@ -226,9 +226,8 @@ class RobustADRF(CurveEstimator):
         supported = diagnostics.supported(self.diagnostics_, rows.doses, inliers.flagged)
         self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
         curve = self._predict(points)
-        checks.check_range(
-            curve[supported & self._within_data(points)], sample.y[~inliers.flagged]
-        )
+        trusted = supported & self._within_data(points)
+        checks.check_range(curve[trusted], sample.y[~inliers.flagged])
         return FittedCurve(
             curve=curve,
             slopes=self.model_.curve.slopes(grid)[:, None],
@@ -254,8 +253,9 @@ class RobustADRF(CurveEstimator):
         """The fit that reads the doubted values so; or None, if the settings cannot bear that."""
         spec = Spec(self.spec).to_dict()
         spec["errors"] = {**spec.get("errors", {}), "doubted": reading}
+        # These follow from which rows are errors, so they are chosen afresh.
         for section, key in ("outcome", "kind"), ("confounding", "nonadditive"):
-            if not self.spec_.choices[section, key].overrules:  # These follow from which rows are errors.
+            if not self.spec_.choices[section, key].overrules:
                 spec.pop(section, None)
         other = copy(self).set_params(spec=spec)
         with warnings.catch_warnings(action="ignore"), taking_notes() as other.notes_:
@@ -274,6 +274,7 @@ class RobustADRF(CurveEstimator):
         self.doubt_: doubt.Doubt | None = None
         self.skewed_ = False
         if reading == "auto" and judgement.doubted:
+            # A copy with no doubt of its own, so that its intervals take one reading as known.
             as_it_is = copy(self)
             as_it_is._record_rows(sample, [])
             self.doubt_ = doubt.weigh(judgement, as_it_is, as_it_is._refit)

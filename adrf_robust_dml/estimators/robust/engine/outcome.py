@@ -50,7 +50,7 @@ _MOST_HUBER_FACTOR = 2  # Uncapped, it would explode as the mean derivative near
 
 @dataclass(frozen=True)
 class InlierWeights:
-    """Which rows are outliers.
+    """How far each row counts as clean.
 
     Attributes
     ----------

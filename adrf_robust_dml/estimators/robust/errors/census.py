@@ -1,4 +1,7 @@
-"""A census of the outcome: its values, step and piles. No change of units alters it."""
+"""A census of the outcome: its values, step and piles.
+
+A change of scale does not alter it, except that 999 and its like are known as usual codes.
+"""
 
 from functools import cached_property
 
@@ -8,11 +11,14 @@ from scipy.special import entr
 
 from adrf_robust_dml.core.types import Bools, Floats
 
-# What the census calls things. These decide which law judges a value, and never the verdict.
+# What the census calls things. These decide which law judges a value, and not if it is an error.
 _SHORT_LIST = 8  # The most values, in effect, beside the commonest.
 _PEER = 5  # Two values are peers if neither is so many times as common as the other.
 _NEIGHBOURS = 3  # On each side of a value. A pile has at most one peer among them.
 _MOST_PILES = 4  # More are heaping.
+_LEAST_PILE = 5  # In rows.
+_LEAST_CODE = 3  # In rows. A usual code is a pile sooner than another value is.
+_CODE_EXCESS = 3  # In Poisson sds, beyond twice the count of the values near a usual code.
 
 # For the arithmetic.
 _ROUNDING = 1e-14  # Values that differ by a smaller share are the same.
@@ -34,9 +40,11 @@ def without_near_zeros(y: Floats) -> Floats:
 
 def is_usual_code(value: float) -> bool:
     """Whether surveys and loggers write this for "unknown": -1, 7 to 9, 97 to 99, 888, -999.9."""
-    digits = f"{abs(value):.10g}".replace(".", "", 1 if abs(value) > 9 else 0)
-    nines_or_repeats = len(set(digits[:-1])) <= 1 and digits[0] in ("9", digits[-1])
-    return value == -1 or (nines_or_repeats and digits[-1] in "789")
+    digits = f"{abs(value):.10g}"
+    if abs(value) > 9:  # So that 999.9 is one, and 8.8 is not.
+        digits = digits.replace(".", "")
+    leading, last = set(digits[:-1]), digits[-1]
+    return value == -1 or (last in "789" and leading in (set(), {"9"}, {last}))
 
 
 def is_multiple(values: Floats, step: float) -> Bools:
@@ -80,7 +88,8 @@ class Census:
         if not len(gaps):
             return 0.0
         # Five gaps share no greater divisor 96% of the time, and the median ignores stray values.
-        groups = sliding_window_view(gaps, min(5, len(gaps)))[:: len(gaps) // 15 + 1]
+        groups = sliding_window_view(gaps, min(5, len(gaps)))
+        groups = groups[:: len(gaps) // 15 + 1]  # Up to 15 of them, spread over the range.
         divisors = _common_divisors(groups, np.median(gaps) * _OFF_LATTICE**2)
         step = float(np.quantile(divisors, 0.5, method="lower"))
         is_nonzero = self.values != 0
@@ -91,7 +100,8 @@ class Census:
     def is_short_list(self) -> bool:
         """Whether the values, apart from the commonest, are in effect only a few."""
         others = np.sort(self.counts)[:-1]
-        return bool(np.exp(entr(others / max(others.sum(), 1)).sum()) <= _SHORT_LIST)
+        entropy = entr(others / max(others.sum(), 1)).sum()
+        return bool(np.exp(entropy) <= _SHORT_LIST)
 
     @property
     def zero_is_a_floor(self) -> bool:
@@ -105,9 +115,12 @@ class Census:
     def is_pile(self) -> Bools:
         """Which values are far commoner than their neighbours, as a bound or a code is."""
         windows = sliding_window_view(np.pad(self.counts, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
-        is_pile = self.counts >= _PEER
-        # One neighbour may be as common. Two more rows rule out most chance ties.
-        is_pile[is_pile] = self.counts[is_pile] >= _PEER * np.sort(windows[is_pile])[:, -3] + 2
+        is_pile = self.counts >= _LEAST_PILE
+        # A window holds the value itself, and one neighbour may be as common. So the third counts.
+        third_commonest = np.sort(windows[is_pile])[:, -3]
+        # Two more rows rule out most chance ties.
+        is_pile[is_pile] = self.counts[is_pile] >= _PEER * third_commonest + 2
+
         is_inner = is_pile & (self.values != 0)
         is_inner[[0, -1]] = False
         is_round = is_inner & is_multiple(self.values, 5 * self.step or np.nan)
@@ -118,7 +131,8 @@ class Census:
     @cached_property
     def _is_usual_code(self) -> Bools:
         """The repeated ones, and a lone negative. Among many values, 7 to 9 are only numbers."""
-        is_code = (self.counts >= _NEIGHBOURS) & (np.abs(self.values - 8) > 1)
+        is_seven_to_nine = np.abs(self.values - 8) <= 1
+        is_code = (self.counts >= _LEAST_CODE) & ~is_seven_to_nine
         is_code[0] |= np.sum(self.values < 0) == 1
         is_code[is_code] = [is_usual_code(each) for each in self.values[is_code]]
         return is_code
@@ -126,23 +140,27 @@ class Census:
     def _is_lone_code(self) -> Bools:
         """The usual codes that stand out from the values a step away, or are the only negatives."""
         values, counts, is_code = self.values, self.counts, self._is_usual_code
-        is_lone = is_code & (values < 0) & (counts[~is_code & (values < 0)].sum() * _PEER < counts)
+        other_negatives = counts[~is_code & (values < 0)].sum()
+        is_lone = is_code & (values < 0) & (other_negatives * _PEER < counts)
+
         step = self.step
         if not step and len(values) > 1 and np.median(counts) > 1:  # As prices that end in 99.
             step = float(np.median(np.diff(values)))
         for k in np.flatnonzero(is_code):
-            steps = 1 if abs(values[k]) < 10 else _NEIGHBOURS  # Past its fellows, as 997 to 999.
+            if abs(values[k]) < 10:
+                steps, passed_over = 1, values == values[k]
+            else:  # Look past its fellows, as 997 to 999 come together.
+                steps, passed_over = _NEIGHBOURS, is_code
             is_near = np.abs(values - values[k]) < (steps + 0.5) * step
-            usual = counts[is_near & ~(is_code if steps > 1 else values == values[k])].max(
-                initial=0
-            )
-            is_lone[k] |= counts[k] > 2 * usual + _NEIGHBOURS * np.sqrt(usual)
+            usual = counts[is_near & ~passed_over].max(initial=0)
+            is_lone[k] |= counts[k] > 2 * usual + _CODE_EXCESS * np.sqrt(usual)
         return is_lone
 
     @cached_property
     def widths(self) -> Floats:
         """The range that each repeated value stands for: the distance to its nearest peer."""
         widths = np.zeros(len(self.values))
+        # Counts within a factor of two share their peers, so a few passes serve all the values.
         doublings = np.log2(self.counts).astype(int) * ~self.is_pile
         for doubling in np.unique(doublings[doublings > 0]):
             is_peer = ~self.is_pile & (self.counts * _PEER >= 2**doubling)
@@ -150,6 +168,7 @@ class Census:
             nearest = np.minimum(gaps[:-1], gaps[1:])
             widths[doublings == doubling] = nearest[doublings[is_peer] == doubling]
         widths[np.isinf(widths)] = 0
+        # No range may reach zero, or a value could change its sign when it is untied.
         return np.where(self.values == 0, widths, np.minimum(widths, np.abs(self.values)))
 
     def untied(self, doses: Floats, X: Floats) -> Floats:

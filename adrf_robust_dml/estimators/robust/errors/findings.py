@@ -11,6 +11,7 @@ from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.errors import priors
 
 DECISIVE = float(-logit(priors.DOUBT))  # Log odds this far from ODDS_TO_DROP leave no doubt.
+LEANING = DECISIVE / 2  # Log odds at which rows are left out, but stay in doubt.
 _NEGLIGIBLE = 0.01  # A chance within this of 0 or 1 is rounded, so that most rows weigh exactly 1.
 
 Reading = Literal["auto", "real", "errors"]  # What doubted values are taken to be.
@@ -60,7 +61,10 @@ def inlier_weights(y: Floats, errors: list[Finding]) -> Floats:
 
 
 def follow_the_dose(rows: Bools, doses: Floats) -> bool:
-    """Whether these rows gather at some doses: Berk and Jones's (1979) test, by Bonferroni."""
+    """Whether these rows gather at some doses: Berk and Jones's (1979) test.
+
+    Its p-value is Bonferroni's bound, over each row's rank from either end.
+    """
     own, ordered = np.sort(doses[rows]), np.sort(doses)
     share_up_to = np.searchsorted(ordered, own, "right") / len(doses)
     share_from = 1 - np.searchsorted(ordered, own[::-1], "left") / len(doses)
@@ -79,10 +83,14 @@ class Judgement:
     findings: list[Finding]
 
     def _is_in_doubt(self, finding: Finding) -> bool:
-        if (margin := finding.log_odds - np.log(priors.ODDS_TO_DROP)) < DECISIVE:
+        margin = finding.log_odds - np.log(priors.ODDS_TO_DROP)
+        if margin < DECISIVE:
             return bool(margin > -DECISIVE)
-        if finding.kind in ("code", "slip"):  # Nearly anything can be zero, or next to it.
-            return finding.are_zeros or (finding.kind == "slip" and 0 < finding.number < 1)
+        # The odds say that they are errors. But nearly anything can be zero, or next to it.
+        if finding.kind == "code":
+            return finding.are_zeros
+        if finding.kind == "slip":
+            return 0 < finding.number < 1
         # Extreme outcomes that come with certain doses may be what those doses do.
         return follow_the_dose(finding.rows, self.doses)
 
@@ -95,9 +103,11 @@ class Judgement:
 
     def errors(self, reading: Reading) -> list[Finding]:
         """The findings that count as errors, if the doubted values are read so."""
-        fixed = [] if reading == "auto" else self.doubted
-        likely = [each for each in self.findings if each.holds and each not in fixed]
-        return likely + fixed if reading == "errors" else likely
+        likely = [each for each in self.findings if each.holds]
+        if reading == "auto":
+            return likely
+        sure = [each for each in likely if each not in self.doubted]
+        return sure + self.doubted if reading == "errors" else sure
 
     def reversed_by(self, reading: Reading) -> list[Finding]:
         """The doubted findings whose own verdict is not this reading."""

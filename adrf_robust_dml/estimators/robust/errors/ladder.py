@@ -36,7 +36,8 @@ def first_pair(values: Floats, counts: Floats | Ints) -> list[int]:
     others = np.flatnonzero(counts * (np.arange(len(counts)) != mode))
     distances = np.abs(values[others] - values[mode])
     crosses_zero = (values[others] < 0) & (values[mode] >= 0)
-    order = np.lexsort((-counts[others], distances, counts[others] < 2, crosses_zero))
+    is_lone = counts[others] < 2
+    order = np.lexsort((-counts[others], distances, is_lone, crosses_zero))  # The last key leads.
     return sorted([mode, others[order[0]]])
 
 
@@ -56,14 +57,13 @@ def _climb(values: Floats, counts: Floats, start: int, last: int, outwards: Ints
         as_real += priors.of_log_count(counts[place], counts[last])
         as_real += skips * np.log(priors.SKIPS_A_STEP)
         as_real += (values[place] < 0 <= values[last]) * np.log(priors.CROSSES_ZERO)
-        if k == 0 and np.count_nonzero(np.delete(counts, beyond) > 1) == 2:
+        if k == 0 and np.count_nonzero(np.delete(counts, beyond) > 1) == 2:  # It may be binary.
             as_real += np.log(priors.GOES_BEYOND_TWO)
         if is_odd[place] and counts[last] > 2:  # Each lone value off the lattice is another skip.
             as_real += is_odd[beyond[1:]].sum() * np.log(priors.SKIPS_A_STEP)
         if values[place] == 1 and values[start] == 0:  # Shares end there, wherever the rest lie.
-            as_real = np.logaddexp(
-                as_real, np.log(priors.REAL_PILE) + priors.ANY_COUNT.log_density(0)
-            )
+            as_ceiling = np.log(priors.REAL_PILE) + priors.ANY_COUNT.log_density(0)
+            as_real = np.logaddexp(as_real, as_ceiling)
 
         # Like the real account, this gives the chance of a gap of about that size.
         anywhere = priors.OTHER_CODE * gap / 2 * np.exp(priors.of_stray(gap, step))

@@ -19,6 +19,10 @@ from adrf_robust_dml.estimators.robust.errors.piles import judge_pile
 from adrf_robust_dml.estimators.robust.errors.resemblance import Resemblance
 from adrf_robust_dml.estimators.robust.errors.scales import OUTLYING
 
+_MOST_SHIFTS = 7  # That are tried, from the lowest up.
+_RUNGS_TRIED = 3  # The rows' index seldom outweighs more than the order of the first few.
+_SAME = 1e-9  # A moved value lands on another if they differ by no more than this share.
+
 
 class _Move(NamedTuple):
     """A way of copying the list: ``targets`` is where each value would go."""
@@ -35,10 +39,10 @@ def _moves(values: Floats, counts: Floats) -> Iterator[_Move]:
         yield _Move("slip", factor, values * factor, prior)
     padded, gaps = np.pad(counts, 1), np.diff(values)
     is_peak = (counts > np.maximum(padded[:-2], 1)) & (counts >= padded[2:])
-    offsets = np.union1d(
-        values[is_peak] - values[counts.argmax()], values[1:][gaps > 2 * gaps.min()] - values[0]
-    )
-    for offset in offsets[offsets != 0][: len(priors.SLIPS)]:
+    to_a_peak = values[is_peak] - values[counts.argmax()]
+    past_a_gap = values[1:][gaps > 2 * gaps.min()] - values[0]
+    offsets = np.union1d(to_a_peak, past_a_gap)
+    for offset in offsets[offsets != 0][:_MOST_SHIFTS]:
         anywhere = abs(offset) * np.exp(priors.of_stray(offset, gaps.min()))
         yield _Move("shift", offset, values + offset, priors.SHIFT * anywhere)
 
@@ -55,16 +59,19 @@ def _log_chance_of_copies(found: float, expected: float) -> float:
 def _copies(counts: Floats, move: _Move, values: Floats, ratio: float) -> tuple[float, Floats]:
     """With ``ratio`` copies of each clean row: the list's log chance, and each value's copies."""
     copies, log_chance = np.zeros(len(values)), 0.0
-    sources = (
-        np.abs(values) * (move.number - 1) if move.kind == "slip" else values * np.sign(move.number)
-    )
-    for source in np.argsort(sources, kind="stable"):  # So a value's own copies are known first.
+    # Go the way that the move does, so that a value's own copies are known before it is a source.
+    if move.kind == "slip":
+        along_the_move = np.abs(values) * (move.number - 1)
+    else:
+        along_the_move = values * np.sign(move.number)
+    for source in np.argsort(along_the_move, kind="stable"):
         expected = ratio * (counts[source] - copies[source])
         if not expected or move.targets[source] == values[source]:
             continue
-        is_target = np.isclose(values, move.targets[source], rtol=1e-9, atol=0)
+        is_target = np.isclose(values, move.targets[source], rtol=_SAME, atol=0)
         found = counts[is_target].sum()
-        if found > expected + OUTLYING * np.sqrt(1 + expected + expected**2 / priors.COPIES_SHAPE):
+        sd = np.sqrt(1 + expected + expected**2 / priors.COPIES_SHAPE)
+        if found > expected + OUTLYING * sd:
             copies[is_target] = expected  # The target is a real value too.
         else:
             copies[is_target] = counts[is_target]
@@ -85,16 +92,18 @@ def _judge_copies(census: Census, evidence: Resemblance | None) -> Finding | Non
     as_it_stands = ladder.log_chance(values, counts)
     found = []
     for move in _moves(values, counts):
-        is_copy = np.isclose(move.targets[:, None], values, rtol=1e-9, atol=0)  # (sources, targets)
+        # Whether each source, in the rows, lands on each value, in the columns.
+        lands_on = np.isclose(move.targets[:, None], values, rtol=_SAME, atol=0)
         # The two commonest values that move each suggest a ratio.
         commonest = np.argsort(-counts * (move.targets != values), kind="stable")[:2]
-        ratios = (is_copy @ counts / counts)[commonest]
+        ratios = (lands_on @ counts / counts)[commonest]
         for ratio in ratios[(ratios > 0) & (ratios < 1)]:
             log_chance, copies = _copies(counts, move, values, ratio)
             log_odds = log_chance + np.log(move.prior) - as_it_stands
             only_copies = copies == counts
             if evidence and only_copies.any():
-                rows, sources = only_copies[census.places], (is_copy @ only_copies)[census.places]
+                rows = only_copies[census.places]
+                sources = (lands_on @ only_copies)[census.places]
                 if (evidence.is_clean & ~rows).any():
                     log_odds += evidence.as_copies(rows, sources) - evidence.as_real(rows)
             found.append((log_odds, move, copies))
@@ -120,10 +129,8 @@ def _judge_gaps(census: Census, counts: Floats, evidence: Resemblance | None) ->
 
     while rungs := ladder.rungs(census.values, counts):
         rungs.sort(key=lambda rung: rung.as_real - rung.as_error)
-        # The rows' index seldom outweighs more than the order of the first few.
-        cut, likeliest = max(
-            ((r, finding(r)) for r in rungs[:3]), key=lambda each: each[1].log_odds
-        )
+        tried = [(rung, finding(rung)) for rung in rungs[:_RUNGS_TRIED]]
+        cut, likeliest = max(tried, key=lambda each: each[1].log_odds)
         findings.append(likeliest)
         if not likeliest.holds:
             break
@@ -156,6 +163,7 @@ def judge_list(census: Census, index_from: Callable[[Bools], Floats]) -> list[Fi
 
     # The values alone say which rows are suspect. The index comes from the others.
     findings = _judge_values(census, None)
+    # At a gap, the index can raise the odds of errors by a factor of at most 1 / EXCEPTION.
     suspect = [each for each in findings if each.log_odds > -DECISIVE + np.log(priors.EXCEPTION)]
     is_clean = ~np.any([each.rows for each in suspect], axis=0)
     if suspect and len(np.unique(y[is_clean])) > 1:

@@ -13,7 +13,6 @@ LOG_LIMIT = 100  # A log density ratio is clipped here, so that its exponential 
 _JITTER = 1e-9
 _MOST_STEPS = 30
 _TOLERANCE = 0.05  # The rise in the log posterior that one more step would bring.
-_CLEAN_ROWS = sum(priors.SHARE) / 2 - 1  # A Beta(1, this) share has the mean of ``SHARE``.
 
 
 @dataclass(frozen=True)
@@ -51,17 +50,17 @@ class Mixture:
         return Mixture(moved[:k], law, self.factors, groups)
 
     def with_slip(self, factor: float, share: float) -> "Mixture":
-        """With one more kind of error."""
+        """With one more slip, at ``share`` times the clean rows."""
         log_odds = np.insert(self.log_odds, 1 + len(self.factors), np.log(share))
         return replace(self, log_odds=log_odds, factors=(*self.factors, factor))
 
     def with_group(self, group: Floats, share: float) -> "Mixture":
-        """With one more kind of error."""
+        """With one more shifted group, at ``share`` times the clean rows."""
         log_odds = np.append(self.log_odds, np.log(share))
         return replace(self, log_odds=log_odds, groups=np.vstack([self.groups, group]))
 
     def with_strays(self, share: float) -> "Mixture":
-        """With this share of them."""
+        """With strays at ``share`` times the clean rows."""
         return replace(self, log_odds=np.concatenate([[np.log(share)], self.log_odds[1:]]))
 
 
@@ -90,7 +89,7 @@ class Likelihood:
     """
 
     def __init__(self, records: Records, reads_digits: bool = False, strays: bool = True) -> None:
-        self._of_strays = 0 if strays else -LOG_LIMIT / 2
+        self._stray_penalty = 0 if strays else -LOG_LIMIT / 2
         self.records, self.reads_digits = records, reads_digits
         self.group = Group(records)
         self.stray = priors.of_stray(records.residuals, records.spread)
@@ -104,12 +103,11 @@ class Likelihood:
 
     def __call__(self, mixture: Mixture) -> tuple[Floats, Floats, Floats]:
         """Each row's log likelihood, its chances (components, rows), and its scores."""
-        clean = self.copy(1)(mixture.law)
+        clean, clean_scores = self.copy(1)(mixture.law)
         slips = [self.copy(factor)(mixture.law) for factor in mixture.factors]
         groups = [self.group(each) for each in mixture.groups]
-        densities = np.array(
-            [clean[0], self.stray + self._of_strays, *(each[0] for each in slips + groups)]
-        )
+        kinds = [log_density for log_density, _ in slips + groups]
+        densities = np.array([clean, self.stray + self._stray_penalty, *kinds])
         shares = mixture.shares[:, None]
         joint = shares * np.exp(np.clip(densities - self.stray, -LOG_LIMIT, LOG_LIMIT))
         total = joint.sum(axis=0)
@@ -117,7 +115,7 @@ class Likelihood:
 
         # Fisher's identity: a row's score is that of each component, weighted by its chance.
         of_slips, of_groups = np.split(chances[FIRST_KIND:], [len(slips)])
-        by_law = chances[CLEAN] * clean[1]
+        by_law = chances[CLEAN] * clean_scores
         for chance, (_, scores) in zip(of_slips, slips, strict=True):
             by_law += chance * scores
         by_groups = [chance * scores for chance, (_, scores) in zip(of_groups, groups, strict=True)]
@@ -128,13 +126,12 @@ def _log_prior(mixture: Mixture) -> tuple[float, Floats, Floats]:
     """Its value up to a constant, its gradient, and the diagonal of its information."""
     # The shares are Dirichlet, as if these rows had been seen already.
     seen = np.ones(len(mixture.log_odds) + 1)
-    seen[[CLEAN, STRAY]] = _CLEAN_ROWS, priors.STRAY_ROWS
+    seen[[CLEAN, STRAY]] = priors.CLEAN_ROWS, priors.STRAY_ROWS
     shares = mixture.shares
     # The other parameters are normal about zero.
     others = mixture.parameters[len(mixture.log_odds) :]
-    precisions = (
-        np.where(np.arange(len(others)) < LAW_SIZE, priors.DEPARTURE.sd, priors.GROUP.sd) ** -2
-    )
+    is_of_law = np.arange(len(others)) < LAW_SIZE
+    precisions = np.where(is_of_law, priors.DEPARTURE.sd, priors.GROUP.sd) ** -2
     return (
         seen @ np.log(shares) - precisions @ others**2 / 2,
         np.concatenate([(seen - shares * seen.sum())[1:], -precisions * others]),
@@ -148,7 +145,7 @@ def _log_odds_of_kinds(mixture: Mixture, rows: Floats) -> float:
     ``rows`` is how many each kind holds. A parameter's standard error goes as one over its root.
     """
     rows = rows + 1
-    log_odds = np.sum(np.log(_CLEAN_ROWS) + np.log(2 * np.pi / rows) / 2)  # The shares.
+    log_odds = np.sum(np.log(priors.CLEAN_ROWS) + np.log(2 * np.pi / rows) / 2)  # The shares.
     log_odds += sum(np.log(priors.SLIPS[factor]) for factor in mixture.factors)
     for group, count in zip(mixture.groups, rows[len(mixture.factors) :], strict=True):
         log_odds += np.log(priors.SHIFT * Group.sd(group) / count / priors.GROUP.sd**2)
@@ -163,7 +160,7 @@ def fit(likelihood: Likelihood, start: Mixture) -> Fitted:
         log_likelihoods, trial_chances, scores = likelihood(trial)
         log_prior, gradient, prior_information = _log_prior(trial)
         if not (log_posterior := log_likelihoods.sum() + log_prior) > best:
-            step = step / 3
+            step = step / 3  # It overshot.
             continue
         mixture, best, chances = trial, log_posterior, trial_chances
 
@@ -176,10 +173,13 @@ def fit(likelihood: Likelihood, start: Mixture) -> Fitted:
         step = np.linalg.solve(information, gradient)
         if step @ gradient / 2 < _TOLERANCE:
             break
-        step = step / max(np.abs(step).max(), 1)
+        step = step / max(np.abs(step).max(), 1)  # No parameter moves by more than 1.
+
     evidence = best + _log_odds_of_kinds(mixture, chances.sum(axis=1)[FIRST_KIND:])
+    # On a lattice, to ignore the last digits is to suppose that slipped values were rounded.
     if likelihood.records.steps.any() and not likelihood.reads_digits:
         evidence += np.log(priors.DIGITS_LOST) * sum(factor > 1 for factor in mixture.factors)
     # Rows count by their distance from the forecast, as those near it would do no harm either way.
     pull = chances * np.abs(likelihood.records.residuals) + np.finfo(float).tiny
-    return Fitted(mixture, chances, evidence, 1 - pull @ chances[CLEAN] / pull.sum(axis=1))
+    apart = 1 - pull @ chances[CLEAN] / pull.sum(axis=1)
+    return Fitted(mixture, chances, evidence, apart)

@@ -1,7 +1,7 @@
 """What the model of errors believes before it sees the data. docs/robust-adrf.md has this table.
 
-All are our own. Each is a chance or a distribution, so they combine by Bayes's rule, and enough
-evidence overrules any of them.
+All are our own. Most are chances or distributions, which combine by Bayes's rule. Those under
+"Limits" are not, and no evidence overrules them. A function named ``of_...`` gives a log density.
 """
 
 from typing import NamedTuple
@@ -40,10 +40,17 @@ STRAYS = 0.3
 # How many rows errors take, and where strays lie.
 STRAY_ROWS = 0.3  # As if so many strays had been seen already.
 SHARE = (2, 25)  # The Beta law of the share of the rows that one kind of error takes.
+CLEAN_ROWS = SHARE[1] / SHARE[0]  # As if so many clean rows had been seen beside one such error.
+FEW_STRAYS = 0.5  # The chance that errors of no known kind take a share like that of strays.
 STRAY_SHARES = 0.2  # The density of their share's logarithm, which spans about five units.
 STRAY_REACH = 2.5  # The Cauchy scale of the asinh of a stray's distance, in the outcome's spreads.
 
-LOG_ODDS_A_ROW = 0.02  # Against a curved scale, since a large sample detects any slight skew.
+# The log odds against a curved scale or a log link. They grow with the rows, since a large sample
+# detects any slight skew. A count's root is the milder transformation, so it needs less.
+LOG_ODDS_A_ROW = 0.02
+LOG_ODDS_A_COUNT = 0.002
+LOG_ODDS_OF_LINK = 4.0  # Against a log link, whatever the number of rows.
+
 # The clean law's departure from a normal one with the resistant regression's centre and spread.
 DEPARTURE = Normal(0, 0.5)
 HEAVIEST_TAIL = 0.35  # The least weight of a tail. The normal's is 1, and the exponential's 1/2.
@@ -55,6 +62,8 @@ APART = 0.9
 # Real values that repeat.
 REAL_PILE = 0.2  # The chance that an outcome has one.
 REAL_AT_A_CODE = 0.1  # The chance that one which lies near a usual code is just that value.
+BEYOND_THE_REST = 0.3  # That one lies past all other values, as for a limit of detection.
+COINCIDENCE = 20  # The odds against a code that falls just at a floor or a ceiling.
 STRUCTURAL_ZEROS = 0.3  # The chance that real zeros do not go with low amounts.
 ZERO_CONTINUES = 0.6  # The chance that a lattice which reaches its first step goes on to zero.
 # The logarithm of the other values' coefficient of variation, with and without a real pile at zero.
@@ -64,6 +73,8 @@ VARIATION = Normal(np.log(0.35), 0.9)
 # not, or that a real value's count is nothing like its neighbour's.
 EXCEPTION = 0.15
 FOLLOWING = Normal(0, 0.5)  # The mean index of errors that do follow them.
+ROUGH_INDEX = 0.1  # The sd that the index's own misfit adds to a mean of it, however many rows.
+NEXT_VALUE = 0.5  # How much further out the next real value lies, in the outcome's sds.
 
 # The next value of a short list.
 GAP_INDEX = 3  # Its gap, over those before it, has a Pareto tail with this index.
@@ -73,6 +84,14 @@ SKIPS_A_STEP = 0.3
 CROSSES_ZERO = 0.1
 GOES_BEYOND_TWO = 0.25  # Relative to a longer list's chance of going on.
 COPIES_SHAPE = 10  # Of the gamma law by which the share that is copied varies between values.
+
+# Limits, in place of a likelihood.
+MOST_DOUBLINGS = 3  # Of the odds of ``APART``. A group that lies further apart gains no more.
+SMALL_GROUP = 0.1  # A group's share counts against its being errors only as it grows beyond this.
+PILE_IS_A_COPY = 0.9  # The chance of having slipped or shifted at which a pile is no code.
+MOST_PAST_A_BOUND = 0.05  # The clean rows that may lie past a floor or ceiling, for each row on it.
+RARELY_NEGATIVE = 0.05  # With a smaller share of negative values, a negative pile crosses zero.
+MOST_PAST_ZERO = 0.2  # With more than this share on each side of it, zero bounds nothing.
 
 # To drop a real value is worse than to keep an error in doubt, so values go only at these odds.
 ODDS_TO_DROP = 3
@@ -89,16 +108,20 @@ def of_log_share(share: float) -> float:
 
 def of_any_log_share(share: float) -> float:
     """The same, if the errors are as likely a few strays, whose share may be of any magnitude."""
-    return either(0.5, of_log_share(share), np.log(STRAY_SHARES) + SHARE[1] / 2 * np.log1p(-share))
+    as_strays = np.log(STRAY_SHARES) + CLEAN_ROWS * np.log1p(-share)
+    return either(FEW_STRAYS, as_strays, of_log_share(share))
 
 
 def log_odds_by_share(share: float) -> float:
     """That so many rows are one kind of error, and not a real group, whose share may be any."""
-    return of_any_log_share(share) - np.log(max(share, np.divide(SHARE[0], sum(SHARE))))
+    # A uniform share's logarithm has the share as its density. It is held at the errors' mean share
+    # and above, or to be rare would be enough to make a real group errors.
+    mean_share = SHARE[0] / sum(SHARE)
+    return float(of_any_log_share(share) - np.log(max(share, mean_share)))
 
 
 def of_log_count(count: float, last: float) -> float:
-    """The same for a real value's count, given that of the ``last`` value before it."""
+    """The log density of the logarithm of a real value's count, given the ``last`` value's."""
     with_sampling = Normal(RARER.mean, np.sqrt(RARER.sd**2 + 1 / count + 1 / last))
     ratio = np.log(count / last)
     return either(EXCEPTION, ANY_COUNT.log_density(ratio), with_sampling.log_density(ratio))

@@ -28,13 +28,12 @@ class Resemblance:
     @cached_property
     def _strength(self) -> float:
         """The correlation of the index with the clean outcomes' normal scores."""
-        return max(
-            float(np.mean(self.index[self.is_clean] * normal_scores(self.y[self.is_clean]))), 0
-        )
+        scores = normal_scores(self.y[self.is_clean])
+        return max(float(np.mean(self.index[self.is_clean] * scores)), 0)
 
     def _log_density(self, rows: Bools, prior: Normal) -> float:
-        """With the sampling error of the mean, and a fifth of ``FOLLOWING`` for a rough index."""
-        sd = np.sqrt(prior.sd**2 + 1 / rows.sum() + (priors.FOLLOWING.sd / 5) ** 2)
+        """With the sampling error of the mean, and the misfit of the index."""
+        sd = np.sqrt(prior.sd**2 + 1 / rows.sum() + priors.ROUGH_INDEX**2)
         return Normal(prior.mean, sd).log_density(self.index[rows].mean())
 
     def as_errors(self, rows: Bools) -> float:
@@ -53,9 +52,9 @@ class Resemblance:
         distances = np.abs(self.y[others] - value)
         count = min(max(rows.sum(), NEAREST_ROWS), len(distances))
         is_near = distances <= np.partition(distances, count - 1)[count - 1]
-        side = np.mean(np.sign(value - self.y[others][is_near]))
-        # One value further out is about half a standard deviation of the outcome, give or take.
-        further = self._strength / 2
+        side = np.mean(np.sign(value - self.y[others][is_near]))  # 1 above all, and -1 below.
+        # What a step further out in the outcome foretells of the index, give or take as much.
+        further = self._strength * priors.NEXT_VALUE
         mean = self.index[others][is_near].mean() + side * further
         if side * (self.index[rows].mean() - mean) > 0:  # To lie further still is no surprise.
             mean += abs(side) * (self.index[rows].mean() - mean)

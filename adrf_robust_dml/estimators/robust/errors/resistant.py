@@ -36,6 +36,7 @@ _TOLERANCE = 0.1  # A round's move, in spreads. The mixture's own location and s
 _SQUARED_LOSS_WITHIN = 0.3  # In noise scales. Or a row that is fitted exactly has infinite weight.
 _WILD = 1e6  # In robust standard deviations. The response is clipped here.
 _NEGLIGIBLE = 0.01  # A smaller weight becomes zero.
+_LEAST_VARIANCE = 0.01  # Of the noise in normal scores, so that an exact fit has finite precision.
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def shorth_scale(residuals: Floats) -> float:
     ordered = np.sort(residuals)
     half = len(residuals) // 2
     shortest = np.min(ordered[half:] - ordered[: len(ordered) - half]) / _NORMAL_HALF
+    # Where half of the residuals nearly tie, the shorth would make outliers of all the others.
     return float(max(shortest, robust_scale(residuals, LEAST_SCALE) / 3))
 
 
@@ -151,9 +153,8 @@ class Regression:
         forecast = Forecast(values, scales)
         if rows.levels.count:
             fitted, centres = np.flatnonzero(rows.weights), y.copy()
-            centres[fitted] -= about_level_medians(
-                (y - values)[fitted], rows.levels.of_rows(fitted)
-            )
+            residuals, levels = (y - values)[fitted], rows.levels.of_rows(fitted)
+            centres[fitted] -= about_level_medians(residuals, levels)
             forecast = Forecast(centres, scales)
             zeros = np.zeros(len(y))  # The rest of the model counts as known.
             for _ in range(_LEVEL_ROUNDS):
@@ -186,7 +187,7 @@ def rank_index(rows: Rows, y: Floats) -> Floats:
     model.terms += lasting_terms(rows, 1.0)
     residuals = response
     for kinds in ((), tuple(KINDS)):
-        precision = np.full(len(response), 1 / max(residuals.var(), _NEGLIGIBLE))
+        precision = np.full(len(response), 1 / max(residuals.var(), _LEAST_VARIANCE))
         fit = model.update(inputs, response, precision, residuals, kinds)
         residuals = response - fit.values
     # Level effects stay out, and a fitted row loses its own pull, so that it is like any other.

@@ -15,10 +15,10 @@ _CAUCHY_SCALE = 2.385  # 95% efficient for normal noise (Holland and Welsch 1977
 # Cutoffs, in robust standard deviations.
 OUTLYING = 3.5  # Iglewicz and Hoaglin (1993).
 STRICT = 2.5  # Rousseeuw and Leroy (1987), for use while outliers may still be many.
-_MOST_ERRORS = 0.2  # A larger share on the wrong side of zero is beyond the prior for errors.
+_FAR_BELOW_THE_KNEE = 1e-6  # The scale is a line if a typical value is this share of its knee.
 
 # The regression is small and quick, since it only picks a scale.
-MOST_ROWS = 5_000
+_MOST_ROWS = 5_000
 _MOST_COVARIATES = 30
 _ROWS_A_COVARIATE = 20
 _DOSE_DEGREE = 4  # Of a polynomial in the dose's normal scores.
@@ -52,9 +52,14 @@ class Scale:
     def log_slope(self, y: Floats) -> Floats:
         """The logarithm of the Jacobian h'(y)."""
         slope = 1 / np.hypot(y, self.knee)
-        return np.log(
-            slope if self.top is None else slope + 1 / np.hypot(self.top - y, self.top_knee)
-        )
+        if self.top is not None:
+            slope = slope + 1 / np.hypot(self.top - y, self.top_knee)
+        return np.log(slope)
+
+
+def thinned(rows: Ints) -> Ints:
+    """Evenly spaced ones among these, few enough for the regression that picks a scale."""
+    return rows[:: len(rows) // _MOST_ROWS + 1]
 
 
 def small_design(doses: Floats, X: Floats, chosen: Ints) -> Floats:
@@ -114,13 +119,14 @@ def _bounded_scales(y: Floats) -> list[Scale]:
 def choose_scale(y: Floats, design: Floats, cutoff: float) -> Scale:
     """Of a line, a mild curve, nearly a logarithm and nearly a logit: the likeliest scale."""
     typical = quick_median(np.abs(y[y != 0]))
-    scales = [Scale(typical / _TINY)]
-    if min(np.mean(y < 0), np.mean(y > 0)) > _MOST_ERRORS:  # Then zero is no bound.
+    scales = [Scale(typical / _FAR_BELOW_THE_KNEE)]
+    if min(np.mean(y < 0), np.mean(y > 0)) > priors.MOST_PAST_ZERO:  # Then zero is no bound.
         return scales[0]
     scales += [Scale(typical), Scale(_knee(np.abs(y))), *_bounded_scales(y)]
     densities = [log_densities(scale(y), design, cutoff) for scale in scales]
     # On every scale a row may be an outlier, so that outliers on one side do not pass for skew.
-    outlier = densities[0][1] + np.log(1 / scales[0].knee)
+    _, outlier_on_the_line = densities[0]
+    outlier = outlier_on_the_line + np.log(1 / scales[0].knee)  # With the line's Jacobian.
     likelihoods = [
         np.logaddexp(normal + scale.log_slope(y), outlier).sum()
         for scale, (normal, _) in zip(scales, densities, strict=True)

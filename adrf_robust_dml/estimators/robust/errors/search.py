@@ -20,7 +20,11 @@ from adrf_robust_dml.estimators.robust.errors.mixture import (
 )
 
 _SHARES = np.array([0.002, 0.01, 0.02, 0.05, 0.1, 0.2])  # Those that a new kind is tried at.
+_GROUP_SHARES = _SHARES[2:]  # Of the farthest rows, around which a group is started.
 _MOST_KINDS = 4
+_FIRST_STRAYS = 0.02  # The share of strays that the search starts from.
+_LEAST_STRAYS = 0.01  # In screening, or a few wild rows would vouch for any kind that holds them.
+_LEAST_GROUP = 3  # In rows: one more than its parameters.
 
 Candidate = tuple[float, Mixture]  # A start, after its rough log odds.
 
@@ -51,8 +55,9 @@ def _group(
     farthest_first = side * np.sort(side * unexplained)[::-1]
     strays = chances[STRAY] @ (side * distances > 0)
     found = []
-    for count in np.unique(np.append(_SHARES[2:] * len(unexplained), strays).astype(int)):
-        if count >= 3:
+    counts = np.append(_GROUP_SHARES * len(unexplained), strays)
+    for count in np.unique(counts.astype(int)):
+        if count >= _LEAST_GROUP:
             group = Group.around(farthest_first[:count])
             gain, share = best_share(likelihood.group(group)[0] - present)
             found.append((gain + np.log(priors.SHIFT / count), mixture.with_group(group, share)))
@@ -65,7 +70,7 @@ def _starts(likelihood: Likelihood, mixture: Mixture) -> list[Mixture]:
     They are screened under the normal law, since a fitted tail may have grown to hide them.
     """
     mixture = replace(mixture, law=0 * mixture.law)
-    mixture = mixture.with_strays(max(mixture.shares[STRAY], _SHARES[1]))
+    mixture = mixture.with_strays(max(mixture.shares[STRAY], _LEAST_STRAYS))
     log_likelihoods, chances, _ = likelihood(mixture)
     present = log_likelihoods + likelihood.stray
     found = _slips(likelihood, mixture, present)
@@ -87,7 +92,7 @@ def search(likelihood: Likelihood) -> list[Fitted]:
 
     The best is first.
     """
-    tried = [_fit_from(likelihood, Mixture(np.log(_SHARES[2:3])))]
+    tried = [_fit_from(likelihood, Mixture(np.log([_FIRST_STRAYS])))]
     for _ in range(_MOST_KINDS):
         best = tried[0]
         fits = [_fit_from(likelihood, start) for start in _starts(likelihood, best.mixture)]

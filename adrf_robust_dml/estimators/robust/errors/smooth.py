@@ -1,5 +1,6 @@
 """Errors in an outcome of many values, by a mixture about a resistant regression."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,12 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.errors import priors, scales
 from adrf_robust_dml.estimators.robust.errors.census import Census
-from adrf_robust_dml.estimators.robust.errors.findings import DECISIVE, Finding, inlier_weights
+from adrf_robust_dml.estimators.robust.errors.findings import (
+    DECISIVE,
+    LEANING,
+    Finding,
+    inlier_weights,
+)
 from adrf_robust_dml.estimators.robust.errors.laws import Group, Records
 from adrf_robust_dml.estimators.robust.errors.mixture import (
     CLEAN,
@@ -26,6 +32,7 @@ from adrf_robust_dml.estimators.robust.errors.search import best_share, search
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 _BLOCK_ROWS = 20_000  # The rows whose chances are worked out at once. It bounds the memory.
+_OVERLAP = 0.025  # The slipped and shifted rows' mean chance of being neither, that earns a refit.
 
 
 def _records(census: Census, y: Floats, scale: scales.Scale, regression: Regression) -> Records:
@@ -48,7 +55,7 @@ def _records(census: Census, y: Floats, scale: scales.Scale, regression: Regress
 def _overlap_matters(fitted: Fitted) -> bool:
     """Whether the errors hold rows that the regression could not have told from clean ones."""
     errors = fitted.chances[FIRST_KIND:].sum(axis=0)
-    return bool(errors @ (1 - errors) > priors.DOUBT * errors.sum() / 2)
+    return bool(errors @ (1 - errors) > _OVERLAP * errors.sum())
 
 
 def _chances(records: Records, fitted: Fitted, reads_digits: bool, strays: bool = True) -> Floats:
@@ -63,8 +70,8 @@ def _log_odds_apart(fitted: Fitted, component: int) -> float:
     Twice the odds of ``APART`` is decisive. No separation outweighs a share that is near a half.
     """
     doublings = (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
-    by_share = priors.log_odds_by_share(max(fitted.mixture.shares[component], 0.1))
-    return float(DECISIVE * min(doublings, 3) + min(by_share, 0))
+    by_share = priors.log_odds_by_share(max(fitted.mixture.shares[component], priors.SMALL_GROUP))
+    return float(DECISIVE * min(doublings, priors.MOST_DOUBLINGS) + min(by_share, 0))
 
 
 def _log_odds_of_needing(best: Fitted, component: int, without: Fitted) -> float:
@@ -83,6 +90,7 @@ def _log_odds_of_a_valley(distances: Floats, group: Floats) -> float:
     centres = mean - np.sign(mean) * np.arange(sd, abs(mean), sd / 2)
     if not len(centres):
         return np.inf
+    # The rows in windows one sd wide. Half a row more keeps an empty window's logarithm finite.
     peak, *on_the_way = (np.sum(np.abs(distances - at) < sd / 2) + 0.5 for at in (mean, *centres))
     return float(DECISIVE * np.log2(peak / min(on_the_way)))
 
@@ -105,43 +113,65 @@ def _strays(
     ]
 
 
-def _findings(
-    records: Records, pilot: Records, tried: list[Fitted], reads_digits: bool
-) -> list[Finding]:
-    """Each kind in the best mixture, against the best without it; and the best slip left out."""
-    best, mixture = tried[0], tried[0].mixture
-    chances = _chances(records, best, reads_digits)
-    found = _strays(records, pilot, best, chances[STRAY], reads_digits)
-    for k, factor in enumerate(mixture.factors, FIRST_KIND):
+def _slips(tried: list[Fitted], chances: Floats) -> Iterator[Finding]:
+    """Each slip of the best mixture. It must be needed, and must also stand apart."""
+    best = tried[0]
+    for k, factor in enumerate(best.mixture.factors, FIRST_KIND):
         without = next(each for each in tried if factor not in each.mixture.factors)
         apart = _log_odds_apart(best, k)
         # A real subgroup is seldom just ten times the rest, but a low tail is common.
         if factor > 1:
-            apart = max(apart, DECISIVE / 2)
+            apart = max(apart, LEANING)
         log_odds = min(_log_odds_of_needing(best, k, without), apart)
-        found.append(Finding("slip", factor, chances[k], log_odds))
-    groups = Group(pilot)
-    for earlier, group in enumerate(mixture.groups):
-        k = FIRST_KIND + len(mixture.factors) + earlier
-        fewer = (each for each in tried if len(each.mixture.groups) <= earlier)
-        log_odds = min(_log_odds_of_needing(best, k, next(fewer)), _log_odds_apart(best, k))
-        log_odds = min(log_odds, _log_odds_of_a_valley(groups.distances, group))
-        found.append(Finding("shift", float(groups.scale.inverse(group[0])), chances[k], log_odds))
+        yield Finding("slip", factor, chances[k], log_odds)
 
-    for rival in tried:
-        if set(rival.mixture.factors) > set(mixture.factors):
-            k = FIRST_KIND + len(mixture.factors)
-            own = _chances(records, rival, reads_digits)[k] * chances[CLEAN]
-            log_odds = rival.evidence - best.evidence
-            if rival.mixture.factors[-1] < 1:
-                log_odds = min(log_odds, _log_odds_apart(rival, k))
-            return [*found, Finding("slip", rival.mixture.factors[-1], own, log_odds)]
-    return found
+
+def _shifts(pilot: Records, tried: list[Fitted], chances: Floats) -> Iterator[Finding]:
+    """Each group of the best mixture. It must be needed, stand apart, and lie beyond a valley."""
+    best, law = tried[0], Group(pilot)
+    for earlier, group in enumerate(best.mixture.groups):
+        k = FIRST_KIND + len(best.mixture.factors) + earlier
+        without = next(each for each in tried if len(each.mixture.groups) <= earlier)
+        log_odds = min(
+            _log_odds_of_needing(best, k, without),
+            _log_odds_apart(best, k),
+            _log_odds_of_a_valley(law.distances, group),
+        )
+        yield Finding("shift", float(law.scale.inverse(group[0])), chances[k], log_odds)
+
+
+def _runner_up(
+    records: Records, tried: list[Fitted], clean: Floats, reads_digits: bool
+) -> list[Finding]:
+    """The likeliest slip that the best mixture lacks, among its ``clean`` rows, for a doubt."""
+    best, factors = tried[0], tried[0].mixture.factors
+    rival = next((each for each in tried if set(each.mixture.factors) > set(factors)), None)
+    if rival is None:
+        return []
+    k, factor = FIRST_KIND + len(factors), rival.mixture.factors[-1]
+    log_odds = rival.evidence - best.evidence
+    if factor < 1:
+        log_odds = min(log_odds, _log_odds_apart(rival, k))
+    return [Finding("slip", factor, _chances(records, rival, reads_digits)[k] * clean, log_odds)]
+
+
+def _findings(
+    records: Records, pilot: Records, tried: list[Fitted], reads_digits: bool
+) -> list[Finding]:
+    """Each kind in the best mixture, which is the first of those ``tried``; and the runner-up."""
+    chances = _chances(records, tried[0], reads_digits)
+    return [
+        *_strays(records, pilot, tried[0], chances[STRAY], reads_digits),
+        *_slips(tried, chances),
+        *_shifts(pilot, tried, chances),
+        *_runner_up(records, tried, chances[CLEAN], reads_digits),
+    ]
 
 
 def _are_rounded_to_fives(records: Records) -> bool:
     """Whether too many values end in 5. People who round to tens do that too, and slips do not."""
     others = records.steps[(records.steps % 10 != 0) & (records.steps > 10)]
+    # By chance one in nine of them does, with the binomial variance 1/9 * 8/9 a row.
     excess = np.sum(others % 5 == 0) - len(others) / 9
     return bool(excess > scales.OUTLYING * np.sqrt(1 + len(others) * 8 / 81))
 
@@ -162,7 +192,7 @@ def _findings_by_digits(records: Records, pilot: Records, by_sizes: list[Fitted]
     # doubt, and is the less likely reading if the sizes speak against it.
     sizes = Likelihood(pilot)
     disagree = sizes(known)[0].sum() - sizes(best)[0].sum() > DECISIVE
-    log_odds = min(gain, 0 if disagree else DECISIVE / 2)
+    log_odds = min(gain, 0 if disagree else LEANING)
     return [
         replace(each, log_odds=log_odds) if each.kind == "slip" and each.number in new else each
         for each in _findings(records, pilot, tried, reads_digits=True)
@@ -173,30 +203,32 @@ def judge_smooth(census: Census, rows: Rows) -> list[Finding]:
     """All that may be wrong in an outcome of many values. ``rows`` weighs only those on no pile."""
     pilot, X = rows.pilot, rows.covariates.X
     y = census.untied(rows.doses, X)
-    chosen = pilot[:: len(pilot) // scales.MOST_ROWS + 1]
-    scale = scales.choose_scale(
-        y[chosen], scales.small_design(rows.doses, X, chosen), scales.STRICT
-    )
+    chosen = scales.thinned(pilot)
+    design = scales.small_design(rows.doses, X, chosen)
+    scale = scales.choose_scale(y[chosen], design, scales.STRICT)
 
     regression = Regression(rows, scale(y))
     records = _records(census, y, scale, regression)
     tried = search(Likelihood(records[pilot]))
     if _overlap_matters(tried[0]):
-        regression.refit(1 - tried[0].chances[FIRST_KIND:].sum(axis=0) - tried[0].chances[STRAY])
+        chances = tried[0].chances
+        regression.refit(1 - chances[FIRST_KIND:].sum(axis=0) - chances[STRAY])
         records = _records(census, y, scale, regression)
         tried = search(Likelihood(records[pilot]))
 
+    # The mixture was fitted to untied values. Each row is judged by the value that it holds.
     as_recorded = replace(records, y=census.y)
     findings = _findings_by_digits(as_recorded, records[pilot], tried)
     findings = findings or _findings(as_recorded, records[pilot], tried, reads_digits=False)
 
     # A pile in the midst of slipped or shifted values is their copy of a real pile.
     moved = sum((f.chances for f in findings if f.holds and f.kind != "stray"), 0 * y)
-    is_copy = np.bincount(census.places, moved) > priors.APART * census.counts
+    is_copy = np.bincount(census.places, moved) > priors.PILE_IS_A_COPY * census.counts
     piles = census.is_pile & ~(is_copy & (census.values != 0))
     on_no_pile = ~piles[census.places]
     findings = [replace(each, chances=each.chances * on_no_pile) for each in findings]
 
+    # The other piles are judged last, beside the rows that are now known to be clean.
     errors = [each for each in findings if each.holds]
     is_clean = on_no_pile & (inlier_weights(census.y, errors) > 0.5)
     evidence = Resemblance(census.y, standardised(records.centres, is_clean), is_clean)

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit, InlierWeights
+from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights, OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.errors.census import Census, without_near_zeros
 from adrf_robust_dml.estimators.robust.errors.ladder import first_pair

@@ -6,21 +6,16 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.errors import priors, scales
 from adrf_robust_dml.estimators.robust.errors.census import Census
 
-# Our priors. Zeros are part of the outcome if they are this share of it, and a few negative values
-# do not deny it a logarithm if they are under this share, or only one.
+# Our definitions. Zeros are part of the outcome if they are this share of it, and negative values
+# do not deny it a logarithm if they are at most this share, or only one.
 _ZERO_SHARE = 0.01
 _NEGATIVE_SHARE = 0.002
 _LARGEST_COUNT = 1_000  # A lattice whose typical value is more steps than this holds amounts.
-# The log odds against a transformation: in all, and besides for each row, as a large sample detects
-# any slight skew. A count's root is the milder transformation, so it needs less.
-_LOG_ODDS = 4.0
-_LOG_ODDS_A_COUNT = 0.002
 
 
 def _transformation_helps(y: Floats, doses: Floats, X: Floats, counts: bool) -> bool:
     """Box and Cox's (1964) comparison of y with its logarithm, or its root if it is a count."""
-    chosen = np.flatnonzero(y > 0)
-    chosen = chosen[:: len(chosen) // scales.MOST_ROWS + 1]
+    chosen = scales.thinned(np.flatnonzero(y > 0))
     y = y[chosen]
     design = scales.small_design(doses, X, chosen)
 
@@ -31,9 +26,8 @@ def _transformation_helps(y: Floats, doses: Floats, X: Floats, counts: bool) -> 
 
     # Under both, a row may be an outlier, so that no one row decides.
     gain = np.sum(np.logaddexp(rival, outlier) - np.logaddexp(plain, outlier))
-    return bool(
-        gain > _LOG_ODDS + (_LOG_ODDS_A_COUNT if counts else priors.LOG_ODDS_A_ROW) * len(y)
-    )
+    against_a_row = priors.LOG_ODDS_A_COUNT if counts else priors.LOG_ODDS_A_ROW
+    return bool(gain > priors.LOG_ODDS_OF_LINK + against_a_row * len(y))
 
 
 def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[str, str]:
@@ -57,7 +51,8 @@ def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[st
     """
     census = Census(y)
     y = census.y
-    has_negatives = np.sum(y < 0) > robust * max(_NEGATIVE_SHARE * len(y), 1)
+    tolerated = max(_NEGATIVE_SHARE * len(y), 1) if robust else 0
+    has_negatives = np.sum(y < 0) > tolerated
     values = census.values
     if len(values) > 2 and not has_negatives:
         values = values[values >= 0]
@@ -67,18 +62,13 @@ def choose_family(y: Floats, doses: Floats, X: Floats, robust: bool) -> tuple[st
         return "binary", "the outcome is {:g} or {:g}".format(*values)
     if has_negatives or np.sum(y > 0) < 3:
         return "gaussian", "the outcome can be negative"
+
+    zeros = np.mean(y == 0)
+    if census.zero_is_a_floor and zeros >= _ZERO_SHARE:
+        return "positive", f"the outcome is not negative, and is zero in {zeros:.0%} of rows"
     counts = bool(np.median(y) < _LARGEST_COUNT * census.step)
-    if census.zero_is_a_floor and np.mean(y == 0) >= _ZERO_SHARE:
-        return (
-            "positive",
-            f"the outcome is not negative, and is zero in {np.mean(y == 0):.0%} of rows",
-        )
     if _transformation_helps(y, doses, X, counts):
-        return (
-            "positive",
-            "the outcome is not negative, and its noise is skewed or grows with its mean",
-        )
-    return (
-        "gaussian",
-        "the outcome's noise is no nearer to normal on a scale where effects multiply",
-    )
+        reason = "the outcome is not negative, and its noise is skewed or grows with its mean"
+        return "positive", reason
+    reason = "the outcome's noise is no nearer to normal on a scale where effects multiply"
+    return "gaussian", reason

@@ -10,8 +10,8 @@ from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveMode
 from adrf_robust_dml.estimators.robust.engine.additive.noise import LEAST_SCALE, NoiseModel
 from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
 from adrf_robust_dml.estimators.robust.engine.outcome import (
-    OutcomeFit,
     InlierWeights,
+    OutcomeFit,
     fit_to_all,
     lasting_terms,
     leave_one_out,
@@ -57,6 +57,7 @@ def _search(
         residuals = y - fit.values
 
         centres, spreads = leave_one_out(y, fit, scales)
+        # A row's own pull shrinks its residual, so the noise is learnt from those left out.
         left_out = (y - centres) * scales / spreads
         noise_weights = weights * inputs.levels.residual_share(precision)
         if _PLAIN_ROUNDS - 1 <= round_ < _SEARCH_ROUNDS:
@@ -64,16 +65,17 @@ def _search(
         else:
             noise.update_level(left_out, noise_weights)
 
-        fit_move = np.sqrt(
-            np.average(((residuals - last_residuals) / scales) ** 2, weights=weights)
-        )
+        row_moves = (residuals - last_residuals) / scales
+        fit_move = np.sqrt(np.average(row_moves**2, weights=weights))
         move = max(fit_move, abs(np.log(noise.level / last_level)))
         if round_ >= _PLAIN_ROUNDS and move < _TOLERANCE and not model.has_changed:
             return model, noise, True
     return model, noise, False
 
 
-def fit_normal(rows: Rows, y: Floats, inliers: InlierWeights, discounts_noisy_rows: bool) -> OutcomeFit:
+def fit_normal(
+    rows: Rows, y: Floats, inliers: InlierWeights, discounts_noisy_rows: bool
+) -> OutcomeFit:
     """Choose the terms on the pilot rows, and then fit them to all.
 
     Parameters

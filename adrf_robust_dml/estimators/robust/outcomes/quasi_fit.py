@@ -15,8 +15,8 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.additive.model import AdditiveModel
 from adrf_robust_dml.estimators.robust.engine.additive.terms import KINDS
 from adrf_robust_dml.estimators.robust.engine.outcome import (
-    OutcomeFit,
     InlierWeights,
+    OutcomeFit,
     fit_to_all,
     lasting_terms,
     predict_all,

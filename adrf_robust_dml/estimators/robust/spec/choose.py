@@ -116,9 +116,9 @@ def _absorb_levels(
             "the levels have too few events each, so their mean dose and covariates stand in",
         )
     ]
-    return (
-        covariates.with_means_for_levels(too_fine, normal_scores(doses)) if too_fine else covariates
-    )
+    if not too_fine:
+        return covariates
+    return covariates.with_means_for_levels(too_fine, normal_scores(doses))
 
 
 def choose_rows(
@@ -132,6 +132,7 @@ def choose_rows(
     of_design = choices.within("design")
     design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
     covariates = sort_covariates(sample.covariates, doses, sample.y, choices)
+    # Where events are rare, the median is the value of the rows that have none.
     event_share = float(np.mean(sample.y != np.quantile(sample.y, 0.5, method="lower")))
 
     def weighted(covariates: Covariates, weights: Floats, information: float) -> Rows:
@@ -146,12 +147,13 @@ def choose_rows(
             basis=basis,
         )
 
+    # The errors come before the family, so that no wrong cell can choose the link.
     every_row = weighted(covariates, sample.weights, len(doses))
     judgement = _choose_errors(robust, every_row, sample.y, choices)
     errors = choices.within("errors")
     inlier_weights = judgement.weights(errors["doubted"].value) if errors["robust"].value else None
-    own = choices.within("outcome")
-    family = _choose_outcome(family_name, inlier_weights, sample, covariates, own)
+    of_outcome = choices.within("outcome")
+    family = _choose_outcome(family_name, inlier_weights, sample, covariates, of_outcome)
     covariates = _absorb_levels(covariates, family, doses, choices)
 
     # Equation 3: the complete rows may have to stand for those with a blank confounder.

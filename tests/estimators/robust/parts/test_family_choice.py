@@ -63,7 +63,7 @@ def test_a_transformation_must_gain_enough_once_its_slope_is_counted(
 
 
 def test_a_large_sample_is_thinned(monkeypatch):
-    monkeypatch.setattr(scales, "MOST_ROWS", 25)
+    monkeypatch.setattr(scales, "_MOST_ROWS", 25)
     calls = spy(monkeypatch, scales, "log_densities")
     family_choice._transformation_helps(SCALES, T, X, False)
     assert_array_equal(calls[0][0], SCALES[::3])
