@@ -154,7 +154,11 @@ def weigh(
         change = rival.change(main.model_, other.model_, main.grid_)
         if change <= 1:
             note(f"{rival.description}. Either way, the curve stays within its interval.")
-        elif change > largest:
+        elif change <= largest:
+            note(f"Also, {rival.description}. That moves the curve less than the doubt warned of.")
+        else:
+            if found:
+                note(f"Also, {found.description}. That moves the curve less.")
             largest = change
             rows = main.model_.sample.to_input_rows(rival.rows, False)
             if rival.reading == "real":
@@ -166,9 +170,9 @@ def weigh(
         warn(
             f"{found.description}, and the data cannot tell. The curve takes them as "
             f"{found.taken_as}. On the other reading it moves by up to {largest:.3g} times its "
-            "margin of error, so the intervals span both, and doubt_ holds both fits. Check those "
-            "rows against their source, and then set errors.doubted in the spec to 'real' or "
-            "'errors'.",
+            "margin of error. confint and contrast span both readings, but the questions do not: "
+            "ask them of doubt_.if_errors and doubt_.if_real. Check those rows against their "
+            "source, and then set errors.doubted in the spec to 'real' or 'errors'.",
             SkewWarning,
         )
     return found

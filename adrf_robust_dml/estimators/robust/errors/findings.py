@@ -9,6 +9,7 @@ from scipy.special import betainc, logit
 
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.errors import priors
+from adrf_robust_dml.estimators.robust.errors.census import Census, is_usual_code
 
 DECISIVE = float(-logit(priors.DOUBT))  # Log odds this far from ODDS_TO_DROP leave no doubt.
 LEANING = DECISIVE / 2  # Log odds at which rows are left out, but stay in doubt.
@@ -82,15 +83,25 @@ class Judgement:
     doses: Floats
     findings: list[Finding]
 
+    def _can_only_be_a_code(self, finding: Finding) -> bool:
+        """Whether it is absurdly large, or a usual code: as recorded, or in steps of the rest."""
+        others = self.y[~finding.rows]
+        if is_usual_code(finding.number) or abs(finding.number) / priors.ABSURD > abs(others).max():
+            return True
+        step = Census(others).step
+        return bool(step) and is_usual_code(round(finding.number / step, 3))
+
     def _is_in_doubt(self, finding: Finding) -> bool:
         margin = finding.log_odds - np.log(priors.ODDS_TO_DROP)
         if margin < DECISIVE:
             return bool(margin > -DECISIVE)
-        # The odds say that they are errors. But nearly anything can be zero, or next to it.
-        if finding.kind == "code":
-            return finding.are_zeros
-        if finding.kind == "slip":
-            return 0 < finding.number < 1
+        # The odds say that they are errors, but some real values look just the same.
+        if finding.kind == "code":  # Nearly anything can be zero, and a fee can be any amount.
+            return not self._can_only_be_a_code(finding)
+        if finding.kind == "slip" and 0 < finding.number < 1:
+            return True
+        if finding.kind == "slip" and finding.number >= priors.ABSURD:
+            return False
         # Extreme outcomes that come with certain doses may be what those doses do.
         return follow_the_dose(finding.rows, self.doses)
 

@@ -39,10 +39,12 @@ def _moves(values: Floats, counts: Floats) -> Iterator[_Move]:
         yield _Move("slip", factor, values * factor, prior)
     padded, gaps = np.pad(counts, 1), np.diff(values)
     is_peak = (counts > np.maximum(padded[:-2], 1)) & (counts >= padded[2:])
-    to_a_peak = values[is_peak] - values[counts.argmax()]
-    past_a_gap = values[1:][gaps > 2 * gaps.min()] - values[0]
-    offsets = np.union1d(to_a_peak, past_a_gap)
-    for offset in offsets[offsets != 0][:_MOST_SHIFTS]:
+    is_past_a_gap = np.append(False, gaps > 2 * gaps.min())
+    offsets = np.append(
+        values[is_peak] - values[counts.argmax()], values[is_past_a_gap] - values[0]
+    )
+    commonest_first = np.argsort(-np.append(counts[is_peak], counts[is_past_a_gap]), kind="stable")
+    for offset in [each for each in dict.fromkeys(offsets[commonest_first]) if each][:_MOST_SHIFTS]:
         anywhere = abs(offset) * np.exp(priors.of_stray(offset, gaps.min()))
         yield _Move("shift", offset, values + offset, priors.SHIFT * anywhere)
 

@@ -97,6 +97,7 @@ MOST_PAST_ZERO = 0.2  # With more than this share on each side of it, zero bound
 ODDS_TO_DROP = 3
 ODDS_TO_DROP_ZEROS = 2_000  # Zero is a possible value of nearly anything.
 DOUBT = 0.05  # A verdict is in doubt if the other has this chance, once those odds are allowed for.
+ABSURD = 100  # No real value is taken to be so many times the others.
 FOLLOWS_THE_DOSE = 0.001  # The false-alarm rate of the test that errors gather at some doses.
 
 

@@ -62,10 +62,23 @@ def thinned(rows: Ints) -> Ints:
     return rows[:: len(rows) // _MOST_ROWS + 1]
 
 
-def small_design(doses: Floats, X: Floats, chosen: Ints) -> Floats:
-    """Curves in the dose, and covariates with their squares; shaped (columns, chosen rows)."""
+def _most_relevant(covariates: Floats, y: Floats, most: int) -> Floats:
+    """The ``most`` of these (covariates, rows) whose line or square goes most with ``y``."""
+    if len(covariates) <= most:
+        return covariates
+    scores = normal_scores(y)
+    relevance = (covariates @ scores) ** 2 + (covariates**2 @ scores) ** 2 / 2
+    return covariates[np.argsort(-relevance, kind="stable")[:most]]
+
+
+def small_design(doses: Floats, X: Floats, chosen: Ints, y: Floats) -> Floats:
+    """Curves in the dose, and covariates with their squares; shaped (columns, chosen rows).
+
+    ``y`` is the outcome of the chosen rows.
+    """
     polynomial = np.polynomial.hermite_e.hermevander(normal_scores(doses[chosen]), _DOSE_DEGREE).T
-    covariates = X[chosen, : min(_MOST_COVARIATES, len(chosen) // _ROWS_A_COVARIATE)].T
+    most = min(_MOST_COVARIATES, len(chosen) // _ROWS_A_COVARIATE)
+    covariates = _most_relevant(X[chosen].T, y, most)
     return np.vstack([polynomial, winsorise(doses[chosen]), covariates, covariates**2])
 
 

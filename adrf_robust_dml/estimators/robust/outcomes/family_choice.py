@@ -17,7 +17,7 @@ def _transformation_helps(y: Floats, doses: Floats, X: Floats, counts: bool) -> 
     """Box and Cox's (1964) comparison of y with its logarithm, or its root if it is a count."""
     chosen = scales.thinned(np.flatnonzero(y > 0))
     y = y[chosen]
-    design = scales.small_design(doses, X, chosen)
+    design = scales.small_design(doses, X, chosen, y)
 
     # Both are densities of y itself, so the second has the transformation's Jacobian.
     plain, outlier = scales.log_densities(y, design, scales.OUTLYING)

@@ -89,3 +89,31 @@ def test_a_fits_own_spec_keeps_a_doubt_whose_other_reading_needs_another_family(
         again = RobustADRF(spec=first.spec_).fit(None, y, treatment=T)
     assert (first.family_, again.doubt_.if_real.family_) == ("binary", "gaussian")
     assert_array_equal(again.confint(), first.confint())
+
+
+AMOUNTS = np.round(np.exp(4 + 0.4 * E), 2)
+AT_HIGH_DOSES = (T > 0.5) & (ROW % 3 == 0)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.where(ROW % 10 == 0, 500, AMOUNTS),
+        np.where(AT_HIGH_DOSES, -1, 1) * (10 + E),
+        np.where(AT_HIGH_DOSES, 10, 1) * AMOUNTS,
+    ],
+    ids=["a fee", "a loss at high doses", "tenfold at high doses"],
+)
+def test_errors_that_could_be_real_are_doubted_and_can_be_put_back(y):
+    with pytest.warns(SkewWarning):
+        fitted = fit(y)
+    assert fitted.outliers_.sum() > 90
+    assert fitted.doubt_.if_real.outliers_.sum() <= 2
+
+
+def test_the_family_ignores_the_order_of_many_columns():
+    rng = np.random.default_rng(20000)
+    X, (t, e) = rng.normal(size=(200, 14)), rng.normal(size=(2, 200))
+    y = 3 + 0.3 * t + 2 * X[:, 0] ** 2 + 0.3 * e
+    fits = [RobustADRF(random_state=0).fit(each, y, treatment=t) for each in (X, X[:, ::-1])]
+    assert [each.family_ for each in fits] == ["gaussian", "gaussian"]
