@@ -23,6 +23,7 @@ from adrf_robust_dml.estimators.robust.errors.mixture import (
     STRAY,
     Fitted,
     Likelihood,
+    Mixture,
     fit,
 )
 from adrf_robust_dml.estimators.robust.errors.piles import judge_pile
@@ -64,14 +65,27 @@ def _chances(records: Records, fitted: Fitted, reads_digits: bool, strays: bool 
     return np.hstack([Likelihood(each, reads_digits, strays)(fitted.mixture)[1] for each in blocks])
 
 
-def _log_odds_apart(fitted: Fitted, component: int) -> float:
+def _log_odds_apart(fitted: Fitted, component: int, is_scatter: bool = False) -> float:
     """That a component is errors and no real subgroup.
 
-    Twice the odds of ``APART`` is decisive. No separation outweighs a share that is near a half.
+    Twice the odds of ``APART`` is decisive. No separation outweighs a share that is near a half,
+    unless it ``is_scatter``.
     """
     doublings = (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
     by_share = priors.log_odds_by_share(max(fitted.mixture.shares[component], priors.SMALL_GROUP))
-    return float(DECISIVE * min(doublings, priors.MOST_DOUBLINGS) + min(by_share, 0))
+    return float(
+        DECISIVE * min(doublings, priors.MOST_DOUBLINGS) + (0 if is_scatter else min(by_share, 0))
+    )
+
+
+def _is_scatter(mixture: Mixture, number: int) -> bool:
+    """Whether a group lies around the centre, or has one of about its size on the other side.
+
+    Real or not, such values leave the mean much as it is, so less is asked of them.
+    """
+    means, shares = mixture.groups[:, 0], mixture.shares[FIRST_KIND + len(mixture.factors) :]
+    is_opposite = (means * means[number] < 0) & (np.abs(np.log2(shares / shares[number])) < 1)
+    return bool(abs(means[number]) <= Group.sd(mixture.groups[number]) or is_opposite.any())
 
 
 def _log_odds_of_needing(best: Fitted, component: int, without: Fitted) -> float:
@@ -84,12 +98,10 @@ def _log_odds_of_needing(best: Fitted, component: int, without: Fitted) -> float
 def _log_odds_of_a_valley(distances: Floats, group: Floats) -> float:
     """That a group to one side is no long tail: the rows are sparser on the way out to it.
 
-    A valley half as dense as the group is decisive. A group around the centre needs none.
+    A valley half as dense as the group is decisive.
     """
     mean, sd = group[0], Group.sd(group)
     centres = mean - np.sign(mean) * np.arange(sd, abs(mean), sd / 2)
-    if not len(centres):
-        return np.inf
     # The rows in windows one sd wide. Half a row more keeps an empty window's logarithm finite.
     peak, *on_the_way = (np.sum(np.abs(distances - at) < sd / 2) + 0.5 for at in (mean, *centres))
     return float(DECISIVE * np.log2(peak / min(on_the_way)))
@@ -132,11 +144,10 @@ def _shifts(pilot: Records, tried: list[Fitted], chances: Floats) -> Iterator[Fi
     for earlier, group in enumerate(best.mixture.groups):
         k = FIRST_KIND + len(best.mixture.factors) + earlier
         without = next(each for each in tried if len(each.mixture.groups) <= earlier)
-        log_odds = min(
-            _log_odds_of_needing(best, k, without),
-            _log_odds_apart(best, k),
-            _log_odds_of_a_valley(law.distances, group),
-        )
+        is_scatter = _is_scatter(best.mixture, earlier)
+        log_odds = min(_log_odds_of_needing(best, k, without), _log_odds_apart(best, k, is_scatter))
+        if not is_scatter:
+            log_odds = min(log_odds, _log_odds_of_a_valley(law.distances, group))
         yield Finding("shift", float(law.scale.inverse(group[0])), chances[k], log_odds)
 
 

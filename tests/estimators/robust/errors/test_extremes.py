@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from adrf_robust_dml import RobustADRF, SkewWarning, SupportWarning
+from adrf_robust_dml import RobustADRF, SkewWarning, SupportWarning, simulate
 from adrf_robust_dml.estimators.robust.checks import check_range
 from adrf_robust_dml.estimators.robust.errors import priors
 
@@ -117,3 +117,10 @@ def test_the_family_ignores_the_order_of_many_columns():
     y = 3 + 0.3 * t + 2 * X[:, 0] ** 2 + 0.3 * e
     fits = [RobustADRF(random_state=0).fit(each, y, treatment=t) for each in (X, X[:, ::-1])]
     assert [each.family_ for each in fits] == ["gaussian", "gaussian"]
+
+
+@pytest.mark.parametrize("seed", range(1000, 1008))
+def test_a_quarter_of_rows_scattered_to_both_sides_go_with_no_doubt(seed):
+    data = simulate("sinusoidal_heavytail", seed=seed, p=0.25)
+    fitted = RobustADRF(random_state=0).fit(data.X, data.y, treatment=data.treatment)
+    assert np.std(fitted.curve_ - data.curve(fitted.grid_)) < 0.08
