@@ -1,6 +1,7 @@
 """Put the questions to a fit: those that everyone has, and those that the user asked."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -17,6 +18,8 @@ from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
+from adrf_robust_dml.estimators.robust.spec.choices import Choice
+from adrf_robust_dml.estimators.robust.spec.document import spec_of
 from adrf_robust_dml.estimators.sample import MIN_ROWS
 from adrf_robust_dml.questions._subgroups import MOST_GROUPS
 
@@ -165,6 +168,19 @@ def _slope(fit: Any, study: Study, level: float) -> Slope:
     )
 
 
+def _on_main_reading(fit: Any) -> Any:
+    """The fit, set so that a refit to some of its rows reads doubted values as it does.
+
+    Otherwise each group would repeat the warning, and might take the other side.
+    """
+    if fit.doubt_ is None:
+        return fit
+    settled = copy(fit)
+    reading = Choice(fit.doubt_.taken_as, overrules=True)
+    settled.spec_ = spec_of(fit.spec_.choices | {("errors", "doubted"): reading})
+    return settled
+
+
 def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
     """A question that the user asked raises InputError if it has no answer. A default does not."""
     if not has_contrasts(fit):
@@ -194,8 +210,11 @@ def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
     def benchmarked() -> questions.Sensitivity:
         return questions.sensitivity(fit, most_tied_covariate(study, ~fit.outliers_), level=level)
 
+    def subgroups() -> questions.Subgroups:
+        scale = subgroup_scale(fit.family_)
+        return questions.subgroups(_on_main_reading(fit), study.by, scale=scale, level=level)
+
     rule = request.policy or {}
-    scale = subgroup_scale(fit.family_)
     with collecting() as cautions:
         # The user's own come first, so that a refusal does not wait for the rest.
         return Answers(
@@ -203,9 +222,7 @@ def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
             cautions,
             policy=asked("policy", lambda: questions.policy(fit, **rule, level=level)),
             effect=asked("reference", effect) or default("effect", effect),
-            subgroups=asked(
-                "by", lambda: questions.subgroups(fit, study.by, scale=scale, level=level)
-            ),
+            subgroups=asked("by", subgroups),
             average_slope=default("average_slope", lambda: _slope(fit, study, level)),
             flat=default("flat", lambda: questions.shape_test(fit, "flat")),
             linear=default("linear", lambda: questions.shape_test(fit, "linear")),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.answers import Effect, subgroup_scale
-from adrf_robust_dml.analysis.capabilities import has_families
+from adrf_robust_dml.analysis.capabilities import has_contrasts, has_families
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.sections import data, mean_curve, opening
 from adrf_robust_dml.core.versions import versions
@@ -59,6 +59,11 @@ def _second_opinion(analysis: Analysis) -> dict[str, Any]:
         "every_row": every_row
         and {"model": every_row.model, "rows": every_row.rows, "change": asdict(every_row.change)},
     }
+
+
+def _errors(fit: Any) -> list[dict[str, Any]] | None:
+    """The key ``errors``: the rows of ``errors_``. Other methods have no model of errors."""
+    return fit.errors_.to_dict("records") if has_contrasts(fit) else None
 
 
 def _doubt(analysis: Analysis) -> dict[str, Any] | None:
@@ -134,6 +139,7 @@ def _of_one_fit(analysis: Analysis) -> dict[str, Any]:
         "family": _family(analysis),
         "adjustments": data.adjustments(analysis),
         "second_opinion": _second_opinion(analysis),
+        "errors": _errors(analysis.fit),
         "doubt": _doubt(analysis),
     }
 

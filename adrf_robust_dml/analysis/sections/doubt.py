@@ -6,7 +6,8 @@ import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column
-from adrf_robust_dml.analysis.words import counted, dose_text
+from adrf_robust_dml.analysis.words import counted, dose_text, with_and
+from adrf_robust_dml.estimators.robust.spec.choices import in_words
 
 
 def doubted(analysis: Analysis) -> str:
@@ -42,6 +43,26 @@ def _widest_gap(analysis: Analysis) -> str:
     )
 
 
+def _edits(analysis: Analysis) -> str:
+    """What to set in spec.yaml for the other answer. It fixes choices that follow the verdict."""
+    assert analysis.doubt is not None
+    (_, main), (reading, other) = analysis.doubt.fits.items()
+    edits = {"errors.doubted": reading}
+    for section, key in ("outcome", "kind"), ("confounding", "nonadditive"):
+        if (value := other.spec_[section][key]) != main.spec_[section][key]:
+            edits[f"{section}.{key}"] = value if isinstance(value, str) else in_words(value)
+    under = f", under curves.{analysis.treatment}" * bool(analysis.number)
+    return f"{with_and([f'{key} to {value}' for key, value in edits.items()])} in spec.yaml{under}"
+
+
+def _no_chance(analysis: Analysis) -> str:
+    """A 0/1 outcome with other values that are real is no event, whatever the labels say."""
+    assert analysis.doubt is not None
+    if not analysis.outcome_kind.is_chance() or analysis.doubt.if_real.family_ == analysis.family:
+        return ""
+    return " With them it is a mean, and no longer a chance."
+
+
 def warning(analysis: Analysis) -> str | None:
     """Which values are doubted, how much that matters, and what to do."""
     if analysis.doubt is None:
@@ -49,8 +70,8 @@ def warning(analysis: Analysis) -> str | None:
     main, other = analysis.doubt.fits
     return (
         f"In {analysis.study.outcome.name}, {analysis.doubt.description}, and the data cannot "
-        f"tell. {_widest_gap(analysis)} Check the rows that rows.csv marks as doubted against "
-        "their source, and until then report both curves. The effects, slopes and tests take "
-        f"them as {main}. To take them as {other}, set errors.doubted to {other} in spec.yaml, and "
-        "give that to --spec."
+        f"tell. {_widest_gap(analysis)}{_no_chance(analysis)} Check the rows that rows.csv marks "
+        "as doubted against their source, and until then report both curves. The effects, slopes "
+        f"and tests take them as {main}. To take them as {other}, set {_edits(analysis)}, and "
+        f"give that to --spec. If they are {main}, set errors.doubted to {main}."
     )

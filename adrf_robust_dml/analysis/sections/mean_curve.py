@@ -7,6 +7,7 @@ from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import number, percent
 from adrf_robust_dml.analysis.pictures import beside_curve, label_for
+from adrf_robust_dml.analysis.sections import doubt, model
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
 from adrf_robust_dml.analysis.words import counted, going
 from adrf_robust_dml.presentation import pages
@@ -20,6 +21,18 @@ def outliers(analysis: Analysis) -> str:
     outcome = analysis.study.outcome.name
     text = f"Flagged {counted(flagged.sum(), 'row')} ({percent(flagged.mean())}) as outliers."
     text = text if flagged.any() else "No row was flagged as an outlier."
+    found = flagged.any() and has_contrasts(analysis.fit) and model.errors_found(analysis.fit)
+    kinds = f" {found}" if found else ""
+    if analysis.doubt is not None and analysis.doubt.taken_as == "errors":
+        doubted = (analysis.doubt.rows & flagged).sum()
+        which = "It" if doubted == 1 else "They"
+        if doubted < flagged.sum():  # The warning names the doubted ones, but not the others.
+            which = f"Of those, {doubted:,}"
+            return f"{text} {which} may be real, so both answers are given.{kinds}"
+        return f"{text} {which} may be real, so both answers are given."
+    text += kinds
+    if analysis.doubt is not None:
+        text += f" The fit kept {doubt.doubted(analysis)}, so both answers are given."
     if "mean_estimate" not in curve or (has_contrasts(analysis.fit) and not flagged.any()):
         return text
     gaps = (curve["mean_estimate"] - curve["estimate"]).to_numpy()
@@ -30,10 +43,6 @@ def outliers(analysis: Analysis) -> str:
             f"counts those impossible values too, by a gaussian fit, and is {typical}. Use the "
             "robust curve, and name any code for a blank with --missing."
         )
-    if analysis.doubt is not None and analysis.doubt.taken_as == "errors":
-        doubted = (analysis.doubt.rows & flagged).sum()
-        which = "They" if doubted == flagged.sum() else f"Of those, {doubted:,}"
-        return f"{text} {which} may be real, so both answers are given."
     if curve["mean_estimate"].between(curve["uniform_lower"], curve["uniform_upper"]).all():
         span = going(analysis, curve["dose"].min(), curve["dose"].max())
         return f"{text} The mean curve, with every row, stays within the uniform band {span}."

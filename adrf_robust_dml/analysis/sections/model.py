@@ -37,6 +37,18 @@ def _found(kind: str, value: float, rows: int) -> str:
     return counted(rows, "stray value")
 
 
+def _flags_beyond_errors(fit: RobustADRF) -> bool:
+    """Whether more rows are flagged than the errors hold, as when the family rules some out."""
+    return bool(fit.outliers_.sum() > fit.errors_["rows"][fit.errors_["left_out"]].sum())
+
+
+def errors_found(fit: RobustADRF) -> str | None:
+    """The kinds of error that the fit left out."""
+    found = fit.errors_[fit.errors_["left_out"] & (fit.errors_["rows"] > 0)]
+    kinds = [_found(*each) for each in found[["kind", "value", "rows"]].to_numpy(object)]
+    return f"The errors found were {'; '.join(kinds)}." if kinds else None
+
+
 def outlier_rule(fit: RobustADRF) -> Iterator[str]:
     """How a robust fit judged the outcomes. No other text of a report describes the rule."""
     yield (
@@ -44,12 +56,11 @@ def outlier_rule(fit: RobustADRF) -> Iterator[str]:
         "code for a blank, or a stray value. Each row was weighted by its chance of being clean, "
         "and was flagged if that chance was under one half."
     )
-    found = fit.errors_[fit.errors_["left_out"] & (fit.errors_["rows"] > 0)]
-    if len(found):
-        kinds = [_found(*each) for each in found[["kind", "value", "rows"]].to_numpy(object)]
-        yield f"The errors found were {'; '.join(kinds)}."
+    yield from filter(None, [errors_found(fit)])
     if (reading := fit.spec_["errors"]["doubted"]) != "auto" and fit.errors_["doubted"].any():
-        yield f"Values that the data left in doubt were taken as {reading}, by our choice."
+        text = f"Values that the data left in doubt were taken as {reading}, by our choice"
+        unless = f", except any that a {fit.family_} outcome cannot take"
+        yield text + unless * bool(reading == "real" and _flags_beyond_errors(fit)) + "."
 
 
 def _covariates(fit: RobustADRF) -> Mapping[str, Mapping[str, Any]]:

@@ -9,7 +9,14 @@ from adrf_robust_dml.analysis import doses
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import number
-from adrf_robust_dml.analysis.sections import doubt, mean_curve, overlap, regression, sensitivity
+from adrf_robust_dml.analysis.sections import (
+    doubt,
+    mean_curve,
+    overlap,
+    regression,
+    sensitivity,
+    subgroups,
+)
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import change_text, going, outcome_text
 from adrf_robust_dml.core.errors import SkewWarning
@@ -63,6 +70,7 @@ def _of_one_fit(analysis: Analysis) -> list[str]:
         if not (analysis.doubt and issubclass(each.category, SkewWarning))
     ]
     found += [each.message for each in analysis.answers.warnings]
+    found += subgroups.other_verdicts(analysis)
     found += filter(None, [analysis.dependence])
     if not has_contrasts(analysis.fit):
         found += filter(None, [regression.disagreement(analysis)])

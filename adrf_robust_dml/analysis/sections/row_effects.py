@@ -19,6 +19,10 @@ def _effects(analysis: Analysis) -> Floats:
     return np.sign(end - start) * np.asarray(analysis.effects)
 
 
+def _was_in_doubt(analysis: Analysis) -> bool:
+    return bool(analysis.doubt or analysis.fit.spec_["errors"]["doubted"] != "auto")
+
+
 def finding(analysis: Analysis) -> str | None:
     """The mean and the spread of the rows' effects, or why there are none."""
     if not analysis.study.has_two_doses:
@@ -35,6 +39,8 @@ def finding(analysis: Analysis) -> str | None:
     return (
         f"Going {going(analysis, start, end)}, the X-learner's effects for single rows average "
         f"{mean}, and 80% lie between {low} and {high}; that spread includes noise.{turned}"
+        + " It makes its own choice of outliers, whatever the doubted values are taken to be."
+        * _was_in_doubt(analysis)
     )
 
 

@@ -17,7 +17,8 @@ from adrf_robust_dml.analysis.pictures import (
     shows_points,
 )
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
-from adrf_robust_dml.analysis.words import going
+from adrf_robust_dml.analysis.words import counted, going
+from adrf_robust_dml.core.notes import MARGIN, note_if
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.presentation.style import BLUE, GREEN, ORANGE, PINK, RED, SKY
@@ -43,6 +44,39 @@ def finding(analysis: Analysis) -> str | None:
         f"({p_text(groups.p_parallel)}). The test that the groups have one curve, in level too, "
         f"gives {p_text(groups.p_equal)}."
     )
+
+
+def other_verdicts(analysis: Analysis) -> list[str]:
+    """Each group judges its own rows, so say where it flags others than the main fit does.
+
+    That is a note, unless those rows could move the group's mean by its margin of error.
+    """
+    groups, by = analysis.answers.subgroups, analysis.study.by
+    if groups is None or by is None:
+        return []
+    found = []
+    for group, fit in groups.fits.items():
+        rows = (by == group).to_numpy(dtype=bool, na_value=False)
+        if rows.sum() != len(fit.outliers_):  # The labels were read in another way.
+            continue
+        main, own = analysis.fit.outliers_[rows], fit.outliers_
+        if (main == own).all():
+            continue
+        residuals = analysis.residuals[rows]
+        margin = MARGIN * np.sqrt(np.sum(residuals[~main & ~own] ** 2))
+        is_harmless = abs(residuals[main & ~own].sum() - residuals[own & ~main].sum()) <= margin
+        differences = [
+            f"{verb} {counted(count, 'row')} that the main fit {other}"
+            for verb, count, other in (
+                ("keeps", (main & ~own).sum(), "flags"),
+                ("flags", (own & ~main).sum(), "keeps"),
+            )
+            if count
+        ]
+        text = f"The fit for {column(analysis)} = {label(group)} {' and '.join(differences)}."
+        advice = " Correct or blank the wrong outcomes before you compare the groups."
+        found.append(note_if(is_harmless, text if is_harmless else text + advice))
+    return found
 
 
 def changes(analysis: Analysis) -> tuple[str, dict[str, pd.Series]]:
@@ -118,6 +152,10 @@ def _blocks(analysis: Analysis) -> list[Block]:
         f"Each group's own curve with its {level} interval, where its rows support it. The groups "
         "must have been fixed before the dose."
     )
+    if analysis.doubt is not None:
+        caption += f" Values that a group doubts are taken as {analysis.doubt.taken_as}."
+    elif any(fit.doubt_ for fit in groups.fits.values()):
+        caption += " Where a group has doubted values, its intervals span both readings of them."
     return [
         pages.paragraph(str(finding(analysis))),
         drawing(analysis, "subgroups", _draw, "A curve for each group", caption, is_wide=True),
