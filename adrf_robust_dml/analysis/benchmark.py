@@ -7,7 +7,7 @@ from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 
-MOST_ROWS = 20_000  # The benchmark is a refit. Beyond this, that is much of the whole run.
+MOST_ROWS = 20_000  # The benchmark takes two fits. Beyond this, that is much of the whole run.
 _BINS = 8  # Our choice: enough to follow a bend, and few enough for a small table.
 _MOST_LEVELS = 60  # Nobody can picture a confounder as strong as an effect for every person.
 
@@ -37,7 +37,7 @@ def most_tied_covariate(study: Study, kept: Bools) -> str:
     """
     if len(study.rows) > MOST_ROWS:
         raise InputError(
-            f"it takes a second fit, so it is skipped beyond {MOST_ROWS:,} rows. In Python, "
+            f"it takes two more fits, so it is skipped beyond {MOST_ROWS:,} rows. In Python, "
             "questions.sensitivity(result.fit, benchmark=NAME) gives it"
         )
     dose = study.doses.iloc[kept, 0]

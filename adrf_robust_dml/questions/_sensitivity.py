@@ -68,18 +68,22 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
     # The same inliers in both fits, so that the two variances are of the same rows.
     is_kept = ~model.flagged & (model.weights > 0)
     others = [column for column in model.sample.covariates if column is not left_out]
+    # Both are refitted: the robust fit's variance can differ by more than a covariate explains.
     with warnings.catch_warnings(action="ignore"):
-        without = refit(fit, np.flatnonzero(is_kept), others, may_be_robust=False).model_
+        full, without = (
+            refit(fit, np.flatnonzero(is_kept), columns, may_be_robust=False).model_
+            for columns in (model.sample.covariates, others)
+        )
     weights = model.weights[is_kept]
 
     def gain(left_without: Floats, left_with: Floats) -> float:
         """The relative rise in an unexplained variance, held to a share."""
-        ratio = weights @ left_without**2 / max(float(weights @ left_with[is_kept] ** 2), 1e-300)
+        ratio = weights @ left_without**2 / max(float(weights @ left_with**2), 1e-300)
         return float(np.clip(ratio - 1, 0, 1))
 
-    units = without.family.unit / model.family.unit
-    c_y = gain(units * without.residuals, model.residuals)
-    c_d = gain(without.unexplained_doses(), model.unexplained_doses())
+    units = without.family.unit / full.family.unit
+    c_y = gain(units * without.residuals, full.residuals)
+    c_d = gain(without.unexplained_doses(), full.unexplained_doses())
     return pd.Series({"c_y": c_y, "c_d": c_d}, name=name)
 
 
@@ -236,8 +240,8 @@ def sensitivity(
     fit : RobustADRF
         Already fitted.
     benchmark : str, optional
-        The name of a covariate, whose strength is found by fitting again without it. One with a
-        near copy among the others has a strength of about 0.
+        The name of a covariate, whose strength is found by fitting again with and without it.
+        One with a near copy among the others has a strength of about 0.
     level : float, default 0.95
         The confidence level of the interval.
 

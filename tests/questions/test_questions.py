@@ -246,6 +246,12 @@ def test_darfur_from_the_rows(real_data):
     assert_allclose(found.benchmark, [0.125, 0.009], rtol=0.15)
 
 
+def test_age_explains_some_of_both_quitting_and_weight_gain_in_nhefs(real_data):
+    table = real_data("nhefs").dropna(subset="wt82_71")
+    fit = fitted(table.loc[:, "sex":"wt71"], table.wt82_71, table.qsmk, TwoDoseADRF, {})
+    assert questions.sensitivity(fit, "age").benchmark.between(0.003, 0.03).all()
+
+
 def test_e_values_follow_the_ratios(power_law):
     table = questions.sensitivity(power_law).e_values(reference=1)
     last = table.iloc[-1]
