@@ -30,6 +30,7 @@ from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range
 from adrf_robust_dml.analysis.specs.modelling import explain_blocks, give_spec
 from adrf_robust_dml.analysis.treatments import one_at_a_time, surface_request
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
@@ -310,9 +311,16 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         on_stage("Fitting")
         fit = _fitted(chosen, study, is_series=method.endswith("_ts"))
         explain_blocks(fit, study)
-        effects = None if learner is None else two_arms.row_effects(learner, study, fit)
         on_stage("Computing intervals")
         curve = _curve_table(fit, study, request.level)
+    with collecting() as of_learner:
+        effects = None if learner is None else two_arms.row_effects(learner, study, fit)
+    # The answer does not rest on the learner, so what troubles it alone is a note.
+    cautions += [
+        replace(each, message=Note(f"For the effects of single rows: {each.message}"))
+        for each in of_learner
+        if each not in cautions
+    ]
 
     on_stage("Answering the questions")
     answers = answer(fit, study, request, method)

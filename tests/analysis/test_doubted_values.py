@@ -72,3 +72,10 @@ def test_the_kinds_of_error_stand_beside_the_count_and_in_the_summary():
     assert "the code 999, in 12 rows" in summary["findings"][1]
     (found,) = summary["errors"]
     assert [found[key] for key in ("kind", "value", "rows", "left_out")] == ["code", 999, 12, True]
+
+
+def test_two_arms_get_one_warning_and_the_learners_own_is_a_note():
+    table = with_zeros()
+    summary = analyse(table.assign(t=(table.t > 0).astype(int)), **ROLES).summary
+    assert len(summary["warnings"]) == 1
+    assert any("single rows: The outcome is zero" in note for note in summary["notes"])
