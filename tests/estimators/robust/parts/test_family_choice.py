@@ -59,7 +59,8 @@ def test_a_transformation_must_gain_enough_once_its_slope_is_counted(
     response, design, _ = densities.call_args.args
     assert_allclose(response, transformed)
     # A quartic in the dose's scores, its line, and a covariate and its square for every 20 rows.
-    assert_allclose(design[5:], [stats.zscore(T[10:]), *X[10:, :2].T, *X[10:, :2].T ** 2])
+    held = X[10:, [X[10].tolist().index(first) for first in design[6:8, 0]]].T  # Two, of 50 rows.
+    assert_allclose(design[5:], [stats.zscore(T[10:]), *held, *held**2])
 
 
 def test_a_large_sample_is_thinned(monkeypatch):
