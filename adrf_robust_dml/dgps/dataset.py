@@ -1,6 +1,6 @@
 """A data set together with the truth that only measures may see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,7 +45,7 @@ class Dataset:
     """What a data-generating process returns: the data, and the truth behind them.
 
     All fields are keywords, and all but the first three may be None, as for real data. An estimator
-    is given the first six. The others are the truth, which only measures see.
+    is given the first seven. The others are the truth, which only measures see.
 
     Attributes
     ----------
@@ -59,6 +59,8 @@ class Dataset:
         Cluster labels.
     sample_weight : ndarray of shape (n,), optional
         Sampling weights.
+    fit_params : mapping of str to ndarray, optional
+        Further columns, each under the keyword by which ``fit`` takes it, such as "person_time".
     grid : ndarray, optional
         The doses at which to report the curve, where an even spacing would not suit.
     outliers : ndarray of bool, shape (n,), optional
@@ -91,6 +93,7 @@ class Dataset:
     y: Floats
     groups: NDArray[Any] | None = None
     sample_weight: Floats | None = None
+    fit_params: Mapping[str, Any] | None = None
     grid: Floats | None = None
     outliers: Bools | None = None
     curve: Curve | None = None
@@ -99,3 +102,13 @@ class Dataset:
     covariate_term: Floats | None = None
     potential_outcomes: Callable[[Floats], Floats] | None = None
     population: Population | None = None
+
+
+def fit_keywords(data: Dataset) -> dict[str, Any]:
+    """What ``fit`` is given beside X, y and the treatment: only the columns that the data have."""
+    columns = {
+        "groups": data.groups,
+        "sample_weight": data.sample_weight,
+        **(data.fit_params or {}),
+    }
+    return {name: column for name, column in columns.items() if column is not None}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from copy import deepcopy
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +13,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.dgps import Dataset, simulate
+from adrf_robust_dml.dgps.dataset import fit_keywords
 from adrf_robust_dml.estimators import METHODS, make_estimator
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.measures import MEASURES
@@ -87,9 +89,8 @@ class Evaluator:
         if "grid" in accepted and data.grid is not None:
             settings.setdefault("grid", np.array(data.grid))  # The config's own grid comes first.
         estimator = make_estimator(fit.method.name, **settings)
-        # Copies, so that no method can alter the data that the next one sees. Groups and weights
-        # go only where the DGP has them, so a method that takes neither still runs on the rest.
-        optional = {"groups": data.groups, "sample_weight": data.sample_weight}
-        design = {name: column.copy() for name, column in optional.items() if column is not None}
+        # Copies, so that no method can alter the data that the next one sees. Further columns
+        # go only where the DGP has them, so a method that takes none still runs on the rest.
+        design = deepcopy(fit_keywords(data))
         estimator.fit(data.X.copy(), data.y.copy(), treatment=data.treatment.copy(), **design)
         return estimator

@@ -9,6 +9,7 @@ from sklearn.base import clone
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.dgps.dataset import fit_keywords
 from adrf_robust_dml.estimators.paper.bootstrap import Interval, bootstrap_interval
 from adrf_robust_dml.estimators.paper.local import LocalEstimator, Scale
 from adrf_robust_dml.measures.trial import Trial
@@ -43,7 +44,7 @@ def refitted_interval(
     data = trial.data
     if not isinstance(trial.estimator, LocalEstimator):
         raise InputError("a refitted nuisance needs one of the paper's kernel methods")
-    if data.groups is not None or data.sample_weight is not None:
+    if fit_keywords(data):
         raise InputError("a refitted nuisance needs data without groups or weights")
     if ci == "undersmoothed":
         raise InputError("with a refitted nuisance, undersmooth by the method's h_scale")

@@ -1,6 +1,7 @@
 """What the harness gives a method, and what it notes of the fit."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from adrf_robust_dml import simulate
 from adrf_robust_dml.core.errors import ConfoundingWarning, SupportWarning
+from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.evaluate import Evaluator
 from adrf_robust_dml.harness.fits import Choice, Fit
@@ -52,6 +54,15 @@ def test_a_method_gets_the_observed_data_and_nothing_else(seen, dgp, extras):
     assert type(given["X"]) is type(data.X)
     for name, value in given.items():
         assert_array_equal(value, getattr(data, name))
+
+
+def test_further_columns_reach_fit_under_their_keywords_as_copies(seen, monkeypatch):
+    years = np.arange(50.0)
+    data = replace(simulate("parabola", n=50), fit_params={"person_time": years})
+    monkeypatch.setitem(DGPS, "watched", lambda seed, p: data)
+    assert Evaluator()(fit_of("watched")).error is None
+    assert_array_equal(seen[0]["person_time"], years)
+    assert not np.shares_memory(seen[0]["person_time"], years)
 
 
 def test_the_configs_grid_comes_before_the_dgps(seen):
