@@ -11,6 +11,7 @@ nav:
   - Your own data:
       - docs/tutorial.md
       - docs/commands.md
+      - docs/kinds.md
       - docs/tables.md
       - docs/robust-adrf.md
       - docs/spec.md

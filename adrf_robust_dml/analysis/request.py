@@ -21,8 +21,14 @@ class Request:
     exclude: list[str] = field(default_factory=list)
     categorical: list[str] = field(default_factory=list)
     weights: str | None = None
-    cluster: str | None = None
+    cluster: list[str] = field(default_factory=list)  # One column, or two for two-way clusters.
+    strata: str | None = None
     time: str | None = None
+    lags: int | None = None
+    event: str | None = None
+    horizon: float | None = None
+    cause: str | None = None
+    person_time: str | None = None
     method: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     grid: str | None = None

@@ -127,8 +127,14 @@ def analyse(
     exclude: Names = None,
     categorical: Names = None,
     weights: str | None = None,
-    cluster: str | None = None,
+    cluster: Names = None,
+    strata: str | None = None,
     time: str | None = None,
+    lags: int | None = None,
+    event: str | None = None,
+    horizon: float | None = None,
+    cause: str | float | None = None,
+    person_time: str | None = None,
     spec: str | os.PathLike[str] | Spec | Mapping[str, Any] | None = None,
     reference: float | str | Sequence[float] | None = None,
     by: str | None = None,
@@ -173,11 +179,24 @@ def analyse(
         Covariates whose numbers are codes of categories.
     weights : str, optional
         The column of sampling weights.
-    cluster : str, optional
-        A column whose value is shared by rows that are not independent.
+    cluster : str or list of str, optional
+        A column whose value is shared by rows that are not independent. Two give two-way clusters.
+    strata : str, optional
+        The column of a survey's strata. The ``cluster`` is then the sampling unit within them.
     time : str, optional
         A column of dates or times. It adjusts for season and trend, and without ``cluster``
         blocks of time are the clusters.
+    lags : int, optional
+        With ``time``, how many earlier times' doses may act too. The curve holds the dose over all.
+    event : str, optional
+        The column that says how each follow-up ended. The ``outcome`` is then its length, and the
+        curve is the risk by the ``horizon``.
+    horizon : float, optional
+        In the outcome's units. The default is chosen from the follow-up, and the spec says why.
+    cause : str or float, optional
+        The value of ``event`` whose risk is wanted. Its other events compete.
+    person_time : str, optional
+        The column of the time at risk, or of the population. The curve is the rate per unit of it.
     spec : path, Spec or dict, optional
         A spec.yaml or an earlier ``result.spec``, edited or not. It gives the columns' roles and
         the choices, and only what it leaves out is chosen. Other options must agree with it.
@@ -265,8 +284,14 @@ def analyse(
         exclude=option("exclude", exclude, options.columns) or [],
         categorical=option("categorical", categorical, options.columns) or [],
         weights=option("weights", weights, options.column),
-        cluster=option("cluster", cluster, options.column),
+        cluster=option("cluster", cluster, options.columns) or [],
+        strata=option("strata", strata, options.column),
         time=option("time", time, options.column),
+        lags=option("lags", lags, partial(options.whole_number, least=0)),
+        event=option("event", event, options.column),
+        horizon=option("horizon", horizon, options.number),
+        cause=option("cause", cause, partial(options.text, wanted="one value of the event")),
+        person_time=option("person_time", person_time, options.column),
         method=option("method", method, partial(options.text, wanted="a method's name")),
         settings=taking.settings(spec, settings, family),
         grid=option("grid", grid, lambda _, value: options.grid(value)),

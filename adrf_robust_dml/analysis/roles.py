@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from adrf_robust_dml.analysis.combinations import check_combination
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.screening import screen
@@ -259,9 +260,10 @@ def assign_roles(table: Table, request: Request) -> Study:
     outcome = table.find(request.outcome)
     if not 1 <= len(treatments) <= 3:
         raise InputError(f"--treatment takes one to three columns, not {len(treatments)}")
-    weights, cluster, time = (
-        name and table.find(name) for name in (request.weights, request.cluster, request.time)
-    )
+    cluster_names = find_all(table, request.cluster)
+    check_combination(request, treatments, cluster_names)
+    cluster = cluster_names[0] if cluster_names else None
+    weights, time = (name and table.find(name) for name in (request.weights, request.time))
     taken = [*treatments, outcome, *filter(None, [weights])]
     if repeated := [name for name, count in Counter(taken).items() if count > 1]:
         raise InputError(f"{repeated[0]!r} is given two roles")

@@ -32,6 +32,10 @@ def _columns(text: str) -> Any:
     return typer.Option(metavar="A,B", help=text, rich_help_panel="Columns")
 
 
+def _kind(text: str, metavar: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Kinds of study")
+
+
 def _question(text: str, metavar: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Questions")
 
@@ -99,9 +103,29 @@ def fit(
     exclude: Annotated[list[str] | None, _columns("Columns that are not covariates.")] = None,
     categorical: Annotated[list[str] | None, _columns("Numbers that are category codes.")] = None,
     weights: Annotated[str | None, _column("Sampling weights.")] = None,
-    cluster: Annotated[str | None, _column("Rows that share this are not independent.")] = None,
+    cluster: Annotated[
+        list[str] | None, _columns("Rows that share this are not independent. Two are two-way.")
+    ] = None,
     time: Annotated[
         str | None, _column("Adjusts for season and trend. Rows close in it are not independent.")
+    ] = None,
+    event: Annotated[
+        str | None, _kind("How each follow-up ended. The outcome is then its length.", "NAME")
+    ] = None,
+    horizon: Annotated[
+        float | None, _kind("With --event: the curve is the risk by this time.", "TIME")
+    ] = None,
+    cause: Annotated[
+        str | None, _kind("With --event: the event of interest. The others compete.", "VALUE")
+    ] = None,
+    person_time: Annotated[
+        str | None, _kind("Time at risk, or population. The curve is a rate.", "NAME")
+    ] = None,
+    lags: Annotated[
+        int | None, _kind("With --time: this many earlier times' doses may act too.", "N")
+    ] = None,
+    strata: Annotated[
+        str | None, _kind("A survey's strata. --cluster is the unit within them.", "NAME")
     ] = None,
     spec: Annotated[
         Path | None,
@@ -167,7 +191,13 @@ def fit(
             categorical=categorical,
             weights=weights,
             cluster=cluster,
+            strata=strata,
             time=time,
+            lags=lags,
+            event=event,
+            horizon=horizon,
+            cause=cause,
+            person_time=person_time,
             spec=spec,
             reference=reference,
             by=by,

@@ -60,9 +60,9 @@ def test_a_time_named_as_a_category_is_adjusted_for_as_one(roles):
 
 @pytest.mark.parametrize("naming", [{"covariates": ["state"]}, {"categorical": ["state"]}])
 def test_the_cluster_may_be_a_covariate_too_and_its_numbers_are_labels(roles, naming):
-    study = roles(cluster="state", **naming)
+    study = roles(cluster=["state"], **naming)
     assert study.adjusted_for.state.tolist() == study.clusters.tolist()
-    assert "state" not in roles(cluster="state").adjusted_for
+    assert "state" not in roles(cluster=["state"]).adjusted_for
 
 
 def test_pairs_of_rows_are_a_category_and_single_rows_an_identifier(roles):

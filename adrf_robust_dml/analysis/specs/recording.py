@@ -20,6 +20,7 @@ def _columns(analysis: Analysis) -> dict[str, Choice]:
     study, request = analysis.study, analysis.request
     table = study.table
     time = request.time and table.find(request.time)
+    clusters = find_all(table, request.cluster)
     covariates = [str(name) for name in study.covariates.columns]
     why = (
         "these are all the other columns that can be adjusted for"
@@ -35,8 +36,11 @@ def _columns(analysis: Analysis) -> dict[str, Choice]:
         "exclude": Choice([time] if time in find_all(table, request.exclude) else None),
         "categorical": Choice(codes or None),
         "weights": Choice(request.weights and table.find(request.weights)),
-        "cluster": Choice(request.cluster and table.find(request.cluster)),
+        "cluster": Choice(clusters[0] if len(clusters) == 1 else clusters or None),
+        "strata": Choice(request.strata and table.find(request.strata)),
         "time": Choice(time),
+        "event": Choice(request.event and table.find(request.event)),
+        "person_time": Choice(request.person_time and table.find(request.person_time)),
     }
 
 
@@ -88,6 +92,9 @@ def record(analysis: Analysis, reading: ReadOptions) -> Spec:
     by_option = {
         **_columns(analysis),
         **_reading(reading),
+        "lags": Choice(request.lags),
+        "horizon": Choice(request.horizon),
+        "cause": Choice(request.cause),
         "level": Choice(request.level),
         "reference": _reference(analysis),
         "by": Choice(None if study.by is None else str(study.by.name)),

@@ -65,7 +65,9 @@ def all_sections() -> dict[str, Any]:
             "treatment": Names,
             "outcome": Name,
             **dict.fromkeys(["covariates", "exclude", "categorical"], Names),
-            **dict.fromkeys(["weights", "cluster", "time"], Name),
+            "weights": Name,
+            "cluster": Name | list[Name],
+            **dict.fromkeys(["strata", "time", "event", "person_time"], Name),
         },
         "reading": {
             **dict.fromkeys(["encoding", "delimiter"], str),
@@ -76,6 +78,9 @@ def all_sections() -> dict[str, Any]:
             "day_first": bool,
         },
         "questions": {
+            "lags": Annotated[int, Field(ge=0)],
+            "horizon": Number,
+            "cause": Name,
             "level": Annotated[float, Field(gt=0, lt=1)],
             "reference": Number | str | list[Number | str],
             "by": Name,
