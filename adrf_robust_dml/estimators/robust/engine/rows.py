@@ -112,6 +112,8 @@ class Rows:
         None for a model of the dose itself.
     n_indices : int
         How many of the last covariates come from the dose model.
+    points : array of shape (n, any), or None
+        What the basis reads, if a dose has several dimensions. ``doses`` is then the leading one.
     """
 
     covariates: Covariates
@@ -122,6 +124,12 @@ class Rows:
     information: float
     basis: DoseBasis | None = None
     n_indices: int = 0
+    points: Floats | None = None
+
+    @property
+    def exposures(self) -> Floats:
+        """Each row's argument to the basis, shaped (n,) or (n, any)."""
+        return self.doses if self.points is None else self.points
 
     @cached_property
     def features(self) -> CovariateFeatures:
@@ -133,7 +141,7 @@ class Rows:
         """The dose's features as coefficients of its basis, shaped (basis.size, features)."""
         if self.basis is None:
             return np.ones((1, 1))
-        return dose_features(self.basis, self.doses[self.pilot])
+        return dose_features(self.basis, self.exposures[self.pilot])
 
     @cached_property
     def levels(self) -> Levels:
@@ -174,7 +182,8 @@ class Rows:
 
     def _batch(self, rows: Ints, levels: Levels) -> Batch:
         """Build the features of these rows."""
-        splines = np.ones((1, len(rows))) if self.basis is None else self.basis(self.doses[rows]).T
+        basis = self.basis
+        splines = np.ones((1, len(rows))) if basis is None else basis(self.exposures[rows]).T
         features = self.features(self.covariates.X[rows])
         fixed = self.covariates.fixed_terms(rows)
         if len(fixed):
