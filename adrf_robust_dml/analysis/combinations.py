@@ -29,8 +29,6 @@ _NOT_BUILT = [
     # .
     "--lags",
     # .
-    "--strata",
-    _TWO_WAY,
 ]
 
 
@@ -50,6 +48,11 @@ def check_combination(request: Request, treatments: list[str], clusters: list[st
     if len(clusters) > 2:
         raise InputError(f"--cluster takes one or two columns, not {len(clusters)}")
     given = _given(request, treatments, clusters)
+    if {"--strata", "--time"} <= given and not clusters:
+        raise InputError(
+            "--strata cannot be combined with --time unless --cluster names the sampling units: "
+            "blocks of time are not drawn within strata. Or make the time a covariate."
+        )
     for option, needed, meaning in _NEEDS:
         if option in given and needed not in given:
             raise InputError(f"{option} needs {needed}, {meaning}")

@@ -1,18 +1,30 @@
 """Look for clusters that the user did not name."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.notes import Note
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.grouping import is_nested
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_share
-from adrf_robust_dml.estimators.robust.engine.additive.levels import is_constant_within
 from adrf_robust_dml.smoothing.scales import robust_scale
 
 _FEWEST_LEVELS = 20  # Our choice: fewer would make too few clusters to advise.
 _CLEAR_Z = 5  # Far above the usual, since every covariate is tried and variances may differ.
 _TREND_DEGREE = 5  # Our choice: it follows a misfit with a few bends, and not the levels' shocks.
+
+
+class _Shared(NamedTuple):
+    """A column whose levels share some of the residual variance, and so widen a mean's interval."""
+
+    widening: float
+    share: float
+    name: str
+    codes: Ints
 
 
 def _without_trend(residuals: Floats, column: pd.Series) -> Floats:
@@ -22,42 +34,74 @@ def _without_trend(residuals: Floats, column: pd.Series) -> Floats:
     return residuals - design @ np.linalg.lstsq(design, residuals)[0]
 
 
-def _could_be_clusters(codes: Ints, groups: Ints | None) -> bool:
+def _named_clusters(study: Study) -> list[Ints]:
+    if study.grouping is not None:
+        return list(study.grouping.clusters.values())
+    return [] if study.groups is None else [pd.factorize(study.groups)[0]]
+
+
+def _candidates(study: Study) -> Iterator[tuple[str, pd.Series]]:
+    """The covariates but categories, whose shocks are adjusted for; and a second identifier."""
+    for name, column in study.covariates.items():
+        if column.dtype != "category":
+            yield str(name), column
+    if study.clusters is not None:
+        for name in (name for name, why in study.left_out.items() if "see --cluster" in why):
+            yield name, pd.Series(pd.factorize(study.table[name].text)[0][study.rows])
+
+
+def _could_be_clusters(codes: Ints, named: list[Ints]) -> bool:
     """Whether the levels are many, none dominates, and the named clusters do not hold them."""
     sizes = np.bincount(codes)
-    is_allowed_for = groups is not None and is_constant_within(groups, codes)
-    return len(sizes) >= _FEWEST_LEVELS and 1 < sizes.max() < len(codes) / 4 and not is_allowed_for
+    is_many = len(sizes) >= _FEWEST_LEVELS and 1 < sizes.max() < len(codes) / 4
+    return is_many and not any(is_nested(codes, groups) for groups in named)
+
+
+def _shared(study: Study, residuals: Floats, named: list[Ints]) -> _Shared | None:
+    """The column whose rows share the most, beyond what the ``named`` clusters allow for."""
+    found = []
+    for name, column in _candidates(study):
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        if not _could_be_clusters(codes, named):
+            continue
+        own, kept = _without_trend(residuals, column), np.arange(len(codes))
+        for groups in named:  # What one cluster's rows share is allowed for, so keep one.
+            kept = kept[~pd.DataFrame({"group": groups[kept], "level": codes[kept]}).duplicated()]
+        sizes = np.bincount(codes[kept])
+        pairs = np.sum(sizes * (sizes - 1.0)) / 2
+        share = cluster_share(own[kept], np.ones(len(kept)), codes[kept])
+        if share * np.sqrt(pairs) > _CLEAR_Z:
+            found.append(_Shared(np.sqrt(1 + share * 2 * pairs / len(kept)), share, name, codes))
+    return max(found, key=lambda each: each[:3], default=None)
+
+
+def _advised(study: Study, residuals: Floats, found: _Shared, named: list[Ints]) -> list[str]:
+    """The columns for --cluster: the one that was found, with any other that crosses it."""
+    if study.grouping is not None:  # There is no room for another.
+        return [found.name]
+    if study.clusters is not None:
+        holds_them = is_nested(named[0], found.codes)
+        return [found.name] if holds_them else [str(study.clusters.name), found.name]
+    second = _shared(study, residuals, [found.codes])
+    return [found.name] if second is None else [found.name, second.name]
 
 
 def hidden_clusters(study: Study, residuals: Floats) -> str | None:
-    """A sentence, if rows that share a covariate's value also share some of their residual.
+    """A sentence, if rows that share a column's value also share some of their residual.
 
     It is a warning if allowing for that would double the margin of error of a mean, by Kish's
     design effect, and otherwise a ``Note``.
     """
     limit = 3 * robust_scale(residuals)
     clipped = np.clip(residuals - np.median(residuals), -limit, limit)
-    found = []
-    for name, column in study.covariates.items():
-        codes = pd.factorize(column, use_na_sentinel=False)[0]
-        # A category's shocks are adjusted for.
-        if column.dtype == "category" or not _could_be_clusters(codes, study.groups):
-            continue
-        own = _without_trend(clipped, column)
-        if study.groups is not None:  # What one cluster's rows share is allowed for, so keep one.
-            is_first = ~pd.DataFrame({"group": study.groups, "level": codes}).duplicated()
-            own, codes = own[is_first], codes[is_first]
-        sizes = np.bincount(codes)
-        pairs = np.sum(sizes * (sizes - 1.0)) / 2
-        share = cluster_share(own, np.ones(len(codes)), codes)
-        if share * np.sqrt(pairs) > _CLEAR_Z:
-            found.append((np.sqrt(1 + share * 2 * pairs / len(codes)), share, name))
-    if not found:
+    named = _named_clusters(study)
+    if (found := _shared(study, clipped, named)) is None:
         return None
-    widening, share, name = max(found)
+    names = _advised(study, clipped, found, named)
+    between = " --cluster " if any("," in name for name in names) else ","
     sentence = (
-        f"Rows with the same {name} share {share:.0%} of their residual variance. If they are "
-        f"clusters, the intervals should be up to {widening:.1f} times as wide, and the curve may "
-        f"follow their shocks. Compare a run with --cluster {name}."
+        f"Rows with the same {found.name} share {found.share:.0%} of their residual variance. If "
+        f"they are clusters, the intervals should be up to {found.widening:.1f} times as wide, and "
+        f"the curve may follow their shocks. Compare a run with --cluster {between.join(names)}."
     )
-    return sentence if widening > 2 else Note(sentence)
+    return sentence if found.widening > 2 else Note(sentence)

@@ -238,7 +238,7 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
         study.outcome,
         treatment=study.doses,
         sample_weight=study.weights,
-        groups=study.clusters if is_series else study.named_groups,
+        groups=study.clusters if is_series and study.grouping is None else study.named_groups,
     )
 
 

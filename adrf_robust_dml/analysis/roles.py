@@ -10,11 +10,13 @@ import pandas as pd
 from adrf_robust_dml.analysis.combinations import check_combination
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
+from adrf_robust_dml.analysis.sampling import read_sampling
 from adrf_robust_dml.analysis.screening import screen
 from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.notes import are_few
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS, blank_rows
 from adrf_robust_dml.intake.columns import Column, to_frame
 from adrf_robust_dml.intake.grid import name_key
@@ -55,6 +57,9 @@ class Study:
         The labels of the subgroups, if any were asked for.
     table
         What the study was taken from.
+    grouping
+        The strata or the two-way clusters, if there are any. ``clusters`` then holds the sampling
+        units, told apart across the strata, or the first of the two sets.
     """
 
     doses: pd.DataFrame
@@ -73,6 +78,7 @@ class Study:
     doubts: list[str]
     by: pd.Series | None
     table: Table
+    grouping: Grouping | None = None
 
     @property
     def arms(self) -> list[str] | None:
@@ -105,8 +111,10 @@ class Study:
         return None if self.time is None else time_blocks(self.time)
 
     @property
-    def named_groups(self) -> pd.Series | None:
+    def named_groups(self) -> Grouping | pd.Series | None:
         """The ``groups``, under the name by which a warning should call them."""
+        if self.grouping is not None:
+            return self.grouping
         name = "block of time" if self.clusters is None else self.clusters.name
         groups = self.groups
         return None if groups is None else pd.Series(groups, self.outcome.index, name=name)
@@ -159,7 +167,7 @@ def _covariate(table: Table, name: str, is_coded: bool, is_cluster: bool) -> Col
 
 
 def _covariates(
-    table: Table, request: Request, taken: list[str], cluster: str | None
+    table: Table, request: Request, taken: list[str], clusters: list[str]
 ) -> tuple[list[Column], dict[str, str]]:
     """The covariates, and why each other column is none."""
     excluded = find_all(table, request.exclude)
@@ -178,7 +186,7 @@ def _covariates(
         raise InputError(f"--categorical names {unused[0]!r}, which is not a covariate")
     columns = []
     for name in (name for name in names if name not in left_out):
-        column = _covariate(table, name, name in codes, name == cluster)
+        column = _covariate(table, name, name in codes, name in clusters)
         if np.isnan(column.values).all():
             left_out[name] = "empty"
         else:
@@ -187,12 +195,12 @@ def _covariates(
 
 
 def _reasons(
-    table: Table, needed: pd.DataFrame, weights: str | None, clusters: Column | None
+    table: Table, needed: pd.DataFrame, weights: str | None, clusters: list[Column]
 ) -> np.ndarray:
     """For each row, why it is left out, or an empty string."""
     reasons = np.full(len(needed), "", dtype=object)
-    if clusters is not None:
-        reasons[np.isnan(clusters.values)] = f"blank {clusters.name}"
+    for labels in clusters:
+        reasons[np.isnan(labels.values)] = f"blank {labels.name}"
     if weights:
         if (negative := (needed[weights] < 0).to_numpy()).any():
             line = table.lines[negative.argmax()]
@@ -262,7 +270,9 @@ def assign_roles(table: Table, request: Request) -> Study:
         raise InputError(f"--treatment takes one to three columns, not {len(treatments)}")
     cluster_names = find_all(table, request.cluster)
     check_combination(request, treatments, cluster_names)
-    cluster = cluster_names[0] if cluster_names else None
+    of_design = [*cluster_names, *([table.find(request.strata)] if request.strata else [])]
+    if len(set(of_design)) < len(of_design):
+        raise InputError(f"{of_design[0]!r} is given two roles")
     weights, time = (name and table.find(name) for name in (request.weights, request.time))
     taken = [*treatments, outcome, *filter(None, [weights])]
     if repeated := [name for name, count in Counter(taken).items() if count > 1]:
@@ -279,19 +289,24 @@ def assign_roles(table: Table, request: Request) -> Study:
         if given:
             needed[given] = table.numbers(given)
             columns.append((role, table.quantity(given)))
-    clusters = table.labels(cluster) if cluster else None
-    columns += [("cluster", clusters)] if clusters else []
+    labels = [table.labels(name) for name in of_design]
+    columns += [("cluster" if each.name in cluster_names else "strata", each) for each in labels]
     by = None if request.by is None else table.labels(table.find(request.by))
     if by is not None and by.name in (*treatments, outcome):
         raise InputError(f"--by needs groups that were fixed before the dose, and not {by.name!r}")
-    reasons = _reasons(table, needed, weights, clusters)
+    reasons = _reasons(table, needed, weights, labels)
     rows = _usable_rows(table, reasons, needed[time] if time else None)
+    strata = labels[-1] if request.strata else None
+    sampling = read_sampling(table, labels[: len(cluster_names)], strata, rows, bool(weights))
+    clusters = sampling.clusters
 
     if request.covariates is None:
-        # These two are covariates only if the user says so, which --categorical does.
+        # These are covariates only if the user says so, which --categorical does.
         codes = find_all(table, request.categorical)
-        taken += [name for name in (cluster, time) if name and name not in codes]
-    covariates, left_out = _covariates(table, request, taken, cluster)
+        taken += [name for name in (*of_design, time) if name and name not in codes]
+    covariates, left_out = _covariates(table, request, taken, of_design)
+    if strata and clusters:  # As a covariate too, unit 1 of one stratum is not that of another.
+        covariates = [clusters if each.name == clusters.name else each for each in covariates]
     needed = needed.iloc[rows]
     in_use = [each.take(rows) for each in covariates]
     named = [each.name for each in covariates]
@@ -307,6 +322,7 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates = [each for each in covariates if each.name not in left_out]
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
+    doubts += sampling.doubts
     doubts += _lost_rows(reasons, [*treatments, outcome])
 
     categories = [column.name for column in covariates if column.kind == "category"]
@@ -337,4 +353,5 @@ def assign_roles(table: Table, request: Request) -> Study:
         doubts=doubts,
         by=by.take(rows).series() if by else None,
         table=table,
+        grouping=sampling.grouping,
     )

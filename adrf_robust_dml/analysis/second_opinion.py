@@ -20,6 +20,10 @@ from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.base import CurveEstimator
+from adrf_robust_dml.estimators.grouping import numbered
+from adrf_robust_dml.estimators.robust.designs.dependence import Design
+from adrf_robust_dml.estimators.robust.designs.strata import Strata
+from adrf_robust_dml.estimators.robust.designs.two_way import TwoWay
 from adrf_robust_dml.estimators.robust.errors.census import without_near_zeros
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 
@@ -110,6 +114,19 @@ def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list
     return model
 
 
+def _sampling(study: Study, rows: Ints) -> Design | None:
+    """The strata or the two-way design of the ``rows``, which are a domain of the study's."""
+    if study.grouping is None:
+        return None
+    grouping = study.grouping.take(rows)
+    if grouping.strata is None:
+        return TwoWay(grouping)
+    categories = study.adjusted_for.select_dtypes("category").iloc[rows]
+    return Strata(
+        grouping, [numbered(each.cat.codes.to_numpy() + 1.0) for _, each in categories.items()]
+    )
+
+
 def _regress(
     study: Study, kept: Bools, family: str
 ) -> tuple[Regression, DoseTerms, CovariateTerms, int]:
@@ -131,7 +148,8 @@ def _regress(
     design[: dose_terms.size] = dose_terms(doses[rows])
     covariate_terms.fill(design[dose_terms.size :], rows)
     categories = covariate_terms.categories(rows)
-    groups = study.groups
+    sampling = _sampling(study, rows)
+    groups = study.groups if study.grouping is None else study.grouping.units
     low, high = outcome_range(family, y)
     is_binary = FAMILIES[family].is_chance()
     regression = Regression(
@@ -145,6 +163,7 @@ def _regress(
         # In these units the tolerances mean the same for every outcome.
         origin=low if is_binary else 0.0,
         unit=high - low if is_binary else float(np.abs(y[rows]).mean()),
+        sampling=sampling,
     )
     return regression, dose_terms, covariate_terms, len(rows)
 

@@ -67,8 +67,17 @@ class Estimator(BaseEstimator, ABC):
 
     random_state: Any = None
 
+    _takes_grouping: ClassVar[bool] = False  # Whether it allows for strata and two-way clusters.
+
     def fit(
-        self, X: Any, y: Any, *, treatment: Any, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        *,
+        treatment: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        strata: Any = None,
     ) -> Self:
         """Fit to one sample. Rows are paired by position.
 
@@ -82,8 +91,12 @@ class Estimator(BaseEstimator, ABC):
             The doses; (n, 2) or (n, 3) for the estimators that fit surfaces.
         sample_weight : array-like of shape (n,), optional
             Sampling weights. Only their ratios matter, and a row of weight zero is left out.
-        groups : array-like of shape (n,), optional
-            Cluster labels. A cluster stays within a fold, and intervals allow for it.
+        groups : array-like of shape (n,) or (n, 2), optional
+            Cluster labels. A cluster stays within a fold, and intervals allow for it. Two columns
+            give two-way clusters, which only ``RobustADRF`` takes.
+        strata : array-like of shape (n,), optional
+            A survey's strata, for ``RobustADRF``. ``groups`` are then the sampling units, and may
+            be numbered within strata. A row that is left out still counts in the design.
 
         Returns
         -------
@@ -100,7 +113,10 @@ class Estimator(BaseEstimator, ABC):
         self._check_settings()
         self._seed = as_seed(self.random_state)
         with taking_notes() as notes:
-            self._sample = sample = prepare(X, y, treatment, sample_weight, groups)
+            self._sample = sample = prepare(X, y, treatment, sample_weight, groups, strata)
+            if sample.grouping is not None and not self._takes_grouping:
+                what = "two-way clusters" if sample.grouping.strata is None else "strata"
+                raise InputError(f"{type(self).__name__} cannot allow for {what}. RobustADRF can.")
             self._fit(sample)
         self._record_rows(sample, notes)
         return self

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, warn
+from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder
+from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
 from adrf_robust_dml.intake.columns import Column
 from adrf_robust_dml.intake.frames import as_frame
@@ -44,6 +46,8 @@ class Sample:
         Which input rows these are.
     dose_names : list of str
     outcome_name, cluster_name : str
+    grouping : Grouping or None
+        Set if there are strata or two-way clusters.
     """
 
     covariates: list[Column]
@@ -56,6 +60,7 @@ class Sample:
     dose_names: list[str]
     outcome_name: str
     cluster_name: str = "cluster"
+    grouping: Grouping | None = None
 
     @cached_property
     def encoder(self) -> Encoder:
@@ -69,6 +74,12 @@ class Sample:
     @property
     def is_clustered(self) -> bool:
         return bool(self.units.max() + 1 < len(self.units))
+
+    def groups_of(self, rows: Ints) -> Grouping | Ints | None:
+        """The ``groups`` for a fit of some of these rows, under the same design."""
+        if self.grouping is not None:
+            return self.grouping.take(rows)
+        return self.units[rows] if self.is_clustered else None
 
     def to_input_rows(self, values: np.ndarray, fill: float | bool) -> np.ndarray:
         """Line ``values`` up with the input, giving ``fill`` to the rows that were left out."""
@@ -119,7 +130,7 @@ def _aligned_tables(arguments: dict[str, Any]) -> dict[str, Table]:
         raise InputError(f"the inputs differ in their number of rows: {lengths}")
     if len(tables["y"]) == 0:
         raise InputError("there are no rows")
-    for name in ("y", "sample_weight", "groups"):
+    for name in ("y", "sample_weight", "strata"):
         if name in tables and tables[name].shape[1] != 1:
             raise InputError(f"{name} should be one column, not {tables[name].shape[1]}")
     indexes = [each.index for each in given.values() if isinstance(each, pd.Series | pd.DataFrame)]
@@ -141,33 +152,72 @@ def _warn_of_changes(column: Column) -> None:
         warn(change, ReadingWarning)
 
 
-def _units(groups: pd.DataFrame, used: Bools) -> Ints:
-    """The used rows' clusters, numbered from 0 by first appearance."""
-    column = read_groups(groups)
-    _warn_of_changes(column)
-    units = pd.factorize(column.values[used])[0].astype(np.int64)
-    if units.min() < 0:
-        raise InputError(f"groups has {(units < 0).sum()} blank values")
-    if units.max() + 1 < MIN_GROUPS:
-        raise InputError(f"too few groups: {units.max() + 1}, and a fit needs {MIN_GROUPS}")
-    return units
+def _codes(table: pd.DataFrame, argument: str, used: Bools, default: str) -> dict[str, Floats]:
+    """Each column of labels as numbers, by its name."""
+    found = {}
+    for j, name in enumerate(_labels(table, default)):
+        column = read_groups(table.iloc[:, [j]])
+        _warn_of_changes(column)
+        if blanks := np.isnan(column.values[used]).sum():
+            raise InputError(f"{argument} has {blanks} blank values")
+        found[f"{name} {j + 1}" if name in found else name] = column.values
+    return found
 
 
-def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> Sample:
+def nested_clusters(grouping: Grouping) -> str:
+    """A note on two sets of clusters that do not cross."""
+    (inner,) = grouping.clusters.keys() - {grouping.outer}
+    return f"Each {inner} lies within one {grouping.outer}, so the latter alone are the clusters."
+
+
+def _dependence(tables: dict[str, Table], given: Grouping | None, used: Bools) -> dict[str, Any]:
+    """The fields of a ``Sample`` that say how its rows depend on each other."""
+    if given is None:
+        if not tables.keys() & {"groups", "strata"}:
+            return {"units": np.arange(used.sum())}
+        clusters = _codes(tables["groups"], "groups", used, "cluster") if "groups" in tables else {}
+        if len(clusters) > 2:
+            raise InputError(f"groups should be one column or two, not {len(clusters)}")
+        strata = _codes(tables["strata"], "strata", used, "stratum") if "strata" in tables else {}
+        name = next(iter(strata), "stratum")
+        given = Grouping.of(clusters, strata.get(name), name)
+    grouping = given.take(used)
+    clusters_used = grouping.clusters
+    if outer := grouping.outer:
+        note(nested_clusters(grouping))
+        clusters_used = {outer: clusters_used[outer]}
+    for name, codes in clusters_used.items():
+        if (count := codes.max() + 1) < MIN_GROUPS:
+            advice = f". Make {name} a categorical covariate, and cluster on the other alone."
+            raise InputError(
+                f"too few groups: {count}, and a fit needs {MIN_GROUPS}"
+                + advice * (len(clusters_used) == 2)
+            )
+    if grouping.strata is not None or len(clusters_used) == 2:
+        return {"units": grouping.units, "grouping": grouping}
+    ((name, units),) = clusters_used.items()
+    return {"units": units, "cluster_name": name}
+
+
+def prepare(
+    X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any, strata: Any = None
+) -> Sample:
     """Check the arguments of ``fit``, and keep the rows that can be used.
 
     Parameters
     ----------
-    X, y, treatment, sample_weight, groups
-        As in ``Estimator.fit``.
+    X, y, treatment, sample_weight, groups, strata
+        As in ``Estimator.fit``. ``groups`` may also be a ``Grouping``, which was read before.
 
     Returns
     -------
     Sample
         Without the rows that have a blank outcome or dose, or a weight of zero.
     """
+    grouping = groups if isinstance(groups, Grouping) else None
+    labels = {"groups": None if grouping else groups, "strata": strata}
     tables = _aligned_tables(
-        {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, "groups": groups}
+        {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, **labels}
     )
     outcome = _numbers(tables["y"], "y")[:, 0]
     doses = _numbers(tables["treatment"], "treatment")
@@ -193,9 +243,8 @@ def prepare(X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any) -> 
         doses=doses[used],
         y=outcome[used],
         weights=weights / weights.mean(),
-        units=np.arange(used.sum()) if groups is None else _units(tables["groups"], used),
         used=used,
         dose_names=_labels(tables["treatment"], "dose"),
         outcome_name=_labels(tables["y"], "outcome")[0],
-        cluster_name="cluster" if groups is None else _labels(tables["groups"], "cluster")[0],
+        **_dependence(tables, grouping, used),
     )

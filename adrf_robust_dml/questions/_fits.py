@@ -109,7 +109,7 @@ def refit(
             pd.Series(sample.y[rows], name=sample.outcome_name),
             treatment=pd.DataFrame(sample.doses[rows], columns=sample.dose_names),
             sample_weight=sample.weights[rows],
-            groups=sample.units[rows] if sample.is_clustered else None,
+            groups=sample.groups_of(rows),
         )
     )
 

@@ -181,7 +181,8 @@ def _joint_estimate(
         found = [each.transformed((each.values - level) / unit, 1 / unit) for each in found]
 
     covariance = block_diag(*(each.covariance for each in found))
-    if model.design.is_clustered:  # Groups that share a cluster share its shocks.
+    # Groups that share a cluster share its shocks, and those that share a stratum its size.
+    if model.design.is_clustered or model.design.groupings:
         units = model.design.units
         influences = np.zeros((len(found), len(doses), units.max() + 1))
         for influence, each, rows in zip(influences, found, members, strict=True):

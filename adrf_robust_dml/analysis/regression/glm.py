@@ -1,12 +1,13 @@
 """A generalised linear model with absorbed categories, and its mean over the rows at any dose."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from adrf_robust_dml.analysis.regression.links import LEAST_SQUARES, Model
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.designs.dependence import Design
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
 
 _MOST_STEPS = 50  # These five are our choices. A fit that settles needs far fewer steps.
@@ -22,17 +23,24 @@ class NoRegression(Exception):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A number, and each cluster's influence on it. The squared influences sum to its variance."""
+    """A number, and each cluster's influence on it. Without a ``design``, those are independent."""
 
     value: float
     influence: Floats
+    design: Design | None = None
 
     @property
     def error(self) -> float:
-        return float(np.linalg.norm(self.influence))
+        size = float(np.linalg.norm(self.influence))
+        if self.design is None or size == 0:
+            return size
+        part = np.arange(len(self.influence)), self.influence[None] / size
+        return size * float(np.sqrt(self.design.covariance([part]).clip(0).item()))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.influence - other.influence)
+        return replace(
+            self, value=self.value - other.value, influence=self.influence - other.influence
+        )
 
 
 def _slices(length: int, other_side: int) -> list[slice]:
@@ -61,6 +69,8 @@ class Regression:
         Codes numbered from 0; each row's own number for independent rows.
     origin, unit
         The model is of (y - origin) / unit. Results are in the outcome's own terms.
+    sampling
+        The strata or two-way design, if there is one. The ``clusters`` are then its units.
     """
 
     def __init__(
@@ -74,12 +84,14 @@ class Regression:
         clusters: Ints,
         origin: float = 0.0,
         unit: float = 1.0,
+        sampling: Design | None = None,
     ) -> None:
         self.model = model
         self._dose_terms = dose_terms
         self._levels = Levels(categories)
         self._shares = weights / weights.sum()
         self._clusters = clusters
+        self._sampling = sampling
         self._origin = origin
         self._unit = unit
         self._y = (y - origin) / unit
@@ -103,10 +115,14 @@ class Regression:
         if rows < terms + sum(effects) + 10 or groups < 2:
             raise NoRegression("there are too few rows for its terms")
         # A level within one cluster costs nothing: that cluster's residuals count as one anyway.
-        costly = ~np.array(self._levels.nested_in(self._clusters))
+        ways = (self._sampling and self._sampling.ways) or [self._clusters]
+        costly = ~np.any([self._levels.nested_in(way) for way in ways], axis=0)
         spent = 1 + terms + int(np.dot(effects, costly))
-        self._inflation = np.sqrt(groups / (groups - 1) * (rows - 1) / (rows - spent))
-        self.freedom = min(groups - 1, rows - spent)
+        count, left = float(groups), groups - 1.0
+        if self._sampling:
+            count, left = self._sampling.count_and_residual_df(self._shares, model_df=1)
+        self._inflation = np.sqrt(count / left * (rows - 1) / (rows - spent))
+        self.freedom = min(left, rows - spent)
 
     def _absorb(self, values: Floats) -> Floats:
         return self._levels.within(np.atleast_2d(values), self._working_weights)
@@ -182,7 +198,7 @@ class Regression:
         influence = self._inflation * self._scores * (through_levels + through_coefficients)
         influence += self._shares * (means - value)
         by_cluster = np.bincount(self._clusters, self._unit * influence).astype(float)
-        return Estimate(self._origin + self._unit * value, by_cluster)
+        return Estimate(self._origin + self._unit * value, by_cluster, self._sampling)
 
     def interval(self, means: Floats, margins: Floats) -> tuple[Floats, Floats]:
         """Limits that are symmetric on the link's scale, which keeps them in the model's range."""

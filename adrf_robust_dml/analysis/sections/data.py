@@ -57,6 +57,13 @@ def rows_left_out(analysis: Analysis) -> str:
 def clusters(analysis: Analysis) -> str | None:
     """What the intervals take as independent, if that is not the rows."""
     study = analysis.study
+    if (grouping := study.grouping) is not None:
+        sizes = {name: f"{codes.max() + 1:,}" for name, codes in grouping.clusters.items()}
+        if grouping.strata is None:
+            return "two-way clusters, " + " by ".join(f"{k} of {x}" for x, k in sizes.items())
+        units = "".join(f"{count} sampling units of {name}" for name, count in sizes.items())
+        strata = f"{grouping.strata.max() + 1:,} strata of {grouping.strata_name}"
+        return f"{units or 'rows'} drawn within {strata}"
     if study.clusters is not None:
         return f"{study.clusters.nunique():,} clusters of {study.clusters.name}"
     if study.time is not None and not analysis.method.endswith("_ts"):

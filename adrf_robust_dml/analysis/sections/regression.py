@@ -71,6 +71,8 @@ def regression_model(analysis: Analysis) -> str | None:
     rows = f"{'a random' if opinion.is_sampled else 'the'} {opinion.rows:,} "
     rows += "unflagged rows" if opinion.left_out else "rows"
     errors = "robust" if analysis.study.groups is None else "cluster-robust"
+    if (grouping := analysis.study.grouping) is not None:
+        errors = "two-way cluster-robust" if grouping.strata is None else "design-based"
     terms = with_and([opinion.dose_terms, *opinion.covariate_terms])
     return (
         f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has {terms}. Its "

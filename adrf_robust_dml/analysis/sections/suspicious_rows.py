@@ -33,7 +33,7 @@ def _most_surprising(analysis: Analysis) -> Ints:
 
 def _identifying(study: Study) -> list[str]:
     """The columns by which a row is found in its source: when it was, and whose."""
-    named = [column.name for role, column in study.columns if role in ("time", "cluster")]
+    named = [column.name for role, column in study.columns if role in ("time", "strata", "cluster")]
     dates = [column.name for _, column in study.columns if column.kind == "date"]
     identifiers = [name for name, why in study.left_out.items() if "identifier" in why]
     periods = [name for name in study.covariates if name_key(name) in _PERIODS]

@@ -12,8 +12,7 @@ from adrf_robust_dml.core.errors import (
     warn,
 )
 from adrf_robust_dml.core.notes import are_few, note
-from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
+from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.robust.diagnostics import RANK_TOLERANCE
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, LINE
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
@@ -82,7 +81,7 @@ def _slope(columns: Floats, levels: Levels, precision: Floats) -> _Slope | None:
     return _Slope(estimate, dose * (y - estimate * dose) / (dose @ dose))
 
 
-def _shift_within_clusters(stages: Stages) -> tuple[float, float]:
+def _shift_within_clusters(stages: Stages, groups: Ints) -> tuple[float, float]:
     """How far the slope would move if rows were compared only within clusters.
 
     This is Hausman's (1978) contrast of two slopes, on the pilot rows and the scale of the link.
@@ -94,17 +93,17 @@ def _shift_within_clusters(stages: Stages) -> tuple[float, float]:
     precision, errors = outcome.precision[rows.pilot], outcome.errors[rows.pilot]
     of_covariates = model.design(inputs)[model.dose_rows == CONSTANT]
     columns = np.vstack([errors, inputs.doses[LINE], np.ones(len(errors)), of_covariates])
-    clusters = inputs.clusters
-    assert clusters is not None
+    clusters = np.unique(groups[rows.pilot], return_inverse=True)[1]
 
     pooled = _slope(columns, inputs.levels, precision)
     within = _slope(columns, Levels([*inputs.levels.codes, clusters]), precision)
     if pooled is None or within is None:  # The dose was given by cluster.
         return 0.0, np.inf
 
-    by_cluster = cluster_sums(within.influence - pooled.influence, clusters)
-    freedom = max(len(by_cluster) - 2, 1)  # The clusters' means have a constant and a slope.
-    error = np.linalg.norm(by_cluster) * np.sqrt(len(by_cluster) / freedom)
+    by_unit = rows.by_unit(rows.pilot_batch, (within.influence - pooled.influence)[None])
+    count = len(np.unique(rows.design.blocks[rows.pilot]))
+    freedom = max(count - 2, 1)  # The clusters' means have a constant and a slope.
+    error = np.sqrt(rows.design.covariance([by_unit]).clip(0).item() * count / freedom)
     return within.estimate - pooled.estimate, stdtrit(freedom, 1 - _FALSE_ALARMS / 2) * error
 
 
@@ -116,21 +115,23 @@ def _margin_of_slope(stages: Stages) -> float:
     return margins(slope[None], curve.sampling, curve.degrees_of_freedom, 1 - _FALSE_ALARMS).item()
 
 
-def _check_clusters(stages: Stages, name: str) -> None:
+def _check_clusters(stages: Stages, default: str) -> None:
     """Warn if comparing only within clusters would move the answer by more than its interval."""
     rows = stages.rows
-    if not rows.is_clustered or any(rows.levels.nested_in(rows.units)):
-        return  # With an effect for each cluster, or for each part of one, that is what was done.
-    shift, by_chance = _shift_within_clusters(stages)
-    margin = _margin_of_slope(stages)
-    if abs(shift) > max(by_chance, margin):
-        warn(
-            f"The curves within and between clusters disagree: comparing rows only within each "
-            f"{name} would {'raise' if shift > 0 else 'lower'} the slope by "
-            f"{abs(shift) / margin:.1f} times its margin of error. The clusters probably confound "
-            f"the dose, so make the {name} a categorical covariate as well.",
-            ConfoundingWarning,
-        )
+    for name, groups in (rows.design.groupings or {default: rows.units}).items():
+        if groups.max() + 1 == len(groups) or any(rows.levels.nested_in(groups)):
+            continue  # With an effect for each cluster, or for each part of one, that was done.
+        shift, by_chance = _shift_within_clusters(stages, groups)
+        margin = _margin_of_slope(stages)
+        if abs(shift) > max(by_chance, margin):
+            warn(
+                "The curves within and between clusters disagree: comparing rows only within each "
+                f"{name} would {'raise' if shift > 0 else 'lower'} the slope by "
+                f"{abs(shift) / margin:.1f} times its margin of error. The clusters probably "
+                f"confound the dose, so make the {name} a categorical covariate as well.",
+                ConfoundingWarning,
+            )
+            return
 
 
 def _check_outcome_varies(y: Floats) -> None:

@@ -38,7 +38,7 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
         them that are outliers. ``overlap`` is the share of all rows for which it is plausible,
         given the covariates of the dose model; see also ``overlap_given_all``.
     """
-    rows, outcome, dose = stages.rows, stages.outcome, stages.dose
+    rows, outcome, dose, model = stages.rows, stages.outcome, stages.dose, stages.outcome.model
     assert rows.basis is not None
     weights = rows.weights * dose.ratios * outcome.inliers.weights
 
@@ -47,10 +47,11 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
     sums = np.zeros((len(values), rows.basis.size))
     for batch in rows.batches():
         sums += values[:, batch.rows] @ batch.splines.T
-        if share := outcome.model.cluster_share:  # Rows of one cluster partly repeat each other.
-            own = batch.splines * weights[batch.rows]
-            pairs = np.sum(cluster_sums(own, batch.inputs.clusters) ** 2, axis=1)
-            sums[1] += share * (pairs - np.sum(own**2, axis=1))
+        for share, way in (model.cluster_share, "clusters"), (model.crossed_share, "crossed"):
+            if share:  # Rows of one cluster partly repeat each other.
+                own = batch.splines * weights[batch.rows]
+                pairs = np.sum(cluster_sums(own, getattr(batch.inputs, way)) ** 2, axis=1)
+                sums[1] += share * (pairs - np.sum(own**2, axis=1))
 
     # The splines carry those sums to the grid. The floors keep 0 / 0 at zero.
     nearby = sums @ rows.basis(np.clip(grid, rows.doses.min(), rows.doses.max())).T

@@ -181,6 +181,7 @@ class RobustADRF(CurveEstimator):
     spec: Spec | Mapping[str, Any] | None = None
 
     _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
+    _takes_grouping: ClassVar[bool] = True
 
     def _fit(self, sample: Sample) -> None:
         self._choices = choose.starting_choices(self.spec)

@@ -99,3 +99,30 @@ def weighted_design(
     pooling = effect_variance / (1 - share + effect_variance * cluster_sums(precision, clusters))
     predicted_effects = pooling * cluster_sums(weighted, clusters)  # (columns, clusters)
     return (weighted - precision * predicted_effects[:, clusters]) / (1 - share)
+
+
+def crossed_shares(residuals: Floats, precision: Floats, ways: tuple[Ints, Ints]) -> Floats:
+    """Rho for each of two crossed sets of clusters. The cap is on their sum."""
+    shares = np.array([cluster_share(residuals, precision, way) for way in ways])
+    return shares * _LARGEST_SHARE / max(shares.sum(), _LARGEST_SHARE)
+
+
+def crossed_weighted_design(
+    design: Floats, precision: Floats, ways: tuple[Ints, Ints], shares: Floats
+) -> Floats:
+    """``weighted_design`` for a random effect in each of two crossed sets of clusters.
+
+    The inverse is taken as Q'WQ. W is that of the first set, and Q takes from each row the part of
+    its mean in the second that would whiten that set alone. In a balanced table this is exact, but
+    for the overall mean. Elsewhere it is a working covariance, which the sandwich does not rely on.
+    """
+    (first, second), own = ways, 1 - shares.sum()
+    totals = cluster_sums(precision, second)
+    effect_variance = shares[1] * precision.sum() / np.sum(precision**2)
+    root = np.sqrt(1 + effect_variance * totals / own)
+    pooling = effect_variance / own / (root * (1 + root))  # (1 - 1 / root) / totals
+
+    whitened = design - (pooling * cluster_sums(design * precision, second))[:, second]
+    rest = 1 - shares[1]
+    weighted = weighted_design(whitened, precision, first, shares[0] / rest) / rest
+    return weighted - precision * (pooling * cluster_sums(weighted, second))[:, second]

@@ -13,11 +13,28 @@ from adrf_robust_dml.estimators.sample import Sample
 # Our choice, made on simulated designs: the cap on N / ν of equation 14, for few clusters and a
 # curve of many degrees of freedom. It trades the intervals' width against their coverage.
 _MOST_INFLATION = 3
+_RANK_TOLERANCE = 1e-10  # Of the largest eigenvalue. A smaller one counts as rounding error.
 
 
 def effective_number(weights: Floats) -> float:
     """Kish's (1965) effective sample size."""
     return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
+def shortfall(observed: Floats, expected: Floats, share: float) -> Floats:
+    """What raises the covariance ``observed`` to this share of ``expected`` in every direction."""
+    # Change to coordinates in which ``expected`` is the identity.
+    variances, axes = np.linalg.eigh(expected)
+    kept = variances > _RANK_TOLERANCE * variances[-1]
+    roots = np.sqrt(variances[kept])
+    axes = axes[:, kept]
+    whitening = axes / roots
+
+    # There, the eigenvalues of ``observed`` are its ratios to ``expected``. Top up the low ones.
+    ratios, directions = np.linalg.eigh(whitening.T @ observed @ whitening)
+    deficits = np.maximum(share - ratios, 0)
+    columns = axes * roots @ directions * np.sqrt(deficits)
+    return columns @ columns.T
 
 
 class Design(Kind):
@@ -34,12 +51,15 @@ class Design(Kind):
     Attributes
     ----------
     description : what the intervals allow for, in words; None if there is nothing.
+    groupings : the strata and clusters of a survey or of a two-way design, by their names. An
+        outcome is judged against the other rows of each, so that a shared shock is no error.
     """
 
     description: ClassVar[str | None]
 
     def __init__(self, units: Ints) -> None:
         self.units = units
+        self.groupings: dict[str, Ints] = {}
 
     @classmethod
     def of(cls, sample: Sample, choices: Choices) -> Self:
@@ -50,6 +70,16 @@ class Design(Kind):
     def is_clustered(self) -> bool:
         """Whether any two rows share a unit."""
         return bool(self.units.max() + 1 < len(self.units))
+
+    @property
+    def ways(self) -> list[Ints]:
+        """Each set of clusters whose rows share a random effect. The first has the fewest."""
+        return [self.units] if self.is_clustered else []
+
+    @property
+    def blocks(self) -> Ints:
+        """Each row's block, which cross-fitting keeps within one fold."""
+        return next(iter(self.ways), self.units)
 
     def covariance(self, parts: Iterable[tuple[Ints, Floats]]) -> Floats:
         """The covariance of some sums over all the units: S of equation 13.
@@ -65,6 +95,11 @@ class Design(Kind):
         return count, max(count - max(model_df, 1), count / _MOST_INFLATION, 1)
 
 
+def _refuse_grouping(name: str, sample: Sample, choices: Choices) -> None:
+    if sample.grouping is not None:
+        raise choices.refusal("kind", f"is {name!r}, but the rows have strata or two-way clusters")
+
+
 class Independent(Design):
     """Each row is a unit."""
 
@@ -77,6 +112,7 @@ class Independent(Design):
 
     @classmethod
     def of(cls, sample: Sample, choices: Choices) -> Self:
+        _refuse_grouping(cls.name, sample, choices)
         if sample.is_clustered:  # To pass over them would make the intervals too narrow.
             raise choices.refusal("kind", "is 'independent', but the rows have clusters or times")
         return cls(sample.units)
@@ -100,6 +136,7 @@ class Clusters(Design):
 
     @classmethod
     def of(cls, sample: Sample, choices: Choices) -> Self:
+        _refuse_grouping(cls.name, sample, choices)
         if not sample.is_clustered:
             raise choices.refusal("kind", f"is {cls.name!r}, but no two rows share a cluster")
         return cls(sample.units)
@@ -116,4 +153,5 @@ class Series(Clusters):
         return None  # Only whoever made the clusters can tell.
 
 
+# The package adds the designs that have modules of their own.
 DESIGNS: dict[str, type[Design]] = {each.name: each for each in (Independent, Clusters, Series)}

@@ -99,7 +99,8 @@ def hc2_errors(outcome: OutcomeFit, leverage: Floats) -> Floats:
 
 def cluster_leverage(rows: Rows, outcome: OutcomeFit) -> Floats:
     """Leverage, less that of levels within a cluster, whose loss cancels in the cluster's sum."""
-    nested = rows.levels.nested_in(rows.units)
+    by_way = [rows.levels.nested_in(way) for way in rows.design.ways or [rows.units]]
+    nested = [any(each) for each in zip(*by_way, strict=True)]
     if not any(nested):
         return outcome.fit.leverage
     level_leverage = outcome.precision * rows.levels.variance(outcome.precision, nested)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.designs.dependence import effective_number
+from adrf_robust_dml.estimators.robust.designs.dependence import effective_number, shortfall
 from adrf_robust_dml.estimators.robust.engine.curve import (
     MainEffect,
     cluster_leverage,
@@ -29,7 +29,6 @@ from adrf_robust_dml.estimators.robust.outcomes.families import Family
 _LEAST_DF = 4  # Satterthwaite's count is raised to this, where Student's 97.5% point is 2.8.
 _LEAST_SHARE = 0.75  # Of the noise model's variance, below which a sandwich is raised.
 _CALIBRATION_QUANTILE = 0.9  # Weights are capped here, or a few rows would calibrate the noise.
-_RANK_TOLERANCE = 1e-10  # Of the largest eigenvalue. A smaller one counts as rounding error.
 
 
 @dataclass(frozen=True)
@@ -247,14 +246,4 @@ def _shortfall(observed: Floats, expected: Floats) -> Floats:
 
     Where a few rows decide the curve, their errors can be small by chance, and the sandwich too.
     """
-    # Change to coordinates in which ``expected`` is the identity.
-    variances, axes = np.linalg.eigh(expected)
-    kept = variances > _RANK_TOLERANCE * variances[-1]
-    roots = np.sqrt(variances[kept])
-    axes = axes[:, kept]
-    whitening = axes / roots
-
-    # There, the eigenvalues of ``observed`` are its ratios to ``expected``. Top up the low ones.
-    ratios, directions = np.linalg.eigh(whitening.T @ observed @ whitening)
-    deficits = np.maximum(_LEAST_SHARE - ratios, 0)
-    return _outer(axes * roots @ directions * np.sqrt(deficits))
+    return shortfall(observed, expected, _LEAST_SHARE)

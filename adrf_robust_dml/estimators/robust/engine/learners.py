@@ -43,7 +43,7 @@ class UserLearners:
 
     def _folds(self, rows: Rows, weights: Floats) -> Folds:
         """Folds of whole clusters. A row of no weight is predicted, but never trained on."""
-        folds = random_folds(rows.units, self.n_folds, self.seed)
+        folds = random_folds(rows.design.blocks, self.n_folds, self.seed)
         return [(train[weights[train] > 0], held_out) for train, held_out in folds]
 
     def dose_scores(self, rows: Rows) -> Floats | None:

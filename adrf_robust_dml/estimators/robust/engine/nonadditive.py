@@ -103,7 +103,8 @@ def _kernel_statistic(stages: Stages) -> float:
     X = _leading_covariates(stages, _KERNEL_COVARIATES)[chosen]
     # Shaped (chosen, chosen). Single precision is quicker, and enough for a test.
     kernel = np.exp(cdist(X, X, "sqeuclidean").astype(np.float32) * (-_KERNEL_DECAY / X.shape[1]))
-    kernel[rows.units[chosen, None] == rows.units[chosen]] = 0
+    for way in rows.design.ways or [rows.units]:
+        kernel[way[chosen, None] == way[chosen]] = 0
     outcome = _weighted_errors(stages)[chosen].astype(np.float32)
     dose = (stages.dose.errors[thinned] * rows.weights[chosen]).astype(np.float32)
 
@@ -146,7 +147,7 @@ class _TrainingSet:
         training = rows.pilot[~outcome.inliers.flagged[rows.pilot]]
         training = training[:: len(training) // _TRAINING_ROWS + 1]
         X = _leading_covariates(stages, _LEARNT_COVARIATES)
-        return cls(X, fitted, fitted + errors, training, rows.units)
+        return cls(X, fitted, fitted + errors, training, rows.design.blocks)
 
     def cross_fit(
         self, learner: Any, target: Floats, folds: int, seed: int, training_only: bool = False

@@ -166,9 +166,10 @@ class Rows:
     def by_unit(self, batch: Batch, values: Floats) -> tuple[Ints, Floats]:
         """A batch's units, and the totals in each of ``values``, which is shaped (any, rows)."""
         units = self.units[batch.rows]
-        if (clusters := batch.inputs.clusters) is None:
+        if batch.inputs.clusters is None:
             return units, values
-        return np.unique(units), cluster_sums(values, clusters)
+        numbers, places = np.unique(units, return_inverse=True)
+        return numbers, cluster_sums(values, places)
 
     @property
     def pilot_is_all(self) -> bool:
@@ -188,11 +189,10 @@ class Rows:
         fixed = self.covariates.fixed_terms(rows)
         if len(fixed):
             features = np.vstack([features, fixed])
-        clusters = None
-        if self.is_clustered:
-            clusters = np.unique(self.units[rows], return_inverse=True)[1]
+        ways = [np.unique(way[rows], return_inverse=True)[1] for way in self.design.ways]
+        clusters, crossed, *_ = *ways, None, None
         doses = self.dose_shapes.T @ splines
-        inputs = Inputs(features, doses, self.kish_weights[rows], clusters, levels)
+        inputs = Inputs(features, doses, self.kish_weights[rows], clusters, levels, crossed)
         return Batch(rows, inputs, splines)
 
     def _split(self) -> Iterator[Batch]:

@@ -38,5 +38,8 @@ def judge(rows: Rows, y: Floats, seed: int) -> Judgement:
     if census.is_short_list:
         findings = judge_list(census, lambda is_clean: rank_index(only(is_clean), census.y))
     else:
+        # What a whole week or sampling unit shares is its shock, which the intervals allow for.
+        categories = rows.covariates.categories | rows.design.groupings
+        rows = replace(rows, covariates=replace(rows.covariates, categories=categories))
         findings = judge_smooth(census, only(~census.is_pile[census.places]))
     return Judgement(census.y, rows.doses, findings)

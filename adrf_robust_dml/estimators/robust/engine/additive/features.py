@@ -211,6 +211,8 @@ class Inputs:
         Each row's cluster, numbered from 0. None for independent rows.
     levels : Levels
         The categories that are absorbed.
+    crossed : array of shape (rows,), or None
+        Each row's second cluster, in a two-way design.
     """
 
     covariates: Floats
@@ -218,3 +220,4 @@ class Inputs:
     weights: Floats
     clusters: Ints | None
     levels: Levels
+    crossed: Ints | None = None

@@ -11,7 +11,12 @@ import numpy as np
 from scipy.linalg.blas import dtrmm
 
 from adrf_robust_dml.core.types import Bools, Floats, Ints
-from adrf_robust_dml.estimators.robust.designs.clusters import cluster_share, weighted_design
+from adrf_robust_dml.estimators.robust.designs.clusters import (
+    cluster_share,
+    crossed_shares,
+    crossed_weighted_design,
+    weighted_design,
+)
 from adrf_robust_dml.estimators.robust.engine.additive.features import (
     CONSTANT,
     CovariateFeatures,
@@ -105,8 +110,9 @@ class AdditiveModel:
         Those that it holds now. A caller may add to them between updates.
     posterior : Posterior
         Of their coefficients, once there has been an ``update`` or a ``solve``.
-    cluster_share : float
-        The intraclass correlation that the last update allowed for.
+    cluster_share, crossed_share : float
+        The intraclass correlations that the last update allowed for: in the clusters, and in any
+        that cross them.
     has_changed : bool
         Whether the last update changed which terms are held.
     """
@@ -115,7 +121,7 @@ class AdditiveModel:
         self._features = features
         self.terms = terms
         self._tried = {(term.kind, term.owners) for term in terms}
-        self.cluster_share = 0.0
+        self.cluster_share = self.crossed_share = 0.0
         self.has_changed = False
         self._stacked_terms: list[Term] = []
         self._stacks: dict[str, np.ndarray] = {}
@@ -165,13 +171,25 @@ class AdditiveModel:
 
     def weighted(self, inputs: Inputs, design: Floats, precision: Floats) -> Floats:
         """Z'W, where Z' is ``design``. Both are shaped (columns, rows)."""
-        return weighted_design(design, precision, inputs.clusters, self.cluster_share)
+        if not self.crossed_share:
+            return weighted_design(design, precision, inputs.clusters, self.cluster_share)
+        assert inputs.clusters is not None
+        assert inputs.crossed is not None
+        shares = np.array([self.cluster_share, self.crossed_share])
+        return crossed_weighted_design(design, precision, (inputs.clusters, inputs.crossed), shares)
+
+    def _learn_shares(self, inputs: Inputs, residuals: Floats, precision: Floats) -> None:
+        if inputs.clusters is None or inputs.crossed is None:
+            self.cluster_share = cluster_share(residuals, precision, inputs.clusters)
+        else:
+            ways = inputs.clusters, inputs.crossed
+            self.cluster_share, self.crossed_share = crossed_shares(residuals, precision, ways)
 
     def normal_equations(
         self, inputs: Inputs, design: Floats, y: Floats, precision: Floats
     ) -> tuple[Floats, Floats]:
         """Z'WZ, shaped (columns, columns), and Z'Wy, shaped (columns,), where Z' is ``design``."""
-        if self.cluster_share:
+        if self.cluster_share or self.crossed_share:
             weighted = self.weighted(inputs, design, precision)
             return weighted @ design.T, weighted @ y
         scaled = design * np.sqrt(precision)  # A product with its own transpose is half the work.
@@ -184,7 +202,7 @@ class AdditiveModel:
         # RZ', shaped (columns, rows). R is triangular, so this routine does half the work of `@`.
         whitened = dtrmm(1, self.posterior.root, design.T, side=1, lower=1, trans_a=1).T
         variance = np.einsum("ji,ji->i", whitened, whitened)
-        if self.cluster_share:
+        if self.cluster_share or self.crossed_share:
             leverage = np.einsum("ji,ji->i", whitened, self.weighted(inputs, whitened, precision))
         else:
             leverage = variance * precision
@@ -222,7 +240,7 @@ class AdditiveModel:
             self._add_promising_terms(inputs, kinds, precision, residuals)
         levels = inputs.levels
         if not levels.count:  # Absorbed levels take the place of a random effect.
-            self.cluster_share = cluster_share(residuals, precision, inputs.clusters)
+            self._learn_shares(inputs, residuals, precision)
 
         # Frisch, Waugh and Lovell: the levels need no columns if they are swept out of the others.
         design = self.design(inputs)
