@@ -19,6 +19,7 @@ _CLASHES = [
     ("--event", "--lags", "a follow-up has one dose, taken at its start"),
     ("--lags", "--strata", "lags need a series, and strata a sample survey"),
     ("--lags", _SEVERAL_DOSES, "lags are for one dose. Make the others covariates"),
+    ("--lags", _TWO_WAY, "one column names the series, and their shared days are allowed for"),
     ("--strata", _TWO_WAY, "a survey has one column of sampling units within its strata"),
 ]
 
@@ -26,8 +27,6 @@ _NOT_BUILT = [
     "--event",
     # .
     "--person-time",
-    # .
-    "--lags",
     # .
 ]
 

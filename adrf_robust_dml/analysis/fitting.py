@@ -23,6 +23,7 @@ from adrf_robust_dml.analysis.capabilities import (
 from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
 from adrf_robust_dml.analysis.doses import MOST_LEVELS, headline_doses
+from adrf_robust_dml.analysis.lags import check_earlier_doses, lag_table
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
@@ -68,6 +69,8 @@ class Analysis:
         Those of the fit. The questions' are with the ``answers``.
     dependence
         A sentence on clusters that the user did not name.
+    lags
+        The table of lags.csv, if there are lags.
     parts
         For a surface, each treatment's own analysis, adjusted for the others.
     no_curve
@@ -94,6 +97,7 @@ class Analysis:
     warnings: list[Caution]
     dependence: str | None
     answers: Answers
+    lags: pd.DataFrame | None = None
     parts: list["Analysis"] = field(default_factory=list)
     no_curve: dict[str, str] = field(default_factory=dict)
     no_surface: str = ""
@@ -206,6 +210,10 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
     chosen = make_estimator(method, **{"random_state": request.seed} | request.settings)
     if not isinstance(chosen, Estimator):
         raise InputError(f"fit needs one of this package's estimators, and {method} is not")
+    if study.lagged and study.has_two_doses:
+        raise InputError("--lags cannot be combined with a treatment of two values")
+    if study.lagged and not isinstance(chosen, RobustADRF):
+        raise InputError(f"--lags does not apply to the method {method}. robust_adrf has lags.")
     learner = None
     if has_row_effects(chosen):
         if request.grid is not None:
@@ -239,6 +247,7 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
         treatment=study.doses,
         sample_weight=study.weights,
         groups=study.clusters if is_series and study.grouping is None else study.named_groups,
+        time=study.lagged,
     )
 
 
@@ -285,6 +294,8 @@ def _opinion(
     """The plain regression, or else why there is none."""
     if study.doses.shape[1] > 1:
         return None, "it takes one treatment"
+    if study.lagged:
+        return None, "it has no lags, so it would answer another question"
     try:
         return second_opinion(study, fit, curve, _family(fit, mean_fit), level, reference), None
     except NoRegression as cause:
@@ -311,6 +322,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         on_stage("Fitting")
         fit = _fitted(chosen, study, is_series=method.endswith("_ts"))
         explain_blocks(fit, study)
+        check_earlier_doses(fit, study)
         on_stage("Computing intervals")
         curve = _curve_table(fit, study, request.level)
     with collecting() as of_learner:
@@ -361,6 +373,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         warnings=cautions,
         dependence=hidden_clusters(study, residuals) if study.time is None else None,
         answers=answers,
+        lags=lag_table(fit, study, answers.reference, request.level),
     )
 
 

@@ -13,7 +13,9 @@ SIGNATURE = "adrf-robust-dml"
 SUMMARY = "summary.json"
 # People give these names to files of their own. Ours hold the signature.
 _SIGNED = ("results.md", "results.tex", "methods.md", "spec.yaml")
-_SOMETIMES_WRITTEN = re.compile(r"(curve|effect|subgroups)(_[123])?\.csv|figure_\w+\.(png|pdf)")
+_SOMETIMES_WRITTEN = re.compile(
+    r"(curve|effect|lags|subgroups)(_[123])?\.csv|figure_\w+\.(png|pdf)"
+)
 
 
 def check(folder: Path, names: Iterable[str], source: Path | None) -> None:

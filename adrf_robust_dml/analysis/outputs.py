@@ -64,6 +64,8 @@ def _rows(analysis: Analysis) -> pd.DataFrame:
 def _tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """The CSVs of curves and effects, by their files' names."""
     tables = {"curve.csv": analysis.curve}
+    if analysis.lags is not None:
+        tables["lags.csv"] = analysis.lags
     for each in analysis.curves:
         tables[f"curve{each.suffix}.csv"] = each.curve
         if each.answers.effect is not None:

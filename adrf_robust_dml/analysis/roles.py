@@ -10,14 +10,17 @@ import pandas as pd
 from adrf_robust_dml.analysis.combinations import check_combination
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
-from adrf_robust_dml.analysis.sampling import read_sampling
+from adrf_robust_dml.analysis.sampling import Sampling, read_sampling
 from adrf_robust_dml.analysis.screening import screen
+from adrf_robust_dml.analysis.series import read_history
 from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.notes import are_few
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.grouping import Grouping
+from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS, blank_rows
+from adrf_robust_dml.estimators.series import clusters_of
 from adrf_robust_dml.intake.columns import Column, to_frame
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import Table
@@ -57,6 +60,8 @@ class Study:
         The labels of the subgroups, if any were asked for.
     table
         What the study was taken from.
+    history
+        The rows' earlier doses, if they form regular series; with or without lags.
     grouping
         The strata or the two-way clusters, if there are any. ``clusters`` then holds the sampling
         units, told apart across the strata, or the first of the two sets.
@@ -78,7 +83,13 @@ class Study:
     doubts: list[str]
     by: pd.Series | None
     table: Table
+    history: History | None = None
     grouping: Grouping | None = None
+
+    @property
+    def lagged(self) -> History | None:
+        """The ``history``, if lags were asked for."""
+        return self.history if self.history and self.history.lags else None
 
     @property
     def arms(self) -> list[str] | None:
@@ -111,8 +122,11 @@ class Study:
         return None if self.time is None else time_blocks(self.time)
 
     @property
-    def named_groups(self) -> Grouping | pd.Series | None:
+    def named_groups(self) -> Grouping | pd.DataFrame | pd.Series | None:
         """The ``groups``, under the name by which a warning should call them."""
+        if self.lagged:
+            series = "" if self.clusters is None else str(self.clusters.name)
+            return clusters_of(self.lagged, series).set_axis(self.outcome.index)
         if self.grouping is not None:
             return self.grouping
         name = "block of time" if self.clusters is None else self.clusters.name
@@ -295,9 +309,16 @@ def assign_roles(table: Table, request: Request) -> Study:
     if by is not None and by.name in (*treatments, outcome):
         raise InputError(f"--by needs groups that were fixed before the dose, and not {by.name!r}")
     reasons = _reasons(table, needed, weights, labels)
+    history, of_lags = None, list[str]()
+    if time and len(treatments) == 1:
+        doses = needed[treatments[0]].mask(table.ignored).to_numpy()
+        history, of_lags = read_history(table.quantity(time), doses, labels, request.lags, reasons)
     rows = _usable_rows(table, reasons, needed[time] if time else None)
     strata = labels[-1] if request.strata else None
-    sampling = read_sampling(table, labels[: len(cluster_names)], strata, rows, bool(weights))
+    if request.lags:  # The cluster then names series, however few.
+        sampling = Sampling(labels[0] if labels else None, None, [])
+    else:
+        sampling = read_sampling(table, labels[: len(cluster_names)], strata, rows, bool(weights))
     clusters = sampling.clusters
 
     if request.covariates is None:
@@ -307,6 +328,9 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates, left_out = _covariates(table, request, taken, of_design)
     if strata and clusters:  # As a covariate too, unit 1 of one stratum is not that of another.
         covariates = [clusters if each.name == clusters.name else each for each in covariates]
+    if request.lags:  # Each series has a level of its own, unless the user excludes it.
+        settled = [*find_all(table, request.exclude), *(each.name for each in covariates)]
+        covariates += [each for each in labels if each.name not in settled]
     needed = needed.iloc[rows]
     in_use = [each.take(rows) for each in covariates]
     named = [each.name for each in covariates]
@@ -323,7 +347,7 @@ def assign_roles(table: Table, request: Request) -> Study:
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
     doubts += sampling.doubts
-    doubts += _lost_rows(reasons, [*treatments, outcome])
+    doubts += _lost_rows(reasons, [*treatments, outcome]) + of_lags
 
     categories = [column.name for column in covariates if column.kind == "category"]
     time_covariate = None
@@ -353,5 +377,6 @@ def assign_roles(table: Table, request: Request) -> Study:
         doubts=doubts,
         by=by.take(rows).series() if by else None,
         table=table,
+        history=history and history.take(rows),
         grouping=sampling.grouping,
     )

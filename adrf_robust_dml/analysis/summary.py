@@ -187,6 +187,9 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
         "versions": versions(optional=False),
         "files": files,
     }
+    if (history := study.lagged) and analysis.lags is not None:
+        effects = analysis.lags.to_dict("records")
+        summary["lags"] = {"count": history.lags, "step": history.step, "effects": effects}
     if analysis.is_surface:
         summary["treatments"] = {part.treatment: _of_one_fit(part) for part in analysis.parts}
     return _plain(summary)

@@ -78,6 +78,7 @@ class Estimator(BaseEstimator, ABC):
         sample_weight: Any = None,
         groups: Any = None,
         strata: Any = None,
+        time: Any = None,
     ) -> Self:
         """Fit to one sample. Rows are paired by position.
 
@@ -97,6 +98,10 @@ class Estimator(BaseEstimator, ABC):
         strata : array-like of shape (n,), optional
             A survey's strata, for ``RobustADRF``. ``groups`` are then the sampling units, and may
             be numbered within strata. A row that is left out still counts in the design.
+        time : array-like of shape (n,), optional
+            For ``RobustADRF`` with ``lags``: each row's date or number, in any order. ``groups``
+            then name the series, and both are adjusted for. A row that lacks a dose at some lag
+            is left out.
 
         Returns
         -------
@@ -112,8 +117,15 @@ class Estimator(BaseEstimator, ABC):
             delattr(self, fitted)  # A refit that fails must not leave the old results in place.
         self._check_settings()
         self._seed = as_seed(self.random_state)
+        lags = getattr(self, "lags", None)
+        if time is not None and lags is None:
+            raise InputError(
+                f"{type(self).__name__} has no lags, so takes no time. RobustADRF has."
+            )
         with taking_notes() as notes:
-            self._sample = sample = prepare(X, y, treatment, sample_weight, groups, strata)
+            self._sample = sample = prepare(
+                X, y, treatment, sample_weight, groups, strata, time=time, lags=lags or 0
+            )
             if sample.grouping is not None and not self._takes_grouping:
                 what = "two-way clusters" if sample.grouping.strata is None else "strata"
                 raise InputError(f"{type(self).__name__} cannot allow for {what}. RobustADRF can.")

@@ -12,6 +12,8 @@ from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder
 from adrf_robust_dml.estimators.grouping import Grouping
+from adrf_robust_dml.estimators.history import History
+from adrf_robust_dml.estimators.series import read_series
 from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
 from adrf_robust_dml.intake.columns import Column
 from adrf_robust_dml.intake.frames import as_frame
@@ -46,6 +48,8 @@ class Sample:
         Which input rows these are.
     dose_names : list of str
     outcome_name, cluster_name : str
+    history : History or None
+        The earlier doses, if there are lags.
     grouping : Grouping or None
         Set if there are strata or two-way clusters.
     """
@@ -60,6 +64,7 @@ class Sample:
     dose_names: list[str]
     outcome_name: str
     cluster_name: str = "cluster"
+    history: History | None = None
     grouping: Grouping | None = None
 
     @cached_property
@@ -200,7 +205,14 @@ def _dependence(tables: dict[str, Table], given: Grouping | None, used: Bools) -
 
 
 def prepare(
-    X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any, strata: Any = None
+    X: Any,
+    y: Any,
+    treatment: Any,
+    sample_weight: Any,
+    groups: Any,
+    strata: Any = None,
+    time: Any = None,
+    lags: int = 0,
 ) -> Sample:
     """Check the arguments of ``fit``, and keep the rows that can be used.
 
@@ -208,6 +220,8 @@ def prepare(
     ----------
     X, y, treatment, sample_weight, groups, strata
         As in ``Estimator.fit``. ``groups`` may also be a ``Grouping``, which was read before.
+    time, lags
+        As ``RobustADRF`` takes them. ``time`` may also be a ``History``, which was read before.
 
     Returns
     -------
@@ -216,6 +230,8 @@ def prepare(
     """
     grouping = groups if isinstance(groups, Grouping) else None
     labels = {"groups": None if grouping else groups, "strata": strata}
+    history = time if isinstance(time, History) else None
+    labels["time"] = None if history else time
     tables = _aligned_tables(
         {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, **labels}
     )
@@ -224,6 +240,9 @@ def prepare(
     used = ~(np.isnan(outcome) | np.isnan(doses).any(axis=1))
     if not used.all():
         warn(blank_rows(int((~used).sum()), len(used)), BlanksWarning)
+    if history is None and (lags or time is not None):
+        history = read_series(tables, doses[:, 0], lags, MIN_ROWS)
+        used &= history.is_complete
     weights = np.ones(len(used))
     if sample_weight is not None:
         weights = _numbers(tables["sample_weight"], "sample_weight")[:, 0]
@@ -244,6 +263,7 @@ def prepare(
         y=outcome[used],
         weights=weights / weights.mean(),
         used=used,
+        history=history and history.take(used),
         dose_names=_labels(tables["treatment"], "dose"),
         outcome_name=_labels(tables["y"], "outcome")[0],
         **_dependence(tables, grouping, used),

@@ -110,6 +110,7 @@ def refit(
             treatment=pd.DataFrame(sample.doses[rows], columns=sample.dose_names),
             sample_weight=sample.weights[rows],
             groups=sample.groups_of(rows),
+            time=sample.history and sample.history.take(rows),
         )
     )
 

@@ -1,5 +1,7 @@
 """What if every dose were shifted, scaled or capped?"""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -147,13 +149,14 @@ def policy(
     """
     model = fitted_model(fit, level)
     old = model.doses
-    new = _new_doses(old, {"shift": shift, "scale": scale, "cap": cap})
+    rule = partial(_new_doses, rules={"shift": shift, "scale": scale, "cap": cap})
+    new = rule(old)
     is_credible = model.has_credible_dose
     share_outside = _share_outside(model, new, is_credible)
     _warn_of_extrapolation(model, new, is_credible, share_outside)
     _warn_of_leaving_a_mass(model, new)
 
     factors = is_credible / np.average(is_credible, weights=model.weights)
-    answer = with_interval(model.evaluate(Change(Move(old, new, factors))), level)
+    answer = with_interval(model.evaluate(Change(Move(old, new, factors, rule))), level)
     answer["share_outside"] = share_outside
     return answer

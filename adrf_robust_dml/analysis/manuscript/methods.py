@@ -13,6 +13,8 @@ _WORKS = {
     "Cinelli and Hazlett, 2020": "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: "
     "extending omitted variable bias. *Journal of the Royal Statistical Society, Series B*, "
     "82(1), 39-67.",
+    "Gasparrini et al., 2010": "Gasparrini, A., Armstrong, B. and Kenward, M. G. (2010). "
+    "Distributed lag non-linear models. *Statistics in Medicine*, 29(21), 2224-2234.",
     "Kennedy et al., 2017": "Kennedy, E. H., Ma, Z., McHugh, M. D. and Small, D. S. (2017). "
     "Non-parametric methods for doubly robust estimation of continuous treatment effects. "
     "*Journal of the Royal Statistical Society, Series B*, 79(4), 1229-1245.",

@@ -20,7 +20,7 @@ from adrf_robust_dml.analysis.numerals import (
     percent,
     with_limits,
 )
-from adrf_robust_dml.analysis.sections import doubt, effect, opening, policy, slope, subgroups
+from adrf_robust_dml.analysis.sections import doubt, effect, lags, opening, policy, slope, subgroups
 from adrf_robust_dml.analysis.words import (
     counted,
     dose_text,
@@ -170,7 +170,7 @@ def _note(analysis: Analysis) -> str:
             )
         if not has_contrasts(each.fit):
             sentences.append(f"The intervals of {each.method} leave out its bias.")
-        sentences += filter(None, [ratio_scope(each), slope.scope(each)])
+        sentences += filter(None, [lags.scope(each), ratio_scope(each), slope.scope(each)])
     if any(each.answers.effect and each.answers.effect.has_ratios for each in analysis.curves):
         sentences.append(effect.E_VALUE_MEANING)
     if any(each.answers.sensitivity for each in analysis.curves):

@@ -6,6 +6,7 @@ from adrf_robust_dml.analysis.sections import (
     data,
     effect,
     estimate,
+    lags,
     mean_curve,
     method,
     opening,
@@ -25,6 +26,7 @@ SECTIONS = (
     opening.SECTION,
     estimate.SECTION,
     effect.SECTION,
+    lags.SECTION,
     slope.SECTION,
     policy.SECTION,
     subgroups.SECTION,
@@ -47,6 +49,7 @@ def findings(analysis: Analysis) -> list[str]:
     if analysis.is_surface:
         return [mean_curve.outliers(analysis)]
     found = [
+        lags.scope(analysis),
         effect.finding(analysis),
         *slope.findings(analysis),
         policy.finding(analysis),

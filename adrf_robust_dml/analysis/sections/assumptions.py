@@ -20,6 +20,12 @@ def _blocks(analysis: Analysis) -> list[Block]:
         "Independent rows.": "Or independent clusters, where those are given. Rows left out for "
         "blanks are like those kept.",
     }
+    if history := analysis.study.lagged:
+        needs["One version of each dose, and no spillover."] = (
+            "A row's outcome depends on the doses of its own series, for no more than "
+            f"{history.span(history.lags)}, and their effects add on the model's scale."
+        )
+        needs["No feedback."] = "Outcomes do not move later doses."
     if any(each.fit.outliers_.any() for each in analysis.fitted):
         needs["Outliers are errors."] = (
             "The robust curve describes outcomes as they would be without them. Which rows are "

@@ -2,11 +2,14 @@
 
 from collections import Counter
 
+import pandas as pd
+
 from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families, takes_spec
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.times import time_blocks
 from adrf_robust_dml.analysis.words import listed
+from adrf_robust_dml.estimators.series import BLOCKS
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 
@@ -64,6 +67,12 @@ def clusters(analysis: Analysis) -> str | None:
         units = "".join(f"{count} sampling units of {name}" for name, count in sizes.items())
         strata = f"{grouping.strata.max() + 1:,} strata of {grouping.strata_name}"
         return f"{units or 'rows'} drawn within {strata}"
+    if study.lagged:
+        blocks = f"blocks of {study.lagged.time.name}"
+        return " and ".join(
+            f"{count:,} {blocks if name == BLOCKS else f'clusters of {name}'}"
+            for name, count in pd.DataFrame(study.named_groups).nunique().items()
+        )
     if study.clusters is not None:
         return f"{study.clusters.nunique():,} clusters of {study.clusters.name}"
     if study.time is not None and not analysis.method.endswith("_ts"):

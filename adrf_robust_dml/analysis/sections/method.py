@@ -11,7 +11,7 @@ from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
 from adrf_robust_dml.analysis.numerals import level_text, p_text, percent
-from adrf_robust_dml.analysis.sections import data, model, policy, slope, subgroups
+from adrf_robust_dml.analysis.sections import data, lags, model, policy, slope, subgroups
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import (
     counted,
@@ -34,6 +34,7 @@ def sample(analysis: Analysis) -> Iterator[str]:
         f"{outcome_text(analysis)} from {len(study.rows):,} "
         + (f"of {len(study.reasons):,} rows, leaving out {dropped}." if dropped else "rows.")
     )
+    yield from filter(None, [lags.scope(analysis)])
     if study.weights is not None:
         yield f"Rows were weighted by {study.weights.name}."
     if analysis.request.covariates is None:

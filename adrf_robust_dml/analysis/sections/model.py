@@ -82,7 +82,8 @@ def _time_terms(name: str, own: Mapping[str, Any]) -> str:
     ]
     spline = f"an unpenalised cubic spline with {counted(own['intervals'], 'interval')}"
     what = "season and trend" if own.keys() & _CYCLES.keys() else "trend"
-    return f"For {what}, {name} entered as {', and '.join([spline, *cycles])}."
+    apart = " Each series had its own smooth departure from that." * own.get("by_series", False)
+    return f"For {what}, {name} entered as {', and '.join([spline, *cycles])}.{apart}"
 
 
 def _blanks(fit: RobustADRF, covariates: pd.DataFrame) -> Iterator[str]:

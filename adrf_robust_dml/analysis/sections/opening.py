@@ -11,6 +11,7 @@ from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import number
 from adrf_robust_dml.analysis.sections import (
     doubt,
+    lags,
     mean_curve,
     overlap,
     regression,
@@ -48,6 +49,8 @@ def headline(analysis: Analysis) -> str:
 
     where = ", the middle half of the doses," if doses.middle_half(analysis.doses) else ""
     text = f"Going {going(analysis, *analysis.headline_doses)}{where} changes"
+    if history := analysis.study.lagged:
+        text = f"Over lags of 0 to {history.span(history.lags)}, g{text[1:]}"
     text += f" {outcome_text(analysis)} by"
     if analysis.doubt is None:
         return f"{text} {change(fit)}."
@@ -141,6 +144,8 @@ def _doubts(analysis: Analysis) -> list[str]:
 
 def _blocks(analysis: Analysis) -> list[Block]:
     blocks: list[Block] = [pages.lead(sentence) for sentence in headlines(analysis)]
+    if scope := lags.scope(analysis):
+        blocks.append(pages.paragraph(scope))
     if analysis.parts:
         blocks.append(pages.aside("Each treatment's curve is adjusted for the others."))
     blocks.append(pages.cautions("Reasons to doubt it", _doubts(analysis)))

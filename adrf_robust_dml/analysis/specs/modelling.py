@@ -25,7 +25,9 @@ def give_spec(estimator: Any, spec: Spec, study: Study, method: str) -> None:
             raise refusal(key, f"does not apply to the method {method}")
         return
     choices = dict(spec.choices)
-    if _is_series(study):
+    if study.lagged:  # The estimator then knows of the blocks.
+        estimator.set_params(lags=study.lagged.lags)
+    elif _is_series(study):
         choices.setdefault(_DESIGN, Choice(Series.name))
     elif _DESIGN in choices and choices[_DESIGN].value == Series.name:
         raise refusal(_DESIGN, "is 'series', which needs columns.time and no columns.cluster")

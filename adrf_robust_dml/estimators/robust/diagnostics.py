@@ -73,7 +73,7 @@ def _fit_to_dose(rows: Rows, indices: Floats) -> tuple[Floats, Floats]:
     """
     inputs = rows.pilot_batch.inputs
     scores, ones = normal_scores(rows.doses[rows.pilot]), np.ones(len(rows.pilot))
-    columns = np.vstack([ones, inputs.covariates[rows.features.count :], indices])
+    columns = np.vstack([ones, rows.fixed_terms(rows.pilot_batch), indices])
     design = inputs.levels.within(columns, ones)
     sizes, axes = np.linalg.eigh(design @ design.T)
     has_size = sizes > RANK_TOLERANCE * len(ones)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
+from pydantic import AfterValidator, NonNegativeInt
 from pydantic_core import PydanticCustomError
 
 from adrf_robust_dml.core.errors import InputError
@@ -23,6 +23,7 @@ from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.errors.findings import Reading
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.functionals import Means, MeansToContrast, Slopes
+from adrf_robust_dml.estimators.robust.lags import LagEffects
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.robust.spec import choose
 from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
@@ -65,6 +66,9 @@ class RobustADRF(CurveEstimator):
         model.
     n_folds : int, default 5
         The number of folds for those two learners, at least 2.
+    lags : int, default 0
+        How many earlier times' doses may act too, which needs ``fit``'s ``time``. The curve then
+        holds the dose over all of them, and ``lag_effects`` takes it apart.
     spec : Spec or dict, optional
         Choices to fix, such as an earlier fit's ``spec_``. What it leaves out is chosen from the
         data. A setting above or below that is not at its default must agree with it.
@@ -178,6 +182,7 @@ class RobustADRF(CurveEstimator):
     outcome_model: Learner | None = None
     treatment_model: Learner | None = None
     n_folds: FoldCount = 5
+    lags: NonNegativeInt = 0
     spec: Spec | Mapping[str, Any] | None = None
 
     _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
@@ -379,6 +384,56 @@ class RobustADRF(CurveEstimator):
         most = self.model_.family.unit * np.ptp(self.model_.family.bounds)
         lower, upper = np.clip([change - margin, change + margin], -most, most)
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})
+
+    def lag_effects(self, start: float, end: float, level: float = 0.95) -> pd.DataFrame:
+        """How the effect of the dose ``end``, against ``start``, spreads over the lags.
+
+        The effects are on the model's own scale: differences in the gaussian family, odds ratios
+        given the covariates in the binary, and otherwise ratios. If there is a ``doubt_``, they
+        are those of the main reading.
+
+        Parameters
+        ----------
+        start, end : float
+            One dose each. One beyond the data gives a ``SupportWarning``.
+        level : float, default 0.95
+            The coverage, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``lag`` from 0. ``estimate``, ``lower`` and ``upper`` are for the dose
+            at that lag alone. With ``cumulative_`` before them, they are for it at all up to there.
+
+        Examples
+        --------
+        The dose acts at once, and twice as much a day later:
+
+        >>> import numpy as np
+        >>> from adrf_robust_dml import RobustADRF
+        >>> t, noise = np.random.default_rng(0).normal(size=(2, 500))
+        >>> y = t + 2 * np.roll(t, 1) + noise / 10
+        >>> fit = RobustADRF(lags=1).fit(None, y, treatment=t, time=np.arange(500))
+        >>> fit.lag_effects(0, 1)[["lag", "estimate", "cumulative_estimate"]].round(1)
+           lag  estimate  cumulative_estimate
+        0    0       1.0                  1.0
+        1    1       2.0                  3.0
+        """
+        self._check_interval(level)
+        if self.model_.sample.history is None:
+            raise InputError("this fit has no lags. Set lags, and give fit a time.")
+        if np.ndim(start) or np.ndim(end):
+            raise InputError("start and end should be one dose each")
+        self.predict([start, end])  # It checks them.
+        family = self.model_.family
+        found = self.model_.evaluate(LagEffects(float(end), float(start)))
+        linked = np.vstack([found.values, found.limits(level)])
+        effects = family.unit * linked if family.effect_scale == "difference" else np.exp(linked)
+        single, summed = (
+            pd.DataFrame(each.T, columns=["estimate", "lower", "upper"])
+            for each in np.hsplit(effects, 2)
+        )
+        return single.join(summed.add_prefix("cumulative_")).reset_index(names="lag")
 
     def _draw(self, axes: "Axes", order: np.ndarray) -> None:
         super()._draw(axes, order)

@@ -9,6 +9,7 @@ import numpy as np
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
 from adrf_robust_dml.estimators.sample import Sample
+from adrf_robust_dml.estimators.series import BLOCKS
 
 # Our choice, made on simulated designs: the cap on N / ν of equation 14, for few clusters and a
 # curve of many degrees of freedom. It trades the intervals' width against their coverage.
@@ -149,8 +150,11 @@ class Series(Clusters):
     description = "blocks of consecutive times"
 
     @classmethod
-    def suits(cls, sample: Sample) -> None:
-        return None  # Only whoever made the clusters can tell.
+    def suits(cls, sample: Sample) -> str | None:
+        if sample.history is None or sample.cluster_name != BLOCKS:
+            return None  # Only whoever made the clusters can tell.
+        count, name = sample.units.max() + 1, sample.history.time.name
+        return f"rows close in {name} are not independent, so {count} blocks of it are clusters"
 
 
 # The package adds the designs that have modules of their own.

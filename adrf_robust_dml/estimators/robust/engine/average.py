@@ -67,7 +67,7 @@ class Average(RowAverage):
         # B(t)' b, which is the same for every row.
         linear += (self.nodes @ of_basis)[:, None]
         # F' phi + D' α, which is the same at every node.
-        fixed_part = of_fixed @ batch.inputs.covariates[self.rows.features.count :]
+        fixed_part = of_fixed @ self.rows.fixed_terms(batch)
         linear += fixed_part + self.rows.levels.of(self.main.effects, batch.rows)
         return self.family.mean(linear)
 
@@ -80,7 +80,7 @@ class Average(RowAverage):
         # The derivative by a coefficient is the sum of share * the mean's slope * its column.
         slopes = self.family.variance(means) * self.shares[batch.rows]
         by_basis = slopes.sum(axis=1, keepdims=True) * self.nodes
-        by_fixed = slopes @ batch.inputs.covariates[self.rows.features.count :].T
+        by_fixed = slopes @ self.rows.fixed_terms(batch).T
         by_model = slopes @ factors.T * self._dose_factors
         return Partials(means, np.hstack([by_basis, by_fixed]), by_model, slopes)
 

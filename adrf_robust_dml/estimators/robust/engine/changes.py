@@ -1,5 +1,6 @@
 """What would happen to the mean outcome if each row's own dose changed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +22,14 @@ class Move:
     before, after : (n,) the doses that each row goes from and to.
     factors : (n,) what multiplies the change in each row's mean. With close doses, and the
         inverse of their distance here, the change is a slope.
+    rule : what gives ``after`` from ``before``, if one rule does. A row's earlier doses then follow
+        it too. Without one, all that a dose does over its lags is credited to its own row.
     """
 
     before: Floats
     after: Floats
     factors: Floats
+    rule: Callable[[Floats], Floats] | None = None
 
 
 class AverageChange(RowAverage):
@@ -40,13 +44,13 @@ class AverageChange(RowAverage):
         self._move = move
         super().__init__(rows, family, outcome, main)
 
-    def _at(self, batch: Batch, doses: Floats, factors: Floats) -> Partials:
-        """Of factor * m(dose, X), for a dose of each row's own. Both arrays are (rows,)."""
+    def _at(self, batch: Batch, doses: Floats, carried: Floats, factors: Floats) -> Partials:
+        """Of factor * m(dose, X), for a dose of each row's own. It and the factors are (rows,)."""
         rows, model = self.rows, self.outcome.model
         assert rows.basis is not None
         # A and Z at these doses, each shaped (columns, rows).
         splines = rows.basis(doses).T
-        main_columns = np.vstack([splines, batch.inputs.covariates[rows.features.count :]])
+        main_columns = np.vstack([splines, rows.fixed_terms(batch, carried)])
         model_columns = model.design(batch.inputs, rows.dose_shapes.T @ splines)
         model_columns = model_columns * model.has_covariates[:, None]
 
@@ -60,9 +64,12 @@ class AverageChange(RowAverage):
         return Partials(values, slopes @ main_columns.T, slopes @ model_columns.T, slopes)
 
     def _partials(self, batch: Batch) -> Partials:
-        move, own = self._move, batch.rows
-        after = self._at(batch, move.after[own], move.factors[own])
-        before = self._at(batch, move.before[own], move.factors[own])
+        move, own, basis = self._move, batch.rows, self.rows.basis
+        assert basis is not None
+        after = self._at(
+            batch, move.after[own], basis.carried_over(own, move.rule), move.factors[own]
+        )
+        before = self._at(batch, move.before[own], basis.carried_over(own), move.factors[own])
         return Partials(
             values=after.values - before.values,
             by_main=after.by_main - before.by_main,

@@ -171,6 +171,17 @@ class Rows:
         numbers, places = np.unique(units, return_inverse=True)
         return numbers, cluster_sums(values, places)
 
+    def fixed_terms(self, batch: Batch, carried: Floats | float = 0.0) -> Floats:
+        """F, shaped (terms, rows), with ``carried`` in place of what earlier doses carry over.
+
+        By default that is nothing, as when the dose is held.
+        """
+        fixed = batch.inputs.covariates[self.features.count :]
+        if self.basis is not None and self.basis.n_carried:
+            fixed = fixed.copy()
+            fixed[-self.basis.n_carried :] = carried
+        return fixed
+
     @property
     def pilot_is_all(self) -> bool:
         """Whether the pilot holds every row."""
@@ -187,6 +198,8 @@ class Rows:
         splines = np.ones((1, len(rows))) if basis is None else basis(self.exposures[rows]).T
         features = self.features(self.covariates.X[rows])
         fixed = self.covariates.fixed_terms(rows)
+        if basis is not None and basis.n_carried:
+            fixed = np.vstack([fixed, basis.carried_over(rows)])
         if len(fixed):
             features = np.vstack([features, fixed])
         ways = [np.unique(way[rows], return_inverse=True)[1] for way in self.design.ways]

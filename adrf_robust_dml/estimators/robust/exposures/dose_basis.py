@@ -4,7 +4,7 @@ They are B(t) in equation 5. The rules that choose among them, and their constan
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Annotated, Any, ClassVar, Self
 
@@ -80,6 +80,8 @@ class DoseBasis(Kind, ABC):
         How the dose enters the model, in words.
     grid_reason : str
         A clause on where the default grid lies.
+    n_carried : int
+        The number of terms that ``carried_over`` gives.
     """
 
     size: int
@@ -89,6 +91,7 @@ class DoseBasis(Kind, ABC):
     is_logarithmic = False
     description: str
     grid_reason = "it spans the middle 90% of the doses"
+    n_carried = 0
 
     @classmethod
     @abstractmethod
@@ -109,6 +112,13 @@ class DoseBasis(Kind, ABC):
 
         ``SplineBasis.curved_shapes`` explains the arguments.
         """
+
+    def carried_over(self, rows: Ints, rule: Callable[[Floats], Floats] | None = None) -> Floats:
+        """What these rows' earlier doses add to the fixed terms, shaped (n_carried, rows).
+
+        The terms are zero where a dose is held. A ``rule`` first changes every dose.
+        """
+        return np.empty((0, len(rows)))
 
     @property
     def is_smoothed(self) -> bool:
@@ -243,7 +253,7 @@ class SmoothBasis(DoseBasis):
     }
 
     @classmethod
-    def suits(cls, sample: Sample) -> str:
+    def suits(cls, sample: Sample) -> str | None:
         return f"the dose has more than {MOST_LEVELS} values"
 
     @classmethod

@@ -40,12 +40,12 @@ class SplineBasis:
         low, high = np.quantile(np.unique(doses), _CENTRAL_QUANTILES, method="nearest")
         self._centre = (low + high) / 2
         self._reach = _REACH * (high - low)
-        self._breaks = even_points(self._position(doses), intervals + 1)  # The distinct knots.
+        self._breaks = even_points(self.position(doses), intervals + 1)  # The distinct knots.
         self._knots = np.pad(self._breaks, _DEGREE, mode="edge")
         self.size = intervals + _DEGREE
         self._functions = BSpline(self._knots, np.eye(self.size), _DEGREE)
 
-    def _position(self, doses: Floats) -> Floats:
+    def position(self, doses: Floats) -> Floats:
         """With x in reaches from the centre: x up to 1, and 3 - 2 / sqrt(x) beyond; odd in x.
 
         The two pieces meet with the same slope.
@@ -54,7 +54,7 @@ class SplineBasis:
         return np.clip(x, -1, 1) + 2 * np.sign(x) * (1 - np.maximum(np.abs(x), 1) ** -0.5)
 
     def _position_slope(self, doses: Floats) -> Floats:
-        """The derivative of ``_position``."""
+        """The derivative of ``position``."""
         return np.maximum(np.abs(doses - self._centre) / self._reach, 1) ** -1.5 / self._reach
 
     def _within_knots(self, positions: Floats) -> Floats:
@@ -62,7 +62,7 @@ class SplineBasis:
 
     def __call__(self, doses: Floats) -> Floats:
         """Every function at every dose, shaped (doses, size)."""
-        positions = self._position(doses)
+        positions = self.position(doses)
         inside = self._within_knots(positions)
         values = BSpline.design_matrix(inside, self._knots, _DEGREE, extrapolate=True).toarray()
         beyond = positions != inside  # These follow the tangent at the last knot.
@@ -71,7 +71,7 @@ class SplineBasis:
 
     def slopes(self, doses: Floats) -> Floats:
         """Every function's derivative by the dose, shaped (doses, size)."""
-        inside = self._within_knots(self._position(doses))
+        inside = self._within_knots(self.position(doses))
         return self._functions(inside, nu=1) * self._position_slope(doses)[:, None]
 
     @property

@@ -131,7 +131,7 @@ def choose_rows(
     doses = sample.doses[:, 0]
     of_design = choices.within("design")
     design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
-    covariates = sort_covariates(sample.covariates, doses, sample.y, choices)
+    covariates = sort_covariates(sample.covariates, doses, sample.y, choices, sample.history)
     # Where events are rare, the median is the value of the rows that have none.
     event_share = float(np.mean(sample.y != np.quantile(sample.y, 0.5, method="lower")))
 

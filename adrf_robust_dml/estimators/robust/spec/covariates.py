@@ -7,10 +7,11 @@ import numpy as np
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, unknown, warn
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels, is_constant_within
 from adrf_robust_dml.estimators.robust.spec.choices import Choices
-from adrf_robust_dml.estimators.robust.spec.seasons import TIME_KEYS, TimeBasis
+from adrf_robust_dml.estimators.robust.spec.seasons import TIME_KEYS, TimeBasis, own_seasons
 from adrf_robust_dml.intake.columns import Column
 
 # All these are our choices.
@@ -57,6 +58,8 @@ class Covariates:
         By name, each row's level in the categories that are absorbed: D.
     times : list of (TimeBasis, array of shape (n,))
         Each date or duration, in seconds, with the basis that gives its part of the fixed terms F.
+    own_seasons : list of arrays of shape (n,)
+        The part of F by which each of several series departs from those.
     level_means : list of arrays of shape (n,)
         The rest of F; see ``with_means_for_levels``.
     adjustments : dict of str
@@ -68,13 +71,14 @@ class Covariates:
     indicators: set[str] = field(default_factory=set)
     categories: dict[str, Ints] = field(default_factory=dict)
     times: list[tuple[TimeBasis, Floats]] = field(default_factory=list)
+    own_seasons: list[Floats] = field(default_factory=list)
     level_means: list[Floats] = field(default_factory=list)
     adjustments: dict[str, str] = field(default_factory=dict)
 
     def fixed_terms(self, rows: Ints) -> Floats:
         """F of equation 5 at these ``rows``: season, trend and level means, as (terms, rows)."""
         terms = [basis(seconds[rows]) for basis, seconds in self.times]
-        terms += [means[rows] for means in self.level_means]
+        terms += [each[rows] for each in (*self.own_seasons, *self.level_means)]
         return np.vstack([np.empty((0, len(rows))), *terms])
 
     def with_columns(self, columns: dict[str, Floats]) -> "Covariates":
@@ -177,7 +181,8 @@ class _Sorter:
     gathers the names and values that will become ``Covariates.X``.
     """
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, history: History | None) -> None:
+        self._history = history
         self.covariates = Covariates(np.empty((n, 0)))
         self.columns: list[tuple[str, Floats]] = []
 
@@ -211,7 +216,11 @@ class _Sorter:
     def spline(self, column: Column, choices: Choices) -> str:
         """Fixed terms, which are never shrunk."""
         seconds, is_date = filled(column.values), column.kind == "date"
-        self.covariates.times.append((TimeBasis(seconds, is_date, choices), seconds))
+        is_of_lags = self._history is not None and column.name == self._history.time.name
+        history = self._history if is_of_lags else None
+        self.covariates.times.append((TimeBasis(seconds, is_date, choices, history), seconds))
+        if history:
+            self.covariates.own_seasons = own_seasons(seconds, is_date, history.series, choices)
         self._mark_blanks(column)
         return "season and trend" if is_date else "a smooth trend"
 
@@ -252,7 +261,11 @@ def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
 
 
 def sort_covariates(
-    columns: list[Column], doses: Floats, y: Floats, choices: Choices | None = None
+    columns: list[Column],
+    doses: Floats,
+    y: Floats,
+    choices: Choices | None = None,
+    history: History | None = None,
 ) -> Covariates:
     """Decide how each covariate is adjusted for. The rules are our own.
 
@@ -264,6 +277,8 @@ def sort_covariates(
         The outcome is used only to choose among too many columns.
     choices : Choices, optional
         Those of the whole fit.
+    history : History, optional
+        That of a fit with lags, whose time needs finer terms.
 
     Returns
     -------
@@ -282,7 +297,7 @@ def sort_covariates(
         if key[0] == "covariates" and key[1] not in known:
             raise choices.refusal(key[1], f"is an {unknown('covariate', key[1], known)}")
 
-    sorter = _Sorter(len(y))
+    sorter = _Sorter(len(y), history)
     adjustments = {}
     for column in columns:
         own = choices.within(column.name)

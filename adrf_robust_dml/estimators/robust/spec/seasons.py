@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 from scipy.interpolate import BSpline
 
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.robust.spec.choices import Choices
 
 # In seconds.
@@ -45,11 +46,23 @@ _LEAST_HOURS = 3
 # range lies between these quantiles. A lower limit would pass over more real, isolated dates.
 _FAR_RANGES = 3
 _CENTRAL_QUANTILES = (0.01, 0.99)
+# With lags, knots are at most so many steps apart, which for days is seven a year. Plain numbers
+# may hide a season of any length, so theirs are as close as so many windows of lags, if that is
+# less: seven a year are two and a half windows of three weeks.
+_STEPS_AN_INTERVAL = 52
+_WINDOWS_AN_INTERVAL = 2.5
+# Up to so many series each depart from the common season and trend, by a polynomial of this degree
+# and these harmonics of the year. Each needs so many rows for its terms.
+_MOST_OWN_SERIES = 30
+_OWN_DEGREE = 3
+_OWN_HARMONICS = 2
+_ROWS_AN_OWN_SERIES = 100
 
 _CYCLES = {"yearly_harmonics": YEAR, "weekly_harmonics": _WEEK, "daily_harmonics": DAY}
 _MOST_HARMONICS = 12  # That a spec may ask for.
 TIME_KEYS = {
     "intervals": Annotated[int, Field(ge=1, le=_MOST_INTERVALS)],
+    "by_series": bool,
     **dict.fromkeys(_CYCLES, Annotated[int, Field(ge=0, le=_MOST_HARMONICS)]),
 }
 
@@ -66,6 +79,15 @@ def _wanted_intervals(times: Floats, is_date: bool) -> float:
     if is_date:
         return _KNOTS_A_YEAR * np.ptp(times) / YEAR
     return np.sqrt(len(times)) / 2  # Our choice: 5 for a hundred times, and 50 for ten thousand.
+
+
+def _intervals_for_lags(history: History) -> float:
+    """A mean of earlier doses moves slowly, so a slow confounder that is missed biases it more."""
+    steps = np.ptp(_plausible_times(history.time.values)) / history.step_length
+    if history.time.kind == "date":
+        return steps / _STEPS_AN_INTERVAL
+    close = _WINDOWS_AN_INTERVAL * (history.lags + 1)
+    return steps / np.clip(close, _ROWS_AN_INTERVAL, _STEPS_AN_INTERVAL)
 
 
 def _harmonics(times: Floats, n_rows: int, splines_follow_season: bool) -> list[tuple[int, str]]:
@@ -106,17 +128,28 @@ class TimeBasis:
         False for a duration, which gets only a smooth trend.
     choices : Choices, optional
         This covariate's section of the spec.
+    history : History, optional
+        That of a fit with lags, if this is its time.
     """
 
-    def __init__(self, seconds: Floats, is_date: bool, choices: Choices | None = None) -> None:
+    def __init__(
+        self,
+        seconds: Floats,
+        is_date: bool,
+        choices: Choices | None = None,
+        history: History | None = None,
+    ) -> None:
         choices = choices or Choices()
         times = _plausible_times(seconds)
-        wanted = _wanted_intervals(times, is_date)
+        usual = _wanted_intervals(times, is_date)
+        wanted = max(usual, _intervals_for_lags(history) if history else 0)
         affordable = min(
             len(seconds) / _ROWS_AN_INTERVAL, len(times) / _TIMES_AN_INTERVAL, _MOST_INTERVALS
         )
         if affordable < max(wanted, _LEAST_INTERVALS):
             reason = "the rows and their distinct times can bear no more"
+        elif wanted > max(1.1 * usual, _LEAST_INTERVALS):
+            reason = "with fewer, slow changes could pass for lagged effects"
         elif is_date and wanted >= _LEAST_INTERVALS:
             reason = f"{_KNOTS_A_YEAR} a year follow the seasons"
         else:
@@ -128,7 +161,7 @@ class TimeBasis:
 
         self._cycles: list[float] = []  # The period of each harmonic.
         if is_date:
-            harmonics = _harmonics(times, len(seconds), intervals >= int(wanted))
+            harmonics = _harmonics(times, len(seconds), intervals >= int(usual))
             for (key, period), (count, reason) in zip(_CYCLES.items(), harmonics, strict=True):
                 count = choices.settle(key, count, reason)
                 self._cycles += [period / k for k in range(1, count + 1)]
@@ -142,3 +175,25 @@ class TimeBasis:
         splines = BSpline.design_matrix(inside, self._knots, _DEGREE).toarray().T[1:]
         angles = 2 * np.pi * seconds / np.array(self._cycles)[:, None]
         return np.vstack([splines, np.cos(angles), np.sin(angles)])
+
+
+def own_seasons(seconds: Floats, is_date: bool, series: Ints, choices: Choices) -> list[Floats]:
+    """Terms by which each series but the first departs from the common season and trend.
+
+    Each is shaped (rows,). Without them, a city with hard winters would confound its own cold.
+    """
+    count = series.max() + 1
+    if count == 1 or not choices.settle_whether(
+        "by_series",
+        count <= min(_MOST_OWN_SERIES, len(series) / _ROWS_AN_OWN_SERIES),
+        f"each of the {count:,} series may have its own season and trend",
+        f"the {count:,} series are too many or too short to have their own season and trend",
+    ):
+        return []
+    times = _plausible_times(seconds)
+    places = np.interp(seconds, times[[0, -1]], [-1, 1])
+    terms = list(np.polynomial.legendre.legvander(places, _OWN_DEGREE).T[1:])
+    if is_date and _harmonics(times, len(seconds), splines_follow_season=False)[0][0]:
+        angles = 2 * np.pi * np.outer(np.arange(1, _OWN_HARMONICS + 1), seconds / YEAR)
+        terms += [*np.cos(angles), *np.sin(angles)]
+    return [term * (series == each) for each in range(1, count) for term in terms]

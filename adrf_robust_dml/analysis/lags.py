@@ -1,0 +1,48 @@
+"""The table of a lagged effect, lag by lag; and the warning that a series needs lags."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adrf_robust_dml.analysis.capabilities import has_contrasts
+from adrf_robust_dml.analysis.roles import Study
+from adrf_robust_dml.core.errors import ConfoundingWarning, warn
+from adrf_robust_dml.estimators.robust.lags import earlier_doses_matter
+
+_SHOWN_QUANTILES = (0.05, 0.95)  # Our choice: a low and a high dose, whose lags may differ.
+
+
+def lag_table(fit: Any, study: Study, reference: float | None, level: float) -> pd.DataFrame | None:
+    """That of lags.csv: a low and a high dose against the reference. None without lags."""
+    if study.lagged is None:
+        return None
+    doses = study.doses.iloc[:, 0]
+    reference = float(doses.median()) if reference is None else reference
+    low, high = np.quantile(doses, _SHOWN_QUANTILES, method="nearest")
+    shown = [each for each in dict.fromkeys([low, high]) if each != reference] or [doses.max()]
+    with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+        tables = [
+            fit.lag_effects(reference, dose, level).assign(dose=dose, reference=reference)
+            for dose in shown
+        ]
+    table = pd.concat(tables, ignore_index=True).assign(scale=fit.model_.family.effect_scale)
+    first = ["dose", "reference", "scale"]
+    return table[[*first, *table.columns.drop(first)]]
+
+
+def check_earlier_doses(fit: Any, study: Study) -> None:
+    """Warn if a series was fitted without lags, and its earlier doses clearly matter."""
+    history = study.history
+    if history is None or history.lags or not has_contrasts(fit):
+        return
+    if window := earlier_doses_matter(fit.model_, history.take(fit.rows_used_)):
+        dose, outcome = study.doses.columns[0], study.outcome.name
+        warn(
+            f"Earlier doses matter: {dose} over the {history.span(window)} before a row goes with "
+            f"its {outcome}, beyond the row's own {dose}. This curve is for the same time only, "
+            "and may miss most of the effect or reverse it. Give --lags N, where N is how long "
+            f"the effect may last, in {history.unit}.",
+            ConfoundingWarning,
+        )
