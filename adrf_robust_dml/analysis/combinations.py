@@ -26,8 +26,6 @@ _CLASHES = [
 _NOT_BUILT = [
     "--event",
     # .
-    "--person-time",
-    # .
 ]
 
 

@@ -154,6 +154,11 @@ class Analysis:
         return self.outcome_range == (0, 1)
 
     @property
+    def is_rate(self) -> bool:
+        """Whether the curve is a count over its person-time."""
+        return self.study.person_time is not None
+
+    @property
     def headline_doses(self) -> tuple[float, float]:
         """Where the change in the report's first sentence starts and ends."""
         return headline_doses(self.doses, self.fit.grid_, self.answers.reference)
@@ -215,11 +220,17 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
     if study.lagged and not isinstance(chosen, RobustADRF):
         raise InputError(f"--lags does not apply to the method {method}. robust_adrf has lags.")
     learner = None
+    is_rate = study.person_time is not None
+    if is_rate and request.method and not has_families(chosen):
+        raise InputError(
+            f"--person-time cannot be combined with the method {method}, which has no rates. "
+            "robust_adrf has them."
+        )
     if has_row_effects(chosen):
         if request.grid is not None:
             raise InputError("--grid does not apply to a treatment with two values")
         # A learner that the user named is run, so that its limit is reported and not passed over.
-        if request.method or not two_arms.has_too_many_levels(study):
+        if request.method or not (is_rate or two_arms.has_too_many_levels(study)):
             learner = chosen
         chosen = TwoDoseADRF(
             robust=method == "rx_learner", grid=two_arms.arms(study), random_state=request.seed
@@ -248,6 +259,7 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
         sample_weight=study.weights,
         groups=study.clusters if is_series and study.grouping is None else study.named_groups,
         time=study.lagged,
+        person_time=study.person_time,
     )
 
 
@@ -297,7 +309,8 @@ def _opinion(
     if study.lagged:
         return None, "it has no lags, so it would answer another question"
     try:
-        return second_opinion(study, fit, curve, _family(fit, mean_fit), level, reference), None
+        family = _family(fit, mean_fit)
+        return second_opinion(study.per_unit, fit, curve, family, level, reference), None
     except NoRegression as cause:
         return None, str(cause)
 

@@ -83,9 +83,9 @@ def _writers(report: Report) -> dict[str, Callable[[], str | bytes]]:
         SUMMARY: lambda: json.dumps(summarise(analysis, names(report)), indent=1) + "\n",
         "rows.csv": lambda: csv_text(_rows(analysis), digits=15),
         **{name: partial(csv_text, each, digits=10) for name, each in _tables(analysis).items()},
-        "results.md": partial(results.as_markdown, analysis),
-        "results.tex": partial(results.as_latex, analysis),
-        "methods.md": partial(methods.as_markdown, analysis),
+        "results.md": partial(results.as_markdown, report.printed),
+        "results.tex": partial(results.as_latex, report.printed),
+        "methods.md": partial(methods.as_markdown, report.printed),
         "spec.yaml": analysis.spec.to_yaml,
     }
     for name, figure in report.figures.items():

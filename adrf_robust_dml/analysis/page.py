@@ -9,6 +9,7 @@ from markupsafe import Markup
 from adrf_robust_dml import __version__
 from adrf_robust_dml.analysis import words
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.printed_rates import as_printed
 from adrf_robust_dml.analysis.sections import SECTIONS
 from adrf_robust_dml.analysis.sections.section import Block, Picture, Section
 from adrf_robust_dml.presentation import pages
@@ -30,11 +31,12 @@ class Report:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
+        self.printed = as_printed(analysis)
 
     @cached_property
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        for section, analysis in _in_order(self.analysis):
+        for section, analysis in _in_order(self.printed):
             if section.title:
                 prefix = f"{analysis.treatment}: " if analysis.number else ""
                 blocks.append(pages.heading(prefix + section.title))
@@ -46,7 +48,7 @@ class Report:
         return {each.name: each.figure for each in self._blocks if isinstance(each, Picture)}
 
     def html(self) -> str:
-        analysis = self.analysis
+        analysis = self.printed
         draw_all(self.figures.values())
         about = [
             Path(analysis.study.table.source).name,

@@ -99,7 +99,7 @@ class Result:
         folders.write(folder, outputs.contents(self._report), self._source)
 
     def __repr__(self) -> str:
-        analysis = self._analysis
+        analysis = self._report.printed
         lines = [words.subject(analysis), *opening.headlines(analysis)]
         warnings = opening.warnings_of(analysis)
         lines += [f"Warning: {each}" for each in warnings]
@@ -108,7 +108,7 @@ class Result:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return str(_FRAME.format(words.subject(self._analysis), self._report.html()))
+        return str(_FRAME.format(words.subject(self._report.printed), self._report.html()))
 
 
 def _as_folder(option: str, given: Any) -> Path:

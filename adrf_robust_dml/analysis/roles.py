@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from adrf_robust_dml.analysis import rates
 from adrf_robust_dml.analysis.combinations import check_combination
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
@@ -19,6 +20,7 @@ from adrf_robust_dml.core.notes import are_few
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.history import History
+from adrf_robust_dml.estimators.person_time import MIN_CELLS
 from adrf_robust_dml.estimators.sample import MIN_GROUPS, MIN_ROWS, blank_rows
 from adrf_robust_dml.estimators.series import clusters_of
 from adrf_robust_dml.intake.columns import Column, to_frame
@@ -65,6 +67,8 @@ class Study:
     grouping
         The strata or the two-way clusters, if there are any. ``clusters`` then holds the sampling
         units, told apart across the strata, or the first of the two sets.
+    person_time
+        For a rate. The ``outcome`` is then the count.
     """
 
     doses: pd.DataFrame
@@ -85,6 +89,7 @@ class Study:
     table: Table
     history: History | None = None
     grouping: Grouping | None = None
+    person_time: pd.Series | None = None
 
     @property
     def lagged(self) -> History | None:
@@ -99,6 +104,15 @@ class Study:
     @property
     def has_two_doses(self) -> bool:
         return self.doses.shape[1] == 1 and self.doses.iloc[:, 0].nunique() == 2
+
+    @property
+    def per_unit(self) -> "Study":
+        """For a rate, the study of each row's own rate, weighted by its person-time."""
+        if (times := self.person_time) is None:
+            return self
+        weights = times if self.weights is None else times * self.weights
+        outcome = (self.outcome / times).rename(self.outcome.name)
+        return replace(self, outcome=outcome, weights=weights, person_time=None)
 
     @property
     def notes(self) -> list[str]:
@@ -236,16 +250,16 @@ def _lost_rows(reasons: np.ndarray, names: list[str]) -> list[str]:
     return [] if are_few(lost, len(reasons)) else [blank_rows(lost, len(reasons))]
 
 
-def _usable_rows(table: Table, reasons: np.ndarray, time: pd.Series | None) -> Ints:
+def _usable_rows(table: Table, reasons: np.ndarray, time: pd.Series | None, least: int) -> Ints:
     """In time order, if there is a time."""
     rows = np.flatnonzero(reasons == "")
-    if len(rows) < MIN_ROWS:
+    if len(rows) < least:
         cause = "".join(
             f" {k:,} are left out for {why}." for why, k in Counter(reasons).items() if why
         )
         raise InputError(
             f"{table.source} has too few rows: {len(rows)} of {len(reasons):,} are usable, and a "
-            f"fit needs {MIN_ROWS}.{cause}"
+            f"fit needs {least}.{cause}"
         )
     if time is None:
         return rows
@@ -288,7 +302,8 @@ def assign_roles(table: Table, request: Request) -> Study:
     if len(set(of_design)) < len(of_design):
         raise InputError(f"{of_design[0]!r} is given two roles")
     weights, time = (name and table.find(name) for name in (request.weights, request.time))
-    taken = [*treatments, outcome, *filter(None, [weights])]
+    person_time = request.person_time and table.find(request.person_time)
+    taken = [*treatments, outcome, *filter(None, [weights, person_time])]
     if repeated := [name for name, count in Counter(taken).items() if count > 1]:
         raise InputError(f"{repeated[0]!r} is given two roles")
     ignore_totals(table, outcome)
@@ -309,11 +324,18 @@ def assign_roles(table: Table, request: Request) -> Study:
     if by is not None and by.name in (*treatments, outcome):
         raise InputError(f"--by needs groups that were fixed before the dose, and not {by.name!r}")
     reasons = _reasons(table, needed, weights, labels)
+    of_rates = []
+    if person_time:
+        columns.append(("person-time", table.quantity(person_time)))
+        of_rates = rates.leave_out_rows(table, outcome, person_time, reasons)
+        needed[person_time] = table.numbers(person_time)
     history, of_lags = None, list[str]()
     if time and len(treatments) == 1:
         doses = needed[treatments[0]].mask(table.ignored).to_numpy()
         history, of_lags = read_history(table.quantity(time), doses, labels, request.lags, reasons)
-    rows = _usable_rows(table, reasons, needed[time] if time else None)
+    rows = _usable_rows(
+        table, reasons, needed[time] if time else None, MIN_CELLS if person_time else MIN_ROWS
+    )
     strata = labels[-1] if request.strata else None
     if request.lags:  # The cluster then names series, however few.
         sampling = Sampling(labels[0] if labels else None, None, [])
@@ -346,7 +368,16 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates = [each for each in covariates if each.name not in left_out]
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
-    doubts += sampling.doubts
+    doubts += sampling.doubts + of_rates
+    if not (person_time or request.event):
+        # A column that the user set aside, or that a warning names already, needs no more words.
+        settled = [*taken, *find_all(table, request.exclude)]
+        free = [
+            k for k in table.names if k not in settled and not any(repr(k) in d for d in doubts)
+        ]
+        y, dose = needed[outcome].to_numpy(), needed[treatments[0]].to_numpy()
+        if size := rates.unnamed_person_time(table, free, rows, y, dose, in_use):
+            doubts.append(rates.needs_person_time(outcome, size))
     doubts += _lost_rows(reasons, [*treatments, outcome]) + of_lags
 
     categories = [column.name for column in covariates if column.kind == "category"]
@@ -379,4 +410,5 @@ def assign_roles(table: Table, request: Request) -> Study:
         table=table,
         history=history and history.take(rows),
         grouping=sampling.grouping,
+        person_time=needed[person_time] if person_time else None,
     )

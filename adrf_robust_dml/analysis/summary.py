@@ -11,6 +11,7 @@ import pandas as pd
 from adrf_robust_dml.analysis.answers import Effect, subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts, has_families
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.printed_rates import as_printed
 from adrf_robust_dml.analysis.sections import data, mean_curve, opening
 from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.questions import Sensitivity
@@ -161,6 +162,7 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
     caught = [
         caution for each in analysis.fitted for caution in each.warnings + each.answers.warnings
     ]
+    printed = as_printed(analysis)
     summary = {
         "format_version": FORMAT_VERSION,
         "input": table.source,
@@ -179,9 +181,9 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
             "outliers": fit.outliers_.sum(),
             "unsupported_doses": (~fit.supported_).sum(),
         },
-        "findings": [*opening.headlines(analysis), mean_curve.outliers(analysis)],
-        "warnings": opening.warnings_of(analysis),
-        "notes": opening.notes_of(analysis),
+        "findings": [*opening.headlines(printed), mean_curve.outliers(printed)],
+        "warnings": opening.warnings_of(printed),
+        "notes": opening.notes_of(printed),
         "warning_classes": sorted({each.category.__name__ for each in caught}),
         **_of_one_fit(analysis),
         "versions": versions(optional=False),

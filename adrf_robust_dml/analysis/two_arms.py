@@ -9,6 +9,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.encoding import MAX_FEATURES, MAX_LEVELS
+from adrf_robust_dml.estimators.person_time import MIN_CELLS
 
 _FEWEST_IN_ARM = 10  # Our choice of the rows that a mean with an interval needs.
 _MOST_INDICATOR_CELLS = 100_000_000  # 800 MB.
@@ -19,10 +20,11 @@ def arms(study: Study) -> Floats:
     levels, counts = np.unique(study.doses, return_counts=True)
     if study.doses.shape[1] > 1 or len(levels) != 2:
         raise InputError(f"this method takes one treatment with two values, not {len(levels)}")
-    if counts.min() < _FEWEST_IN_ARM:
+    least = _FEWEST_IN_ARM if study.person_time is None else MIN_CELLS // 2
+    if counts.min() < least:
         raise InputError(
             f"too few rows: {counts.min()} have treatment {levels[counts.argmin()]:g}, and "
-            f"each value needs {_FEWEST_IN_ARM}"
+            f"each value needs {least}"
         )
     return levels
 

@@ -66,7 +66,13 @@ def subject(analysis: Analysis) -> str:
 
 def outcome_text(analysis: Analysis) -> str:
     """What the curve gives, as the object of a sentence."""
-    return f"{'the chance of ' * analysis.is_chance}{analysis.study.outcome.name}"
+    kind = "the rate of " if analysis.is_rate else "the chance of " * analysis.is_chance
+    return f"{kind}{analysis.study.outcome.name}"
+
+
+def outcome_column(analysis: Analysis) -> str:
+    """The name of the column as it was recorded, whatever the curve makes of it."""
+    return analysis.study.table.find(analysis.request.outcome)
 
 
 def ratio_scope(analysis: Analysis) -> str | None:

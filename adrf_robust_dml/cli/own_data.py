@@ -218,7 +218,7 @@ def fit(
             day_first=day_first,
             on_stage=on_stage,
         )
-    _print_findings(result._analysis)
+    _print_findings(result._report.printed)
     say(
         f"\nOpen {out / 'report.html'}. Beside it are the tables, the figures, summary.json, "
         "spec.yaml, and results.md, results.tex and methods.md for a manuscript."

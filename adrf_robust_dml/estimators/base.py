@@ -68,6 +68,7 @@ class Estimator(BaseEstimator, ABC):
     random_state: Any = None
 
     _takes_grouping: ClassVar[bool] = False  # Whether it allows for strata and two-way clusters.
+    _takes_person_time: ClassVar[bool] = False
 
     def fit(
         self,
@@ -79,6 +80,7 @@ class Estimator(BaseEstimator, ABC):
         groups: Any = None,
         strata: Any = None,
         time: Any = None,
+        person_time: Any = None,
     ) -> Self:
         """Fit to one sample. Rows are paired by position.
 
@@ -102,6 +104,10 @@ class Estimator(BaseEstimator, ABC):
             For ``RobustADRF`` with ``lags``: each row's date or number, in any order. ``groups``
             then name the series, and both are adjusted for. A row that lacks a dose at some lag
             is left out.
+        person_time : array-like of shape (n,), optional
+            The time at risk, or the population, for ``RobustADRF``. ``y`` is then a count of events
+            or a 0/1 flag, and the curve is the rate for each unit. A row whose time is not above
+            zero, or is a code such as 999, is left out and reported.
 
         Returns
         -------
@@ -122,9 +128,11 @@ class Estimator(BaseEstimator, ABC):
             raise InputError(
                 f"{type(self).__name__} has no lags, so takes no time. RobustADRF has."
             )
+        if person_time is not None and not self._takes_person_time:
+            raise InputError(f"{type(self).__name__} cannot take person-time. RobustADRF can.")
         with taking_notes() as notes:
             self._sample = sample = prepare(
-                X, y, treatment, sample_weight, groups, strata, time=time, lags=lags or 0
+                X, y, treatment, sample_weight, groups, strata, time, lags or 0, person_time
             )
             if sample.grouping is not None and not self._takes_grouping:
                 what = "two-way clusters" if sample.grouping.strata is None else "strata"
@@ -343,7 +351,7 @@ class CurveEstimator(Estimator):
         check_is_fitted(self)
         axes = ax or plt.subplots(layout="constrained")[1]
         labels = [for_figure(name) for name in self._sample.dose_names]
-        outcome = for_figure(f"mean {self._sample.outcome_name}")
+        outcome = for_figure(self._sample.curve_name)
         if self.grid_.ndim == 1:
             self._draw(axes, np.argsort(self.grid_))
             axes.set(xlabel=labels[0], ylabel=outcome)

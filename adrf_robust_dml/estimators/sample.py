@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, warn
-from adrf_robust_dml.core.notes import note
+from adrf_robust_dml.core.notes import Note, note
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder
 from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.history import History
+from adrf_robust_dml.estimators.person_time import MIN_CELLS, lost_rows, why_no_rate
 from adrf_robust_dml.estimators.series import read_series
 from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
 from adrf_robust_dml.intake.columns import Column
@@ -23,7 +24,7 @@ from adrf_robust_dml.intake.quantities import SAS_ZERO
 MIN_ROWS = 20
 MIN_GROUPS = 5
 _NO_COVARIATES = pd.DataFrame()  # Made once, since even an empty frame is slow to make.
-_NUMBERS = ("y", "treatment", "sample_weight")
+_NUMBERS = ("y", "treatment", "sample_weight", "person_time")
 
 Table: TypeAlias = pd.DataFrame | Floats
 
@@ -52,6 +53,8 @@ class Sample:
         The earlier doses, if there are lags.
     grouping : Grouping or None
         Set if there are strata or two-way clusters.
+    person_time : ndarray of shape (n,), or None
+        Positive. ``y`` is then a count, and is not negative.
     """
 
     covariates: list[Column]
@@ -66,6 +69,17 @@ class Sample:
     cluster_name: str = "cluster"
     history: History | None = None
     grouping: Grouping | None = None
+    person_time: Floats | None = None
+
+    @property
+    def y_per_unit(self) -> Floats:
+        """The outcomes in the curve's units: over their person-time, if they have any."""
+        return self.y if self.person_time is None else self.y / self.person_time
+
+    @property
+    def curve_name(self) -> str:
+        """Such as "mean weight" or "rate of deaths"."""
+        return f"{'mean' if self.person_time is None else 'rate of'} {self.outcome_name}"
 
     @cached_property
     def encoder(self) -> Encoder:
@@ -135,7 +149,7 @@ def _aligned_tables(arguments: dict[str, Any]) -> dict[str, Table]:
         raise InputError(f"the inputs differ in their number of rows: {lengths}")
     if len(tables["y"]) == 0:
         raise InputError("there are no rows")
-    for name in ("y", "sample_weight", "strata"):
+    for name in ("y", "sample_weight", "strata", "person_time"):
         if name in tables and tables[name].shape[1] != 1:
             raise InputError(f"{name} should be one column, not {tables[name].shape[1]}")
     indexes = [each.index for each in given.values() if isinstance(each, pd.Series | pd.DataFrame)]
@@ -204,6 +218,17 @@ def _dependence(tables: dict[str, Table], given: Grouping | None, used: Bools) -
     return {"units": units, "cluster_name": name}
 
 
+def _person_time(tables: dict[str, Table], counts: Floats, used: Bools) -> Floats:
+    """That of the rows that give a rate. The others are reported, and struck from ``used``."""
+    times = _numbers(tables["person_time"], "person_time")[used, 0]
+    names = _labels(tables["y"], "count")[0], _labels(tables["person_time"], "person-time")[0]
+    reasons = why_no_rate(counts[used], times, *names)
+    for sentence in lost_rows(reasons, counts[used], times):
+        note(sentence) if isinstance(sentence, Note) else warn(sentence, BlanksWarning)
+    used[used] = reasons == ""
+    return times[reasons == ""]
+
+
 def prepare(
     X: Any,
     y: Any,
@@ -213,12 +238,13 @@ def prepare(
     strata: Any = None,
     time: Any = None,
     lags: int = 0,
+    person_time: Any = None,
 ) -> Sample:
     """Check the arguments of ``fit``, and keep the rows that can be used.
 
     Parameters
     ----------
-    X, y, treatment, sample_weight, groups, strata
+    X, y, treatment, sample_weight, groups, strata, person_time
         As in ``Estimator.fit``. ``groups`` may also be a ``Grouping``, which was read before.
     time, lags
         As ``RobustADRF`` takes them. ``time`` may also be a ``History``, which was read before.
@@ -233,7 +259,14 @@ def prepare(
     history = time if isinstance(time, History) else None
     labels["time"] = None if history else time
     tables = _aligned_tables(
-        {"X": X, "y": y, "treatment": treatment, "sample_weight": sample_weight, **labels}
+        {
+            "X": X,
+            "y": y,
+            "treatment": treatment,
+            "sample_weight": sample_weight,
+            "person_time": person_time,
+            **labels,
+        }
     )
     outcome = _numbers(tables["y"], "y")[:, 0]
     doses = _numbers(tables["treatment"], "treatment")
@@ -249,8 +282,9 @@ def prepare(
         if not (weights[used] >= 0).all():
             raise InputError("sample_weight should have no negative or blank values")
         used &= weights > 0
-    if used.sum() < MIN_ROWS:
-        raise InputError(f"too few rows: {used.sum()} are usable, and a fit needs {MIN_ROWS}")
+    times = None if person_time is None else _person_time(tables, outcome, used)
+    if used.sum() < (least := MIN_ROWS if times is None else MIN_CELLS):
+        raise InputError(f"too few rows: {used.sum()} are usable, and a fit needs {least}")
     weights = weights[used] / weights[used].max()  # First, so that their mean cannot overflow.
 
     covariates = read_covariates(tables["X"]) if "X" in tables else []
@@ -264,6 +298,7 @@ def prepare(
         weights=weights / weights.mean(),
         used=used,
         history=history and history.take(used),
+        person_time=times,
         dose_names=_labels(tables["treatment"], "dose"),
         outcome_name=_labels(tables["y"], "outcome")[0],
         **_dependence(tables, grouping, used),

@@ -78,7 +78,7 @@ class BestDose:
         """
         axes, fit = axes_for(ax), self._fit
         draw_estimates(axes, fit, fit.confint(self._level))
-        label_axes(axes, fit, f"mean {fit.model_.sample.outcome_name}")
+        label_axes(axes, fit, fit.model_.sample.curve_name)
         axes.plot(self.plausible, fit.predict(self.plausible), ".k", label="could be best")
         axes.axvline(self.dose, color="grey", linewidth=0.8)
         axes.legend()

@@ -111,6 +111,7 @@ def refit(
             sample_weight=sample.weights[rows],
             groups=sample.groups_of(rows),
             time=sample.history and sample.history.take(rows),
+            person_time=None if sample.person_time is None else sample.person_time[rows],
         )
     )
 

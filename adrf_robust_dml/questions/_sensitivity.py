@@ -2,7 +2,7 @@
 
 import warnings
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,7 +51,7 @@ def _representer(slope: Estimate, unit: float, shares: Floats) -> Floats:
 def _bias_scale(model: Fit, slope: Estimate) -> tuple[float, Floats]:
     """S = σν of equation 22, and each row's influence on it."""
     shares = _inlier_shares(model)
-    squared_errors = model.residuals**2
+    squared_errors = model.family.sizes * model.residuals**2  # As in a row of the mean size.
     squared_representer = _representer(slope, model.family.unit, shares) ** 2
     sigma2 = max(float(shares @ squared_errors), 1e-300)
     nu2 = shares @ squared_representer
@@ -76,13 +76,13 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
         )
     weights = model.weights[is_kept]
 
-    def gain(left_without: Floats, left_with: Floats) -> float:
+    def gain(left_without: Floats, left_with: Floats, sizes: Floats | float = 1.0) -> float:
         """The relative rise in an unexplained variance, held to a share."""
-        ratio = weights @ left_without**2 / max(float(weights @ left_with**2), 1e-300)
-        return float(np.clip(ratio - 1, 0, 1))
+        rise = weights @ (left_without**2 - left_with**2)
+        return float(np.clip(rise / max(float(weights * sizes @ left_with**2), 1e-300), 0, 1))
 
     units = without.family.unit / full.family.unit
-    c_y = gain(units * without.residuals, full.residuals)
+    c_y = gain(units * without.residuals, full.residuals, full.family.sizes)
     c_d = gain(without.unexplained_doses(), full.unexplained_doses())
     return pd.Series({"c_y": c_y, "c_d": c_d}, name=name)
 
@@ -116,6 +116,16 @@ class Sensitivity:
     _slope: Estimate = field(repr=False)
     _scale: float = field(repr=False)
     _scale_influence: Floats = field(repr=False)
+
+    def _times(self, factor: float) -> "Sensitivity":
+        """The same bounds, for an outcome that is so many times as large."""
+        return replace(
+            self,
+            estimate=factor * self.estimate,
+            _slope=self._slope.transformed(factor * self._slope.values, factor),
+            _scale=factor * self._scale,
+            _scale_influence=factor * self._scale_influence,
+        )
 
     def bounds(self, c_y: float, c_d: float) -> pd.Series:
         """The average slopes that a hidden confounder of this strength leaves possible.

@@ -74,7 +74,7 @@ class Subgroups:
         for k, fit in enumerate(self.fits.values()):
             size = len(fit.grid_)  # The groups share the grid, and follow each other in ``curves``.
             lines.append(draw_estimates(axes, fit, self.curves.iloc[k * size : (k + 1) * size]))
-        label_axes(axes, fit, f"mean {fit.model_.sample.outcome_name}")
+        label_axes(axes, fit, fit.model_.sample.curve_name)
         axes.legend(lines, [for_figure(str(group)) for group in self.fits])
         return axes
 

@@ -26,6 +26,11 @@ def _blocks(analysis: Analysis) -> list[Block]:
             f"{history.span(history.lags)}, and their effects add on the model's scale."
         )
         needs["No feedback."] = "Outcomes do not move later doses."
+    if analysis.is_rate:
+        needs["Person-time is held as observed."] = (
+            "The rate is the same throughout a row's time, and the time does not end for a reason "
+            "that foretells an event. A dose that shortens lives would also change the person-time."
+        )
     if any(each.fit.outliers_.any() for each in analysis.fitted):
         needs["Outliers are errors."] = (
             "The robust curve describes outcomes as they would be without them. Which rows are "

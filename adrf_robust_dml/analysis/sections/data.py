@@ -6,6 +6,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families, takes_spec
 from adrf_robust_dml.analysis.fitting import Analysis
+from adrf_robust_dml.analysis.sections import rates
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.times import time_blocks
 from adrf_robust_dml.analysis.words import listed
@@ -102,6 +103,7 @@ def data_used(analysis: Analysis) -> list[str]:
     }
     if unused:
         lines.append(f"Not used: {listed([f'{k} ({why})' for k, why in unused.items()])}.")
+    lines += rates.totals(analysis)
     if study.weights is not None:
         lines.append(f"Weighted by {study.weights.name}.")
     if units := clusters(analysis):

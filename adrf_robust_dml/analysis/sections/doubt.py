@@ -6,7 +6,7 @@ import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column
-from adrf_robust_dml.analysis.words import counted, dose_text, with_and
+from adrf_robust_dml.analysis.words import counted, dose_text, outcome_column, with_and
 from adrf_robust_dml.estimators.robust.spec.choices import in_words
 
 
@@ -69,7 +69,7 @@ def warning(analysis: Analysis) -> str | None:
         return None
     main, other = analysis.doubt.fits
     return (
-        f"In {analysis.study.outcome.name}, {analysis.doubt.description}, and the data cannot "
+        f"In {outcome_column(analysis)}, {analysis.doubt.description}, and the data cannot "
         f"tell. {_widest_gap(analysis)}{_no_chance(analysis)} Check the rows that rows.csv marks "
         "as doubted against their source, and until then report both curves. The effects, slopes "
         f"and tests take them as {main}. To take them as {other}, set {_edits(analysis)}, and "

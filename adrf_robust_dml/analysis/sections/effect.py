@@ -56,7 +56,7 @@ def some_rows(effect: Effect, count: int) -> pd.DataFrame:
 def _ratio(analysis: Analysis, row: pd.Series) -> str:
     """The ratio, and its E-value in words."""
     ratio, limits = with_limits(*row[RATIO])
-    text = f"a ratio of {ratio} ({limits})."
+    text = f"a {'rate ' * analysis.is_rate}ratio of {ratio} ({limits})."
     if row["e_value_interval"] > 1:  # Otherwise chance alone could explain it.
         needed, for_interval = column(row[E_VALUES], E_VALUE_PRECISION)
         text += (
@@ -96,7 +96,7 @@ def _table(analysis: Analysis, effect: Effect) -> Sheet:
         *zip(*intervals(rows[DIFFERENCE].to_numpy()), strict=True),
     ]
     if effect.has_ratios:
-        header += ["ratio", interval, "E-value", "for its interval"]
+        header += ["rate " * analysis.is_rate + "ratio", interval, "E-value", "for its interval"]
         columns += zip(*intervals(rows[RATIO].to_numpy()), strict=True)
         columns += [column(rows[name], E_VALUE_PRECISION) for name in E_VALUES]
     title = f"Against {analysis.treatment} = {dose_text(analysis, effect.reference)}"
@@ -114,13 +114,16 @@ def _draw_against(axes: Axes, analysis: Analysis, columns: list[str], no_effect:
 
 
 def _draw(axes: Axes, analysis: Analysis) -> None:
-    by_dose(axes, analysis, f"Change in {label_for(outcome_text(analysis), 36)}")
+    by_dose(
+        axes, analysis, f"Change in {label_for(outcome_text(analysis), 36 + 24 * analysis.is_rate)}"
+    )
     _draw_against(axes, analysis, DIFFERENCE, 0)
 
 
 def _draw_ratios(axes: Axes, analysis: Analysis) -> None:
     """On a log scale, a halving is as far from 1 as a doubling."""
-    by_dose(axes, analysis, f"Ratio of {label_for(outcome_text(analysis), 36)}")
+    label = f"Ratio of {label_for(outcome_text(analysis), 36)}"
+    by_dose(axes, analysis, "Rate ratio" if analysis.is_rate else label)
     axes.set_yscale("log")
     _draw_against(axes, analysis, RATIO, 1)
     low, high = axes.get_ylim()

@@ -164,23 +164,25 @@ def _rows(axes: Axes, analysis: Analysis) -> None:
 
 def _shares(axes: Axes, analysis: Analysis) -> None:
     """Two rows of dots would show nothing, so draw the outcome's mean in bins of dose."""
-    study = analysis.study
+    study = analysis.study.per_unit
     rows = pd.DataFrame({"dose": analysis.doses, "y": study.outcome.to_numpy()})
     rows["weight"] = 1.0 if study.weights is None else study.weights.to_numpy()
-    rows = rows[rows["y"].between(*analysis.outcome_range)]
+    is_flagged_count = analysis.fit.outliers_ & analysis.is_rate
+    rows = rows[rows["y"].between(*analysis.outcome_range) & ~is_flagged_count]
     bins = rows["dose"]
     if bins.nunique() > _MOST_BINS:
         bins = np.ceil(bins.rank(pct=True) * np.clip(len(rows) // 50, 3, _MOST_BINS))
     ones = (rows["y"] * rows["weight"]).groupby(bins).sum()
     shares = ones / rows["weight"].groupby(bins).sum()
     middles = rows["dose"].groupby(bins).median()
-    axes.plot(middles, shares, "o", color=GREY, markersize=5, label="Mean in the data", zorder=2)
+    label = "Crude rate" if analysis.is_rate else "Mean in the data"
+    axes.plot(middles, shares, "o", color=GREY, markersize=5, label=label, zorder=2)
 
 
 def over_data(axes: Axes, analysis: Analysis) -> None:
     """Draw the rows, and the curve with its interval. In doubt, there are two curves."""
     curve = by_dose(axes, analysis, outcome_label(analysis))
-    (_shares if analysis.outcome_kind.is_chance() else _rows)(axes, analysis)
+    (_shares if analysis.outcome_kind.is_chance() or analysis.is_rate else _rows)(axes, analysis)
     if analysis.doubt is not None:
         curve = _both_curves(analysis).sort_values("dose")
         styles = (BLUE, "If doubted rows are"), (ORANGE, "If they are")
@@ -209,6 +211,7 @@ def _caption(analysis: Analysis) -> str:
     level = level_text(analysis.request.level)
     outcome = analysis.study.outcome.name
     subject = f"The chance of {outcome}" if analysis.is_chance else f"Mean {outcome}"
+    subject = f"The rate of {outcome}, over all the person-time," if analysis.is_rate else subject
     adjusted = " It is adjusted for the covariates, so it need not follow the rows."
     sentences = [
         f"{subject} if everyone got each dose.{adjusted * bool(data.covariates(analysis))}"
@@ -229,6 +232,11 @@ def _caption(analysis: Analysis) -> str:
         sentences.append("Dotted lines carry the curves on to the farthest doubted row.")
     if has_log_axis(analysis):
         sentences.append("The doses are on a log scale.")
+    if analysis.is_rate:
+        sentences.append(
+            "Each grey dot is the events over the person-time of unflagged rows of similar dose."
+        )
+        return " ".join(sentences)
     if analysis.outcome_kind.is_chance():
         sentences.append(
             "Each grey dot is the mean outcome among rows of similar dose, with no adjustment."

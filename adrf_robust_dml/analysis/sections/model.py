@@ -11,6 +11,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import exact, number
+from adrf_robust_dml.analysis.sections import rates
 from adrf_robust_dml.analysis.words import counted, with_and
 from adrf_robust_dml.estimators import RobustADRF
 from adrf_robust_dml.estimators.robust.engine.curve import balancing_power
@@ -51,8 +52,11 @@ def errors_found(fit: RobustADRF) -> str | None:
 
 def outlier_rule(fit: RobustADRF) -> Iterator[str]:
     """How a robust fit judged the outcomes. No other text of a report describes the rule."""
+    kinds = "Each outcome was modelled as clean or as an error: a slipped decimal or sign, a shift"
+    if fit.model_.sample.person_time is not None:
+        kinds = "Given its person-time, each count was modelled as clean or as an error: a slip"
     yield (
-        "Each outcome was modelled as clean or as an error: a slipped decimal or sign, a shift, a "
+        f"{kinds}, a "
         "code for a blank, or a stray value. Each row was weighted by its chance of being clean, "
         "and was flagged if that chance was under one half."
     )
@@ -160,9 +164,11 @@ def sentences(analysis: Analysis) -> Iterator[str]:
     fit = analysis.fit
     model = fit.model_
     yield (
-        f"The mean outcome if everyone had each value of {analysis.treatment} was estimated by "
-        "RobustADRF, which averages the predictions of an additive outcome model over the rows."
+        f"The {'rate' if analysis.is_rate else 'mean outcome'} if everyone had each value of "
+        f"{analysis.treatment} was estimated by RobustADRF, which averages the predictions of an "
+        "additive outcome model over the rows."
     )
+    yield from rates.method(analysis)
     yield (
         f"The outcome family was {model.family.name}, with the {model.family.link_name} link, "
         f"because {fit.spec_.reason('outcome', 'kind')}. The model had {model.basis.description}."

@@ -14,6 +14,7 @@ from adrf_robust_dml.analysis.sections import (
     lags,
     mean_curve,
     overlap,
+    rates,
     regression,
     sensitivity,
     subgroups,
@@ -53,7 +54,7 @@ def headline(analysis: Analysis) -> str:
         text = f"Over lags of 0 to {history.span(history.lags)}, g{text[1:]}"
     text += f" {outcome_text(analysis)} by"
     if analysis.doubt is None:
-        return f"{text} {change(fit)}."
+        return " ".join(filter(None, [f"{text} {change(fit)}.", rates.ratio(analysis)]))
     main, other = map(change, analysis.doubt.fits.values())
     if_so, if_not = doubt.conditions(analysis)
     return f"{text} {main} {if_so}, and by {other} {if_not}."

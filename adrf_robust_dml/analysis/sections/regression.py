@@ -74,9 +74,11 @@ def regression_model(analysis: Analysis) -> str | None:
     if (grouping := analysis.study.grouping) is not None:
         errors = "two-way cluster-robust" if grouping.strata is None else "design-based"
     terms = with_and([opinion.dose_terms, *opinion.covariate_terms])
+    offset = " with the log person-time as its offset" * analysis.is_rate
+    weights = "' person-time" * analysis.is_rate
     return (
-        f"The regression is {opinion.model}, on {rows}, with {errors} errors. It has {terms}. Its "
-        "predictions are averaged over those rows."
+        f"The regression is {opinion.model}{offset}, on {rows}, with {errors} errors. It has "
+        f"{terms}. Its predictions are averaged over those rows{weights}."
     )
 
 

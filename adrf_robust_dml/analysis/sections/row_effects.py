@@ -27,6 +27,8 @@ def finding(analysis: Analysis) -> str | None:
     """The mean and the spread of the rows' effects, or why there are none."""
     if not analysis.study.has_two_doses:
         return None
+    if analysis.is_rate:
+        return "The X-learner takes no person-time, so single rows have no effects."
     if analysis.effects is None:
         return "The X-learner cannot take so many categories, so single rows have no effects."
     effects = _effects(analysis)

@@ -42,7 +42,8 @@ def average(analysis: Analysis) -> str | None:
         return None
     size = change_text(**slope.answer.drop("p_value"), level=analysis.request.level)
     text = (
-        f"On average over the rows, {outcome_text(analysis)} changes by {size} per unit of "
+        f"On average over the {'person-time' if analysis.is_rate else 'rows'}, "
+        f"{outcome_text(analysis)} changes by {size} per unit of "
         f"{analysis.treatment}."
     )
     return " ".join(filter(None, [text, scope(analysis)]))
@@ -89,7 +90,7 @@ def shape(analysis: Analysis) -> str | None:
 
 def _draw(axes: Axes, analysis: Analysis) -> None:
     step = "doubling" if has_log_axis(analysis) else "unit"
-    name = label_for(analysis.study.outcome.name, 20)
+    name = label_for(analysis.study.outcome.name, 48 if analysis.is_rate else 20)
     curve = by_dose(axes, analysis, f"Change in {name} per {step}")
     bounds = ("slope_lower", "slope_upper") if "slope_lower" in curve else ("slope", "slope")
     if has_log_axis(analysis):  # Per unit, the slope at the smallest doses would dwarf the rest.

@@ -6,6 +6,7 @@ from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column, label, trimmed
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.sections.section import Block, Section
+from adrf_robust_dml.analysis.words import outcome_column
 from adrf_robust_dml.core.types import Bools, Ints
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.storage import as_text
@@ -27,13 +28,19 @@ def _most_surprising(analysis: Analysis) -> Ints:
     fit = analysis.fit
     surprise = np.abs(analysis.residuals) / np.maximum(getattr(fit, "noise_scale_", 1), 1e-150)
     order = np.lexsort((-surprise, ~fit.outliers_, ~_doubted(analysis)))[:_MOST_ROWS]
+    if analysis.is_rate:  # One event in a short time has a large residual, and is no error.
+        return order[(fit.outliers_ | _doubted(analysis))[order]]
     # An unlikely 0 or 1 is no cause for suspicion.
     return order[fit.outliers_[order]] if analysis.outcome_kind.is_chance() else order
 
 
 def _identifying(study: Study) -> list[str]:
     """The columns by which a row is found in its source: when it was, and whose."""
-    named = [column.name for role, column in study.columns if role in ("time", "strata", "cluster")]
+    named = [
+        column.name
+        for role, column in study.columns
+        if role in ("person-time", "time", "strata", "cluster")
+    ]
     dates = [column.name for _, column in study.columns if column.kind == "date"]
     identifiers = [name for name, why in study.left_out.items() if "identifier" in why]
     periods = [name for name in study.covariates if name_key(name) in _PERIODS]
@@ -63,7 +70,7 @@ def _table(analysis: Analysis) -> Sheet:
         [_doubted(analysis), analysis.fit.outliers_], ["doubted", "flagged"], "kept"
     )
     columns.append(verdicts[some].tolist())
-    header = ["line", *names, *study.doses, str(study.outcome.name), "expected", "verdict"]
+    header = ["line", *names, *study.doses, outcome_column(analysis), "expected", "verdict"]
     return Sheet("", header, [list(cells) for cells in zip(*columns, strict=True)], 1 + len(names))
 
 

@@ -155,6 +155,16 @@ def _check_outcome_varies(y: Floats) -> None:
         )
 
 
+def _check_events(counts: Floats) -> None:
+    """Warn if a rate rests on a few events. The inliers' ``counts`` may all be alike."""
+    if max(counts.sum(), np.count_nonzero(counts)) < _LEAST_EVENTS:
+        warn(
+            f"The rows that were kept hold too few events for a curve: {counts.sum():g}. The "
+            "intervals may be far too narrow, so report the events and the person-time instead.",
+            SupportWarning,
+        )
+
+
 def check_range(curve: Floats, clean: Floats) -> None:
     """Warn if the curve lies as far beyond the ``clean`` outcomes as they span. No mean can."""
     middle, half_span = clean.min() / 2 + clean.max() / 2, clean.max() / 2 - clean.min() / 2
@@ -166,11 +176,11 @@ def check_range(curve: Floats, clean: Floats) -> None:
         )
 
 
-def check(stages: Stages, y: Floats, cluster_name: str = "cluster") -> None:
+def check(stages: Stages, y: Floats, cluster_name: str = "cluster", is_rate: bool = False) -> None:
     """Give every warning that this fit calls for. ``y`` is the outcome as recorded, (n,)."""
     inliers = stages.outcome.inliers
     if not stages.outcome.converged:
         note("The outcome model did not settle, so its last terms are uncertain.")
-    _check_outcome_varies(y[~inliers.flagged])
+    (_check_events if is_rate else _check_outcome_varies)(y[~inliers.flagged])
     _check_overlap(stages)
     _check_clusters(stages, cluster_name)

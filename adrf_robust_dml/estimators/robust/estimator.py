@@ -52,9 +52,9 @@ class RobustADRF(CurveEstimator):
 
     Parameters
     ----------
-    family : {"auto", "gaussian", "positive", "binary"}, default "auto"
+    family : {"auto", "gaussian", "positive", "binary", "rate"}, default "auto"
         Whether effects add, multiply, or multiply the odds. "auto" chooses from the outcome's
-        values, once the errors are set aside.
+        values, once the errors are set aside. With ``person_time`` it is "rate".
     robust : bool, default True
         If False, no row is discounted, and the curve is that of the mean outcome as recorded.
         Use that if the flagged values are real.
@@ -109,7 +109,8 @@ class RobustADRF(CurveEstimator):
         The rows that took part and whose inlier weight is below one half.
     residuals_ : ndarray of shape (n,)
         The outcome less its fitted value; NaN for a row that took no part. In the gaussian family
-        it is the leave-one-out residual, shrunk by its predictive variance.
+        it is the leave-one-out residual, shrunk by its predictive variance. For a rate it is the
+        count less the expected count.
     noise_scale_ : ndarray of shape (n,)
         The fitted standard deviation of each row's noise; NaN for a row that took no part.
     rows_used_ : ndarray of bool, shape (n,)
@@ -187,6 +188,7 @@ class RobustADRF(CurveEstimator):
 
     _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
     _takes_grouping: ClassVar[bool] = True
+    _takes_person_time: ClassVar[bool] = True
 
     def _fit(self, sample: Sample) -> None:
         self._choices = choose.starting_choices(self.spec)
@@ -223,7 +225,7 @@ class RobustADRF(CurveEstimator):
         stages = nonadditive.with_learners_if_needed(stages, rows, family, learners, choices)
         choices.refuse_unused()
         self.spec_ = spec_of(choices.made)
-        checks.check(stages, sample.y, sample.cluster_name)
+        checks.check(stages, sample.y, sample.cluster_name, sample.person_time is not None)
 
         grid = points[:, 0]
         self.model_ = Fit(sample, family, self._basis, stages)
@@ -233,7 +235,7 @@ class RobustADRF(CurveEstimator):
         self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
         curve = self._predict(points)
         trusted = supported & self._within_data(points)
-        checks.check_range(curve[trusted], sample.y[~inliers.flagged])
+        checks.check_range(curve[trusted], sample.y_per_unit[~inliers.flagged])
         return FittedCurve(
             curve=curve,
             slopes=self.model_.curve.slopes(grid)[:, None],
@@ -248,9 +250,9 @@ class RobustADRF(CurveEstimator):
         self.family_reason_ = self.spec_.reason("outcome", "kind")
         self.adjustments_ = rows.covariates.adjustments
         outcome = stages.outcome
-        unit = self.model_.family.unit
+        unit = self.model_.family.unit * (1 if sample.person_time is None else sample.person_time)
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
-        self.noise_scale_ = sample.to_input_rows(unit * outcome.scales * outcome.slopes, np.nan)
+        self.noise_scale_ = sample.to_input_rows(unit * outcome.own_scales * outcome.slopes, np.nan)
         self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
         self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
         self.converged_ = outcome.converged

@@ -130,7 +130,10 @@ class Fit:
 
     @property
     def weights(self) -> Floats:
-        """The sampling weights, times any by which the complete rows stand for the rest."""
+        """The sampling weights, times any by which the complete rows stand for the rest.
+
+        For a rate, they are also multiplied by the person-time.
+        """
         return self.stages.rows.weights
 
     @property

@@ -115,7 +115,7 @@ def _precision_by_spline(rows: Rows, outcome: OutcomeFit, weights: Floats) -> Fl
     """
     # Sampling weights stay out of this, or the doses of heavy rows would count for less.
     by_row = np.array([weights, (weights * outcome.scales) ** 2])
-    by_row = by_row * outcome.inliers.weights * (rows.weights > 0)
+    by_row = by_row * outcome.inliers.weights * (rows.weights > 0) * rows.sizes
     by_batch = [by_row[:, batch.rows] @ batch.splines.T for batch in rows.batches()]
     totals, variances = np.sum(by_batch, axis=0)
     totals = totals + _EMPTY_SPLINE * totals.mean()

@@ -155,6 +155,8 @@ class RowAverage(ABC):
     def _influence(self, batch: Batch, weights: Floats, errors: Floats) -> Floats:
         """Psi of equation 13, shaped (averages, rows), as is ``weights``, which is L."""
         through_error = weights * errors[batch.rows]
+        if self.family.has_fixed_standard:
+            return through_error
         through_average = (self._own_values(batch) - self.means[:, None]) * self.shares[batch.rows]
         return through_error + through_average
 
@@ -186,7 +188,8 @@ class RowAverage(ABC):
         outcome = self.outcome
         row_errors = hc2_errors(outcome, outcome.fit.leverage)
         cluster_errors = self._cluster_errors()
-        scales = outcome.scales * _noise_calibration(self.main.weights, row_errors, outcome.scales)
+        calibration = _noise_calibration(self.main.weights, row_errors, outcome.own_scales)
+        scales = outcome.own_scales * max(calibration, outcome.least_calibration)
         observed, expected = np.zeros((2, len(self.means), len(self.means)))
 
         def influences() -> Iterator[tuple[Ints, Floats]]:
@@ -205,7 +208,7 @@ class RowAverage(ABC):
 
     def _satterthwaite_df(self) -> float:
         """The count for a weighted sum of squared errors, shared among the curve's parameters."""
-        squares = effective_number((self.main.weights * self.outcome.scales) ** 2)
+        squares = effective_number((self.main.weights * self.outcome.own_scales) ** 2)
         return max(squares / max(self.main.model_df, 1), _LEAST_DF)
 
     def sampling(self) -> tuple[Floats, float]:

@@ -83,6 +83,8 @@ class OutcomeFit:
     converged : whether the search on the pilot rows settled.
     efficiency : (n,) or 1; the weights of least variance over those of the canonical link.
         That is V(mean) ** (1 - p), of equation 8.
+    row_scales : (n,) if rows differ in size, each one's own scale. ``scales`` is then for size 1.
+    least_calibration : the least that the errors can make of those scales, as a factor.
     """
 
     model: AdditiveModel
@@ -96,6 +98,13 @@ class OutcomeFit:
     inliers: InlierWeights
     converged: bool
     efficiency: Floats | float = 1.0
+    row_scales: Floats | None = None
+    least_calibration: float = 0.0
+
+    @property
+    def own_scales(self) -> Floats:
+        """The standard deviation of each row's error, at its own size."""
+        return self.scales if self.row_scales is None else self.row_scales
 
     @cached_property
     def huber_factor(self) -> float:

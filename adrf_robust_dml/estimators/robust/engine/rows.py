@@ -112,6 +112,9 @@ class Rows:
         None for a model of the dose itself.
     n_indices : int
         How many of the last covariates come from the dose model.
+    sizes : array of shape (n,), or 1
+        The factor of the ``weights`` that is a row's size, such as its person-time. Unlike a
+        sampling weight, it also makes the row's outcome that much more precise.
     points : array of shape (n, any), or None
         What the basis reads, if a dose has several dimensions. ``doses`` is then the leading one.
     """
@@ -124,6 +127,7 @@ class Rows:
     information: float
     basis: DoseBasis | None = None
     n_indices: int = 0
+    sizes: Floats | float = 1.0
     points: Floats | None = None
 
     @property
@@ -151,7 +155,8 @@ class Rows:
     @cached_property
     def kish_weights(self) -> Floats:
         """The weights, scaled so that their sum is Kish's effective size, sum(w)^2 / sum(w^2)."""
-        return self.weights * self.weights.sum() / np.sum(self.weights**2)
+        sampling = self.weights / self.sizes  # Only these cost information.
+        return self.weights * sampling.sum() / np.sum(sampling**2)
 
     @property
     def units(self) -> Ints:

@@ -59,6 +59,7 @@ def fit_stages(
     # against them would be wild.
     covariates = rows.covariates
     dose_rows = replace(rows, covariates=Covariates(covariates.X, covariates.names), basis=None)
+    dose_rows = replace(dose_rows, sizes=1.0)  # A large row has only one dose, like any other.
     dose = fit_dose_model(dose_rows, learnt_scores)
 
     # Equations 5 to 7. The dose model's indices join the covariates, as a propensity score would.

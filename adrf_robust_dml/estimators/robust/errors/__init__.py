@@ -10,6 +10,7 @@ stray. A row's weight is its chance of being clean. ``judge.py`` has the steps i
 | ``scales``, ``resistant`` | What each row's outcome should be |
 | ``laws``, ``mixture``, ``search``, ``smooth`` | Errors in an outcome of many values |
 | ``ladder``, ``lists`` | Errors in an outcome of a few |
+| ``counts`` | Errors in a count, given its person-time |
 | ``piles``, ``resemblance`` | Whether a repeated value is a code |
 | ``findings`` | The verdicts, and which of them are in doubt |
 """

@@ -65,17 +65,22 @@ def _chances(records: Records, fitted: Fitted, reads_digits: bool, strays: bool 
     return np.hstack([Likelihood(each, reads_digits, strays)(fitted.mixture)[1] for each in blocks])
 
 
-def _log_odds_apart(fitted: Fitted, component: int, is_scatter: bool = False) -> float:
-    """That a component is errors and no real subgroup.
+def log_odds_apart(apart: float, share: float, is_scatter: bool = False) -> float:
+    """That a ``share`` of rows, whose mean chance of not being clean is ``apart``, are errors.
 
     Twice the odds of ``APART`` is decisive. No separation outweighs a share that is near a half,
     unless it ``is_scatter``.
     """
-    doublings = (logit(fitted.apart[component]) - logit(priors.APART)) / np.log(2)
-    by_share = priors.log_odds_by_share(max(fitted.mixture.shares[component], priors.SMALL_GROUP))
+    doublings = (logit(apart) - logit(priors.APART)) / np.log(2)
+    by_share = priors.log_odds_by_share(max(share, priors.SMALL_GROUP))
     return float(
         DECISIVE * min(doublings, priors.MOST_DOUBLINGS) + (0 if is_scatter else min(by_share, 0))
     )
+
+
+def _log_odds_apart(fitted: Fitted, component: int, is_scatter: bool = False) -> float:
+    """That a component is errors and no real subgroup."""
+    return log_odds_apart(fitted.apart[component], fitted.mixture.shares[component], is_scatter)
 
 
 def _is_scatter(mixture: Mixture, number: int) -> bool:

@@ -5,7 +5,7 @@
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from scipy.special import expit, logit
@@ -18,6 +18,7 @@ from adrf_robust_dml.estimators.robust.errors.census import Census, without_near
 from adrf_robust_dml.estimators.robust.errors.ladder import first_pair
 from adrf_robust_dml.estimators.robust.outcomes.normal_fit import fit_normal
 from adrf_robust_dml.estimators.robust.outcomes.quasi_fit import fit_quasi_likelihood
+from adrf_robust_dml.estimators.robust.outcomes.rate_fit import fit_rate, is_table_of_cells
 from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.smoothing.scales import robust_scale
@@ -53,6 +54,8 @@ class Family(Kind, ABC):
     link_name : "identity", "log" or "logit".
     effects : how effects combine, in a sentence.
     effect_scale : the scale on which the same effect in two groups is the same number.
+    sizes : (n,) or 1; how much of the population each row is, such as its person-time.
+    has_fixed_standard : whether the rows that the curve averages over are no sample.
 
     Raises
     ------
@@ -66,6 +69,8 @@ class Family(Kind, ABC):
     effect_scale: ClassVar[str] = "difference"
     level: float = 0.0
     unit: float = 1.0
+    sizes: Floats | float = 1.0
+    has_fixed_standard: bool = False
 
     def __init__(self, y: Floats, inlier_weights: Floats | None) -> None:
         self.robust = inlier_weights is not None
@@ -209,6 +214,52 @@ class Positive(Family):
         return fit_quasi_likelihood(rows, self, self.inliers, powers)
 
 
+class Rate(Positive):
+    """Events for each unit of person-time. ``rate_fit`` has its equations."""
+
+    name = "rate"
+    effects = "Effects multiply the rate, which cannot go below zero."
+    keys: ClassVar = {"standard": Literal["sampled", "fixed"]}
+    event: float = 1.0  # One of them, over the mean count.
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str | None:
+        return None if sample.person_time is None else "each count has its person-time"
+
+    @classmethod
+    def of(cls, sample: Sample, inlier_weights: Floats | None, choices: Choices) -> Self:
+        if (times := sample.person_time) is None:
+            raise InputError("family='rate' needs the person-time")
+        rate = cls(sample.y / times, inlier_weights)
+        clean = ~rate.inliers.flagged
+        # A flagged row's time may be what is wrong, so it is not let outweigh every other's.
+        times = np.minimum(times, times[clean].max())
+        mean_time = np.average(times, weights=sample.weights)
+        rate.sizes = times / mean_time
+        # The unit is the crude rate, since a mean of the rows' rates is that of the shortest times.
+        crude = np.average(rate.y[clean], weights=(sample.weights * times)[clean])
+        rate.y, rate.unit = rate.y / crude, rate.unit * crude
+        rate.event = Census(sample.y[clean]).step / (rate.unit * mean_time)
+        found = "sampled", "the rows may be a sample of those whom the rate is for"
+        if is_table_of_cells(sample):
+            found = "fixed", "the rows are the cells of a table, and no sample of cells"
+        rate.has_fixed_standard = choices.settle("standard", *found) == "fixed"
+        return rate
+
+    def _standardise(self, y: Floats, clean: Floats) -> Floats:
+        if not clean.any():
+            raise InputError("there are no events, so there is no rate to estimate")
+        return super()._standardise(y, clean)
+
+    @property
+    def information(self) -> float:
+        """As for a binary outcome, if few rows have events."""
+        return min(len(self.y), 2 * int(np.count_nonzero(self.y[~self.inliers.flagged])))
+
+    def fit(self, rows: Rows) -> OutcomeFit:
+        return fit_rate(rows, self)
+
+
 class Binary(Family):
     """Effects multiply the odds."""
 
@@ -258,4 +309,4 @@ class Binary(Family):
         return fit_quasi_likelihood(rows, self, self.inliers, (1, 1))  # V(mean) has no free power.
 
 
-FAMILIES: dict[str, type[Family]] = {each.name: each for each in (Gaussian, Positive, Binary)}
+FAMILIES: dict[str, type[Family]] = {each.name: each for each in (Gaussian, Positive, Binary, Rate)}

@@ -81,6 +81,19 @@ def _fit_noise(
     return _VarianceModel(family, dispersions[best], powers[best])
 
 
+def _pooled_noise(
+    family: "Family", y: Floats, linear: Floats, leverage: Floats, weights: Floats, sizes: Floats
+) -> _VarianceModel:
+    """For rows of unequal ``sizes``: the squared errors' total, over the total that is expected.
+
+    Pearson's statistic is a total of ratios, which one event in a very short time would swamp.
+    """
+    mean = family.mean(linear)
+    left = np.maximum(1 - leverage, 1 / _MOST_ROWS_PER_FREEDOM)
+    dispersion = weights @ (sizes * (y - mean) ** 2) / (weights @ (left * family.variance(mean)))
+    return _VarianceModel(family, max(float(dispersion), _LEAST_DISPERSION))
+
+
 def _continuity_corrected(rows: Rows, family: "Family", weights: Floats) -> Floats:
     """The outcome, with half an event for a dose level that has none, as in Jeffreys's interval.
 
@@ -89,21 +102,24 @@ def _continuity_corrected(rows: Rows, family: "Family", weights: Floats) -> Floa
     """
     assert rows.basis is not None
     y = np.where(weights > 0, family.y, 0)
-    event = min(y[y > 0].min(initial=1), 1)  # The size of one: the least outcome above zero.
+    sizes = np.broadcast_to(rows.sizes, len(y))
+    event = (y * sizes)[y > 0].min(initial=1)  # The size of one: the least outcome above zero.
     for dose in np.unique(rows.doses[rows.basis.has_own_mean(rows.doses)]):
         at_dose = (rows.doses == dose) & (weights > 0)
         for bound, inwards in zip(family.bounds, (1, -1), strict=True):
             if (y[at_dose] == bound).all():
-                y[at_dose] += inwards * event / 2 / (at_dose.sum() + 1)
+                y[at_dose] += inwards * event / 2 / (sizes[at_dose].sum() + 1)
     return y
 
 
-def _starting_predictor(family: "Family", y: Floats, weights: Floats) -> Floats:
-    """The link of a mean halfway between each row's outcome and the average."""
+def _starting_predictor(
+    family: "Family", y: Floats, weights: Floats, sizes: Floats | float = 1.0
+) -> Floats:
+    """The link of a mean between each row's outcome and the average: halfway, at size 1."""
     average = np.clip(
         np.average(y, weights=weights), _START_MARGIN, family.bounds[1] - _START_MARGIN
     )
-    return family.link((y + average) / 2)
+    return family.link((sizes * y + average) / (sizes + 1))
 
 
 def _kinds_to_search(round_: int) -> tuple[str, ...]:
@@ -123,7 +139,8 @@ def _search(
     inputs = rows.pilot_batch.inputs
     weights = inputs.weights * weights
     model = starting_model(rows)
-    linear = _starting_predictor(family, y, weights)
+    sizes = rows.sizes[rows.pilot] if isinstance(rows.sizes, np.ndarray) else None
+    linear = _starting_predictor(family, y, weights, 1.0 if sizes is None else sizes)
     noise = _VarianceModel(family)
     for round_ in range(_MOST_ROUNDS):
         # Regress the working response on the terms.
@@ -138,7 +155,9 @@ def _search(
         linear = linear + (step / 2 if round_ > _SEARCH_ROUNDS else step)
 
         # Refit the variance: at first its dispersion alone, and then its power too.
-        if 0 < round_ < _SEARCH_ROUNDS:
+        if 0 < round_ < _SEARCH_ROUNDS and sizes is not None:
+            noise = _pooled_noise(family, y, linear, fit.leverage, weights, sizes)
+        elif 0 < round_ < _SEARCH_ROUNDS:
             allowed = powers if round_ >= _PLAIN_ROUNDS else powers[:1]
             noise = _fit_noise(family, y, linear, fit.leverage, weights, allowed)
 

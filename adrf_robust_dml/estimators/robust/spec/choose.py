@@ -73,7 +73,7 @@ def choose_grid(setting: Any, sample: Sample, basis: DoseBasis, choices: Choices
     return np.array(choices.fix("grid", found, "grid"))
 
 
-def _choose_errors(robust: bool, rows: Rows, y: Floats, choices: Choices) -> Judgement:
+def _choose_errors(robust: bool, rows: Rows, sample: Sample, choices: Choices) -> Judgement:
     """Whether any value may be an error, and if so which. ``robust`` is the estimator's setting."""
     own = choices.within("errors")
     if robust:  # The default, which a spec may change.
@@ -81,14 +81,21 @@ def _choose_errors(robust: bool, rows: Rows, y: Floats, choices: Choices) -> Jud
     else:
         own.fix("robust", False, "robust")
     own.settle("doubted", "auto", "only their source can say what doubted values are")
-    return judge(rows, y, choices["seed"].value) if robust else Judgement(y, rows.doses, [])
+    if not robust:
+        return Judgement(sample.y, rows.doses, [])
+    return judge(rows, sample.y, choices["seed"].value, sample.person_time)
 
 
 def _choose_outcome(
     family: str, weights: Floats | None, sample: Sample, covariates: Covariates, own: Choices
 ) -> Family:
     """The kind of outcome, given the inlier ``weights``. ``family`` is the estimator's setting."""
-    if family == "auto":
+    if suited := [(name, why) for name, kind in FAMILIES.items() if (why := kind.suits(sample))]:
+        name, why = suited[-1]  # A further column calls for it, and no other would use that.
+        if family not in ("auto", name) or own.wanted("kind") not in (None, name):
+            raise InputError(f"the family must be {name!r}, since {why}")
+        family = own.settle("kind", name, why)
+    elif family == "auto":
         clean = slice(None) if weights is None else weights >= 0.5
         doses, X = sample.doses[clean, 0], covariates.X[clean]
         family = own.settle("kind", *choose_family(sample.y[clean], doses, X, weights is not None))
@@ -135,21 +142,25 @@ def choose_rows(
     # Where events are rare, the median is the value of the rows that have none.
     event_share = float(np.mean(sample.y != np.quantile(sample.y, 0.5, method="lower")))
 
-    def weighted(covariates: Covariates, weights: Floats, information: float) -> Rows:
+    def weighted(
+        covariates: Covariates, weights: Floats, information: float, sizes: Floats | float = 1.0
+    ) -> Rows:
+        population = weights * sizes
         return Rows(
             covariates=covariates,
             doses=doses,
-            weights=weights / weights.mean(),
+            weights=population / population.mean(),
             design=design,
             pilot=pilot_rows(covariates, weights, choices["seed"].value, event_share),
             # Unequal weights cost information, by Kish's design effect.
             information=information * weights.mean() ** 2 / np.mean(weights**2),
             basis=basis,
+            sizes=sizes,
         )
 
     # The errors come before the family, so that no wrong cell can choose the link.
     every_row = weighted(covariates, sample.weights, len(doses))
-    judgement = _choose_errors(robust, every_row, sample.y, choices)
+    judgement = _choose_errors(robust, every_row, sample, choices)
     errors = choices.within("errors")
     inlier_weights = judgement.weights(errors["doubted"].value) if errors["robust"].value else None
     of_outcome = choices.within("outcome")
@@ -157,8 +168,8 @@ def choose_rows(
     covariates = _absorb_levels(covariates, family, doses, choices)
 
     # Equation 3: the complete rows may have to stand for those with a blank confounder.
-    rows = weighted(covariates, sample.weights, family.information)
+    rows = weighted(covariates, sample.weights, family.information, family.sizes)
     completeness = completeness_weights(sample.covariates, rows, family, choices)
     if (completeness != 1).any():
-        rows = weighted(covariates, sample.weights * completeness, family.information)
+        rows = weighted(covariates, sample.weights * completeness, family.information, family.sizes)
     return rows, family, judgement
