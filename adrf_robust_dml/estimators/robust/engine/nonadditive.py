@@ -91,6 +91,16 @@ def _weighted_errors(stages: Stages) -> Floats:
     return weights * (errors - np.average(errors, weights=weights))
 
 
+def _design_effect(rows: Rows, chosen: Ints, scores: Floats) -> float:
+    """What a survey or a two-way design does to the variance of the ``chosen`` rows' scores."""
+    if not rows.design.groupings or not np.ptp(scores):
+        return 1.0
+    scores = scores - scores.mean()
+    units, places = np.unique(rows.units[chosen], return_inverse=True)
+    variance = rows.design.covariance([(units, np.bincount(places, scores)[None])]).item()
+    return max(variance / float(scores @ scores), 1.0)
+
+
 def _kernel_statistic(stages: Stages) -> float:
     """A z statistic: do a row's outcome error and its neighbours' dose errors go together?
 
@@ -112,6 +122,7 @@ def _kernel_statistic(stages: Stages) -> float:
     squared = kernel**2
     products = outcome * dose
     variance = outcome**2 @ squared @ dose**2 + products @ squared @ products
+    variance *= _design_effect(rows, chosen, (outcome * (kernel @ dose)).astype(float))
     return float(abs(outcome @ kernel @ dose) / np.sqrt(max(variance, 1e-30)))
 
 
@@ -191,7 +202,8 @@ def _boosting_statistic(stages: Stages, seed: int) -> float:
 
     # A score test for that part as one more regressor, with a sandwich variance.
     scores = added * _weighted_errors(stages)[training]
-    return float(scores.sum() / max(np.linalg.norm(scores), 1e-30))
+    error = np.linalg.norm(scores) * np.sqrt(_design_effect(stages.rows, training, scores))
+    return float(scores.sum() / max(error, 1e-30))
 
 
 def _can_test(rows: Rows) -> bool:

@@ -239,7 +239,8 @@ class AdditiveModel:
         if kinds:
             self._add_promising_terms(inputs, kinds, precision, residuals)
         levels = inputs.levels
-        if not levels.count:  # Absorbed levels take the place of a random effect.
+        # Absorbed levels take the place of one random effect, but not of two that cross.
+        if not levels.count or inputs.crossed is not None:
             self._learn_shares(inputs, residuals, precision)
 
         # Frisch, Waugh and Lovell: the levels need no columns if they are swept out of the others.
