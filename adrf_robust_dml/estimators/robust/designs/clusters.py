@@ -16,6 +16,9 @@ from adrf_robust_dml.core.types import Floats, Ints
 
 # The cap on rho. At 1 the covariance would be singular; how far short to stop is our choice.
 _LARGEST_SHARE = 0.95
+# Two crossed effects cost the cube of the smaller number of clusters. Beyond this, only the larger
+# effect is modelled. That is a working covariance, and the sandwich still allows for both.
+_MOST_CROSSED = 500
 
 
 def cluster_sums(values: Floats, clusters: Ints | None) -> Floats:
@@ -112,17 +115,24 @@ def crossed_weighted_design(
 ) -> Floats:
     """``weighted_design`` for a random effect in each of two crossed sets of clusters.
 
-    The inverse is taken as Q'WQ. W is that of the first set, and Q takes from each row the part of
-    its mean in the second that would whiten that set alone. In a balanced table this is exact, but
-    for the overall mean. Elsewhere it is a working covariance, which the sandwich does not rely on.
-    """
-    (first, second), own = ways, 1 - shares.sum()
-    totals = cluster_sums(precision, second)
-    effect_variance = shares[1] * precision.sum() / np.sum(precision**2)
-    root = np.sqrt(1 + effect_variance * totals / own)
-    pooling = effect_variance / own / (root * (1 + root))  # (1 - 1 / root) / totals
+    Let W be the inverse for the second set alone, and A the indicators of the first, which has
+    fewer clusters and the effect variance u. By Woodbury's formula, the inverse for both is
 
-    whitened = design - (pooling * cluster_sums(design * precision, second))[:, second]
-    rest = 1 - shares[1]
-    weighted = weighted_design(whitened, precision, first, shares[0] / rest) / rest
-    return weighted - precision * (pooling * cluster_sums(weighted, second))[:, second]
+        W - u WA (I + u A'WA)^-1 A'W.
+    """
+    first, second = ways
+    if first.max() >= _MOST_CROSSED:
+        return weighted_design(design, precision, ways[shares.argmax()], shares.max())
+    own = 1 - shares.sum()
+    u_first, u_second = shares * precision.sum() / np.sum(precision**2)
+    pooling = u_second / (own + u_second * cluster_sums(precision, second))
+
+    def weighted(values: Floats) -> Floats:
+        effects = pooling * cluster_sums(values * precision, second)
+        return (values - effects[:, second]) * precision / own
+
+    table = sparse.csr_array((precision, (first, second)))  # The precision in each intersection.
+    information = np.diag(table.sum(axis=1)) - (table.multiply(pooling) @ table.T).toarray()
+    system = np.eye(len(information)) + u_first * information / own
+    effects = u_first * np.linalg.solve(system, cluster_sums(weighted(design), first).T).T
+    return weighted(design - effects[:, first])
