@@ -16,16 +16,13 @@ _NEEDS = [
 # Each pair that cannot be given together, and why.
 _CLASHES = [
     ("--event", "--person-time", "one gives a risk and the other a rate. Choose one"),
+    ("--event", _SEVERAL_DOSES, "a risk is given for one dose. Make the others covariates"),
     ("--event", "--lags", "a follow-up has one dose, taken at its start"),
+    ("--event", "--time", "the time followed is the --outcome. Make a date of entry a covariate"),
     ("--lags", "--strata", "lags need a series, and strata a sample survey"),
     ("--lags", _SEVERAL_DOSES, "lags are for one dose. Make the others covariates"),
     ("--lags", _TWO_WAY, "one column names the series, and their shared days are allowed for"),
     ("--strata", _TWO_WAY, "a survey has one column of sampling units within its strata"),
-]
-
-_NOT_BUILT = [
-    "--event",
-    # .
 ]
 
 
@@ -56,6 +53,3 @@ def check_combination(request: Request, treatments: list[str], clusters: list[st
     for first, second, why in _CLASHES:
         if {first, second} <= given:
             raise InputError(f"{first} cannot be combined with {second}: {why}.")
-    for option in _NOT_BUILT:
-        if option in given:
-            raise InputError(f"{option} is not built")

@@ -45,3 +45,13 @@ def headline_doses(
     ends = grid if np.ptp(grid) > 0 else doses
     low, high = middle_half(doses) or (float(ends.min()), float(ends.max()))
     return (high, low) if has_few_levels(doses) and reference == high else (low, high)
+
+
+def doses_to_follow(doses: Floats) -> Floats:
+    """Those at which the risk over time is shown: each of a few levels, or else the quartiles."""
+    if has_few_levels(doses):
+        return np.unique(doses)
+    if middle_half(doses):
+        return np.unique(np.quantile(doses, [0.25, 0.5, 0.75], method="nearest"))
+    common = np.median(doses)  # Most rows have one dose, so add a typical one of the others.
+    return np.unique([common, np.quantile(doses[doses != common], 0.5, method="nearest")])

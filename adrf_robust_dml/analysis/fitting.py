@@ -19,10 +19,11 @@ from adrf_robust_dml.analysis.capabilities import (
     has_diagnostics,
     has_families,
     has_row_effects,
+    takes_spec,
 )
 from adrf_robust_dml.analysis.cautions import Caution, collecting
 from adrf_robust_dml.analysis.dependence import hidden_clusters
-from adrf_robust_dml.analysis.doses import MOST_LEVELS, headline_doses
+from adrf_robust_dml.analysis.doses import MOST_LEVELS, doses_to_follow, headline_doses
 from adrf_robust_dml.analysis.lags import check_earlier_doses, lag_table
 from adrf_robust_dml.analysis.regression.glm import NoRegression
 from adrf_robust_dml.analysis.request import Request
@@ -37,6 +38,7 @@ from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
 from adrf_robust_dml.estimators.robust.doubt import Doubt
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
+from adrf_robust_dml.estimators.robust.over_time import OverTime, over_time
 from adrf_robust_dml.estimators.robust.spec.document import Spec
 from adrf_robust_dml.estimators.robust.spec.reuse import settings_for_refit
 from adrf_robust_dml.estimators.robust.two_doses import TwoDoseADRF
@@ -81,6 +83,8 @@ class Analysis:
         Of a part, its treatment's place from 1; otherwise 0.
     spec
         That of spec.yaml, once the analysis is finished.
+    over_time
+        For a time to an event, the risk over time and the restricted mean time.
     """
 
     study: Study
@@ -103,6 +107,7 @@ class Analysis:
     no_surface: str = ""
     number: int = 0
     spec: Spec = field(default_factory=Spec)
+    over_time: OverTime | None = None
 
     @property
     def is_surface(self) -> bool:
@@ -157,6 +162,11 @@ class Analysis:
     def is_rate(self) -> bool:
         """Whether the curve is a count over its person-time."""
         return self.study.person_time is not None
+
+    @property
+    def chance(self) -> str:
+        """The word for such a probability."""
+        return "chance" if self.study.follow_up is None else "risk"
 
     @property
     def headline_doses(self) -> tuple[float, float]:
@@ -219,6 +229,10 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
         raise InputError("--lags cannot be combined with a treatment of two values")
     if study.lagged and not isinstance(chosen, RobustADRF):
         raise InputError(f"--lags does not apply to the method {method}. robust_adrf has lags.")
+    if study.follow_up and request.method and not takes_spec(chosen):
+        raise InputError(
+            f"--event cannot be combined with the method {method}, which knows nothing of censoring"
+        )
     learner = None
     is_rate = study.person_time is not None
     if is_rate and request.method and not has_families(chosen):
@@ -230,7 +244,9 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
         if request.grid is not None:
             raise InputError("--grid does not apply to a treatment with two values")
         # A learner that the user named is run, so that its limit is reported and not passed over.
-        if request.method or not (is_rate or two_arms.has_too_many_levels(study)):
+        if request.method or not (
+            is_rate or study.follow_up or two_arms.has_too_many_levels(study)
+        ):
             learner = chosen
         chosen = TwoDoseADRF(
             robust=method == "rx_learner", grid=two_arms.arms(study), random_state=request.seed
@@ -260,6 +276,7 @@ def _fitted(estimator: Any, study: Study, is_series: bool = False) -> Any:
         groups=study.clusters if is_series and study.grouping is None else study.named_groups,
         time=study.lagged,
         person_time=study.person_time,
+        event=study.follow_up,
     )
 
 
@@ -350,8 +367,20 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
     on_stage("Answering the questions")
     answers = answer(fit, study, request, method)
 
+    in_time = None
+    if study.follow_up:
+        on_stage("Following the risk over time")
+        in_time = over_time(
+            fit.model_, doses_to_follow(study.doses.iloc[:, 0].to_numpy()), request.level
+        )
+        # The plain regression and the figures need outcomes whose mean is the risk.
+        pseudo_outcomes = fit.model_.stages.outcome.pseudo_outcomes
+        study = replace(
+            study, outcome=pd.Series(pseudo_outcomes, study.rows, name=study.outcome.name)
+        )
+
     mean_fit = None
-    if study.doses.shape[1] == 1 and getattr(fit, "robust", True):
+    if study.doses.shape[1] == 1 and getattr(fit, "robust", True) and not study.follow_up:
         on_stage("Fitting the mean curve")
         mean_fit = _mean_fit(fit, study)
         curve = curve.join(mean_fit.confint(request.level).drop(columns="dose").add_prefix("mean_"))
@@ -387,6 +416,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
         dependence=hidden_clusters(study, residuals) if study.time is None else None,
         answers=answers,
         lags=lag_table(fit, study, answers.reference, request.level),
+        over_time=in_time,
     )
 
 

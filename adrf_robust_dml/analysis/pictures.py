@@ -53,7 +53,9 @@ def has_log_axis(analysis: Analysis) -> bool:
 
 def outcome_label(analysis: Analysis) -> str:
     """The label of an axis of the curve's values."""
-    return "Chance of " * analysis.is_chance + label_for(analysis.study.outcome.name)
+    return f"{analysis.chance.capitalize()} of " * analysis.is_chance + label_for(
+        analysis.study.outcome.name
+    )
 
 
 def along(axes: Axes, values: Floats, *, back: bool = False) -> Floats:

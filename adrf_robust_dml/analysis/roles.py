@@ -9,6 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis import rates
 from adrf_robust_dml.analysis.combinations import check_combination
+from adrf_robust_dml.analysis.events import EventColumns, forgotten_event
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.sampling import Sampling, read_sampling
@@ -18,6 +19,7 @@ from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.notes import are_few
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.follow_up import FollowUp
 from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.person_time import MIN_CELLS
@@ -69,6 +71,9 @@ class Study:
         units, told apart across the strata, or the first of the two sets.
     person_time
         For a rate. The ``outcome`` is then the count.
+    follow_up
+        The times to an event, if there are any. ``outcome`` then says whether it was seen by the
+        horizon, and once there is a fit it holds that fit's pseudo-outcomes.
     """
 
     doses: pd.DataFrame
@@ -90,6 +95,7 @@ class Study:
     history: History | None = None
     grouping: Grouping | None = None
     person_time: pd.Series | None = None
+    follow_up: FollowUp | None = None
 
     @property
     def lagged(self) -> History | None:
@@ -303,7 +309,8 @@ def assign_roles(table: Table, request: Request) -> Study:
         raise InputError(f"{of_design[0]!r} is given two roles")
     weights, time = (name and table.find(name) for name in (request.weights, request.time))
     person_time = request.person_time and table.find(request.person_time)
-    taken = [*treatments, outcome, *filter(None, [weights, person_time])]
+    event = request.event and table.find(request.event)
+    taken = [*treatments, outcome, *filter(None, [weights, person_time, event])]
     if repeated := [name for name, count in Counter(taken).items() if count > 1]:
         raise InputError(f"{repeated[0]!r} is given two roles")
     ignore_totals(table, outcome)
@@ -321,7 +328,7 @@ def assign_roles(table: Table, request: Request) -> Study:
     labels = [table.labels(name) for name in of_design]
     columns += [("cluster" if each.name in cluster_names else "strata", each) for each in labels]
     by = None if request.by is None else table.labels(table.find(request.by))
-    if by is not None and by.name in (*treatments, outcome):
+    if by is not None and by.name in (*treatments, outcome, event):
         raise InputError(f"--by needs groups that were fixed before the dose, and not {by.name!r}")
     reasons = _reasons(table, needed, weights, labels)
     of_rates = []
@@ -333,9 +340,13 @@ def assign_roles(table: Table, request: Request) -> Study:
     if time and len(treatments) == 1:
         doses = needed[treatments[0]].mask(table.ignored).to_numpy()
         history, of_lags = read_history(table.quantity(time), doses, labels, request.lags, reasons)
+    if events := EventColumns.read(table, request, outcome):
+        events.leave_out(reasons)
+        columns.append(("event", events.column))
     rows = _usable_rows(
         table, reasons, needed[time] if time else None, MIN_CELLS if person_time else MIN_ROWS
     )
+    follow_up = events.follow_up(rows, needed[treatments[0]], request.horizon) if events else None
     strata = labels[-1] if request.strata else None
     if request.lags:  # The cluster then names series, however few.
         sampling = Sampling(labels[0] if labels else None, None, [])
@@ -359,7 +370,7 @@ def assign_roles(table: Table, request: Request) -> Study:
     screening = screen(
         in_use,
         needed[treatments[0]].to_numpy(),
-        needed[outcome].to_numpy(),
+        follow_up.ends.astype(float) if follow_up else needed[outcome].to_numpy(),
         time=needed[time].to_numpy() if time else None,
         named=find_all(table, request.categorical) if request.covariates is None else named,
         has_weights=bool(weights),
@@ -368,13 +379,13 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates = [each for each in covariates if each.name not in left_out]
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
-    doubts += sampling.doubts + of_rates
+    doubts += sampling.doubts + of_rates + (events.doubts if events else [])
     if not (person_time or request.event):
         # A column that the user set aside, or that a warning names already, needs no more words.
         settled = [*taken, *find_all(table, request.exclude)]
-        free = [
-            k for k in table.names if k not in settled and not any(repr(k) in d for d in doubts)
-        ]
+        others = [name for name in table.names if name not in settled]
+        doubts += forgotten_event(table, needed[outcome], others, named)
+        free = [k for k in others if not any(repr(k) in d for d in doubts)]
         y, dose = needed[outcome].to_numpy(), needed[treatments[0]].to_numpy()
         if size := rates.unnamed_person_time(table, free, rows, y, dose, in_use):
             doubts.append(rates.needs_person_time(outcome, size))
@@ -391,9 +402,13 @@ def assign_roles(table: Table, request: Request) -> Study:
     if by is not None and by.name not in [column.name for _, column in columns]:
         columns.append(("subgroups", by))
 
+    outcomes = needed[outcome]
+    if follow_up:
+        outcomes = pd.Series(follow_up.seen, rows, name=follow_up.name)
+
     return Study(
         doses=needed[treatments],
-        outcome=needed[outcome],
+        outcome=outcomes,
         covariates=to_frame(in_use, len(rows)).set_axis(rows),
         weights=needed[weights] if weights else None,
         clusters=clusters.take(rows).series().set_axis(rows) if clusters else None,
@@ -411,4 +426,5 @@ def assign_roles(table: Table, request: Request) -> Study:
         history=history and history.take(rows),
         grouping=sampling.grouping,
         person_time=needed[person_time] if person_time else None,
+        follow_up=follow_up,
     )

@@ -48,8 +48,8 @@ _FIXES = (
 )
 _FOLLOW_UP = (
     "{name!r} looks like a time of follow-up, which ends at the outcome's event. If so, it is a "
-    "result of the outcome, and adjusting for it hides the effect. Leave it out of the covariates, "
-    "and let the outcome be the event by a time that all rows were followed to."
+    "result of the outcome, and adjusting for it hides the effect. Leave it out of the covariates. "
+    "If it is this event's time, give --outcome {name}, and name the event's column in --event."
 )
 _WEIGHTS = (
     "{name!r} looks like survey weights. If so, give --weights {name}, or the curve is not the "
@@ -65,7 +65,12 @@ class Screening:
     sentences: list[str] = field(default_factory=list)
 
 
-def _is_follow_up(column: Column, y: Floats) -> bool:
+def starts_at_zero(times: Floats) -> bool:
+    """Whether some come very early, as events do and measurements seldom do."""
+    return bool(np.quantile(times, 0.1) < _EARLY_DECILE * np.median(times))
+
+
+def is_follow_up(column: Column, y: Floats) -> bool:
     """Whether it is a time that an event cuts short: such rows start at zero, and end sooner."""
     known = ~np.isnan(column.values)
     times, y = column.values[known], y[known]
@@ -81,8 +86,7 @@ def _is_follow_up(column: Column, y: Floats) -> bool:
         # Mann and Whitney's statistic, and its standard error under no difference.
         shorter = 1 - (ranks[is_event].mean() - (len(events) + 1) / 2) / len(others)
         error = np.sqrt((len(y) + 1) / (12 * len(events) * len(others)))
-        starts_at_zero = np.quantile(events, 0.1) < _EARLY_DECILE * np.median(events)
-        if shorter - 0.5 < _CLEAR_Z * error or not starts_at_zero:
+        if shorter - 0.5 < _CLEAR_Z * error or not starts_at_zero(events):
             continue
         # The study's end stops the others' times, where a skewed measurement has a long tail.
         has_an_end = np.quantile(others, 0.99) < 2 * np.median(others)
@@ -198,7 +202,7 @@ def screen(
     }
     # In a series that only rises, the time and all else that rises are functions of the outcome.
     times += [
-        each for each in columns if is_time(each) and not _is_follow_up(each.take(some), y[some])
+        each for each in columns if is_time(each) and not is_follow_up(each.take(some), y[some])
     ]
     is_a_trend = any(likenesses[each.name] for each in times)
 
@@ -216,7 +220,7 @@ def screen(
             is_exact = how is Likeness.EXACT
             sentence = _RESTATES if is_exact else _NEARLY_RESTATES
             found.sentences.append(note_if(is_exact, sentence.format(name=name)))
-        elif _is_follow_up(thinned, y[some]):
+        elif is_follow_up(thinned, y[some]):
             matters = _moves_the_answer(column, others, dose, y, as_weights=False)
             found.sentences.append(note_if(not matters, _FOLLOW_UP.format(name=name)))
         elif how is not None and column.kind != "date":

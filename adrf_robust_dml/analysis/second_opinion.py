@@ -105,7 +105,7 @@ def outcome_range(family: str, y: Floats) -> tuple[float, float]:
 def _model(family: str, y: Floats, bounds: tuple[float, float], categories: list[Ints]) -> Model:
     """The family's regression, or least squares where that would fail or be biased."""
     model = FOR_LINK.get(FAMILIES[family].link_name, LEAST_SQUARES)
-    if y.min() < bounds[0] or y.max() > bounds[1]:
+    if FAMILIES[family].rules_out(y, bounds).any():
         return LEAST_SQUARES
     # A logistic fit with an effect for each of many small levels is biased. A linear one is not.
     levels = sum(int(codes.max()) for codes in categories)

@@ -12,7 +12,7 @@ from adrf_robust_dml.analysis.answers import Effect, subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts, has_families
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.printed_rates import as_printed
-from adrf_robust_dml.analysis.sections import data, mean_curve, opening
+from adrf_robust_dml.analysis.sections import data, mean_curve, opening, over_time
 from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.questions import Sensitivity
 
@@ -156,7 +156,7 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
     resolved = {
         "method": analysis.method,
         "treatment": list(study.doses.columns),
-        "outcome": study.outcome.name,
+        "outcome": table.find(request.outcome),
         "covariates": list(study.covariates.columns),
     }
     caught = [
@@ -192,6 +192,8 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
     if (history := study.lagged) and analysis.lags is not None:
         effects = analysis.lags.to_dict("records")
         summary["lags"] = {"count": history.lags, "step": history.step, "effects": effects}
+    if analysis.over_time is not None:
+        summary["follow_up"] = over_time.summary(analysis)
     if analysis.is_surface:
         summary["treatments"] = {part.treatment: _of_one_fit(part) for part in analysis.parts}
     return _plain(summary)

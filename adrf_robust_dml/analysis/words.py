@@ -66,7 +66,7 @@ def subject(analysis: Analysis) -> str:
 
 def outcome_text(analysis: Analysis) -> str:
     """What the curve gives, as the object of a sentence."""
-    kind = "the rate of " if analysis.is_rate else "the chance of " * analysis.is_chance
+    kind = "the rate of " if analysis.is_rate else f"the {analysis.chance} of " * analysis.is_chance
     return f"{kind}{analysis.study.outcome.name}"
 
 

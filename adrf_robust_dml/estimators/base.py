@@ -69,6 +69,7 @@ class Estimator(BaseEstimator, ABC):
 
     _takes_grouping: ClassVar[bool] = False  # Whether it allows for strata and two-way clusters.
     _takes_person_time: ClassVar[bool] = False
+    _takes_events: ClassVar[bool] = False  # Whether it allows for censoring.
 
     def fit(
         self,
@@ -81,6 +82,9 @@ class Estimator(BaseEstimator, ABC):
         strata: Any = None,
         time: Any = None,
         person_time: Any = None,
+        event: Any = None,
+        horizon: float | None = None,
+        cause: Any = None,
     ) -> Self:
         """Fit to one sample. Rows are paired by position.
 
@@ -108,6 +112,13 @@ class Estimator(BaseEstimator, ABC):
             The time at risk, or the population, for ``RobustADRF``. ``y`` is then a count of events
             or a 0/1 flag, and the curve is the rate for each unit. A row whose time is not above
             zero, or is a code such as 999, is left out and reported.
+        event : array-like of shape (n,), optional
+            How each follow-up ended, for ``RobustADRF``: 0, false or "censored" if with no event.
+            ``y`` is then its length, and the curve is the risk by the ``horizon``.
+        horizon : float, optional
+            In the units of ``y``. The default is chosen from the follow-up, and a note gives it.
+        cause : str or number, optional
+            The value of ``event`` whose risk is wanted. Its other events compete.
 
         Returns
         -------
@@ -131,8 +142,23 @@ class Estimator(BaseEstimator, ABC):
         if person_time is not None and not self._takes_person_time:
             raise InputError(f"{type(self).__name__} cannot take person-time. RobustADRF can.")
         with taking_notes() as notes:
+            if event is not None and not self._takes_events:
+                raise InputError(
+                    f"{type(self).__name__} cannot allow for censoring (--event). RobustADRF can."
+                )
             self._sample = sample = prepare(
-                X, y, treatment, sample_weight, groups, strata, time, lags or 0, person_time
+                X,
+                y,
+                treatment,
+                sample_weight,
+                groups,
+                strata,
+                time=time,
+                lags=lags or 0,
+                person_time=person_time,
+                event=event,
+                horizon=horizon,
+                cause=cause,
             )
             if sample.grouping is not None and not self._takes_grouping:
                 what = "two-way clusters" if sample.grouping.strata is None else "strata"

@@ -11,12 +11,14 @@ from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarnin
 from adrf_robust_dml.core.notes import Note, note
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.encoding import Encoder
+from adrf_robust_dml.estimators.follow_up import FollowUp, doubts, follow_up_of, impossible_times
 from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.person_time import MIN_CELLS, lost_rows, why_no_rate
 from adrf_robust_dml.estimators.series import read_series
-from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_numbers
+from adrf_robust_dml.intake.arguments import read_covariates, read_groups, read_labels, read_numbers
 from adrf_robust_dml.intake.columns import Column
+from adrf_robust_dml.intake.endings import Endings, read_endings
 from adrf_robust_dml.intake.frames import as_frame
 from adrf_robust_dml.intake.quantities import SAS_ZERO
 
@@ -55,6 +57,8 @@ class Sample:
         Set if there are strata or two-way clusters.
     person_time : ndarray of shape (n,), or None
         Positive. ``y`` is then a count, and is not negative.
+    follow_up : FollowUp or None
+        Set for a time to an event. ``y`` then says whether it was seen by the horizon.
     """
 
     covariates: list[Column]
@@ -70,6 +74,7 @@ class Sample:
     history: History | None = None
     grouping: Grouping | None = None
     person_time: Floats | None = None
+    follow_up: FollowUp | None = None
 
     @property
     def y_per_unit(self) -> Floats:
@@ -79,6 +84,8 @@ class Sample:
     @property
     def curve_name(self) -> str:
         """Such as "mean weight" or "rate of deaths"."""
+        if self.follow_up is not None:
+            return f"risk of {self.outcome_name}"
         return f"{'mean' if self.person_time is None else 'rate of'} {self.outcome_name}"
 
     @cached_property
@@ -149,7 +156,7 @@ def _aligned_tables(arguments: dict[str, Any]) -> dict[str, Table]:
         raise InputError(f"the inputs differ in their number of rows: {lengths}")
     if len(tables["y"]) == 0:
         raise InputError("there are no rows")
-    for name in ("y", "sample_weight", "strata", "person_time"):
+    for name in ("y", "sample_weight", "strata", "person_time", "event"):
         if name in tables and tables[name].shape[1] != 1:
             raise InputError(f"{name} should be one column, not {tables[name].shape[1]}")
     indexes = [each.index for each in given.values() if isinstance(each, pd.Series | pd.DataFrame)]
@@ -229,6 +236,22 @@ def _person_time(tables: dict[str, Table], counts: Floats, used: Bools) -> Float
     return times[reasons == ""]
 
 
+def _endings(
+    tables: dict[str, Table], times: Floats, name: str, horizon: Any, cause: Any
+) -> Endings | None:
+    """How each follow-up ended, if ``event`` was given as a column."""
+    if "event" not in tables:
+        if horizon is not None or cause is not None:
+            raise InputError("horizon and cause need event, which says how each follow-up ended")
+        return None
+    endings = read_endings(
+        read_labels(tables["event"], _labels(tables["event"], "event")[0]), cause
+    )
+    for doubt in doubts(times, endings, name):
+        (note if isinstance(doubt, Note) else warn)(str(doubt))
+    return endings
+
+
 def prepare(
     X: Any,
     y: Any,
@@ -239,6 +262,10 @@ def prepare(
     time: Any = None,
     lags: int = 0,
     person_time: Any = None,
+    *,
+    event: Any = None,
+    horizon: Any = None,
+    cause: Any = None,
 ) -> Sample:
     """Check the arguments of ``fit``, and keep the rows that can be used.
 
@@ -248,6 +275,8 @@ def prepare(
         As in ``Estimator.fit``. ``groups`` may also be a ``Grouping``, which was read before.
     time, lags
         As ``RobustADRF`` takes them. ``time`` may also be a ``History``, which was read before.
+    event, horizon, cause
+        Likewise. ``event`` may be a ``FollowUp``, and ``y`` is then its ``seen``.
 
     Returns
     -------
@@ -258,6 +287,12 @@ def prepare(
     labels = {"groups": None if grouping else groups, "strata": strata}
     history = time if isinstance(time, History) else None
     labels["time"] = None if history else time
+    if event is not None and (time is not None or lags or person_time is not None):
+        raise InputError(
+            "event cannot be combined with time, lags or person_time: y is the time followed"
+        )
+    follow_up = event if isinstance(event, FollowUp) else None
+    labels["event"] = None if follow_up else event
     tables = _aligned_tables(
         {
             "X": X,
@@ -276,6 +311,9 @@ def prepare(
     if history is None and (lags or time is not None):
         history = read_series(tables, doses[:, 0], lags, MIN_ROWS)
         used &= history.is_complete
+    name = _labels(tables["y"], "outcome" if event is None else "time")[0]
+    if endings := _endings(tables, outcome, name, horizon, cause):
+        used &= ~np.isnan(endings.codes) & ~impossible_times(outcome, endings)
     weights = np.ones(len(used))
     if sample_weight is not None:
         weights = _numbers(tables["sample_weight"], "sample_weight")[:, 0]
@@ -286,6 +324,13 @@ def prepare(
     if used.sum() < (least := MIN_ROWS if times is None else MIN_CELLS):
         raise InputError(f"too few rows: {used.sum()} are usable, and a fit needs {least}")
     weights = weights[used] / weights[used].max()  # First, so that their mean cannot overflow.
+    if endings:
+        follow_up = follow_up_of(outcome, endings, used, doses[used, 0], horizon, name)
+        if follow_up.horizon_reason:
+            note(f"The horizon is {follow_up.horizon:g}, because {follow_up.horizon_reason}.")
+    elif follow_up:
+        follow_up = follow_up.take(used)
+        follow_up.check_horizon()
 
     covariates = read_covariates(tables["X"]) if "X" in tables else []
     for column in covariates:
@@ -294,12 +339,13 @@ def prepare(
         covariates=covariates if used.all() else [column.take(used) for column in covariates],
         given_covariates=tables.get("X", _NO_COVARIATES),
         doses=doses[used],
-        y=outcome[used],
+        y=follow_up.seen if follow_up else outcome[used],
         weights=weights / weights.mean(),
         used=used,
         history=history and history.take(used),
         person_time=times,
         dose_names=_labels(tables["treatment"], "dose"),
-        outcome_name=_labels(tables["y"], "outcome")[0],
+        outcome_name=follow_up.name if follow_up else name,
+        follow_up=follow_up,
         **_dependence(tables, grouping, used),
     )

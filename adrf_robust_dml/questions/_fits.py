@@ -112,6 +112,7 @@ def refit(
             groups=sample.groups_of(rows),
             time=sample.history and sample.history.take(rows),
             person_time=None if sample.person_time is None else sample.person_time[rows],
+            event=sample.follow_up and sample.follow_up.take(rows),
         )
     )
 

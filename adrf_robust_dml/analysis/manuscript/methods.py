@@ -21,6 +21,8 @@ _WORKS = {
     "Künzel et al., 2019": "Künzel, S. R., Sekhon, J. S., Bickel, P. J. and Yu, B. (2019). "
     "Metalearners for estimating heterogeneous treatment effects using machine learning. "
     "*Proceedings of the National Academy of Sciences*, 116(10), 4156-4165.",
+    "Rubin and van der Laan, 2007": "Rubin, D. and van der Laan, M. J. (2007). A doubly robust "
+    "censoring unbiased transformation. *The International Journal of Biostatistics*, 3(1).",
     "Uehara's SHIFT": "Uehara, E. SHIFT: robust double machine learning for average dose-response "
     "functions under heavy-tailed contamination.",
     "VanderWeele and Ding, 2017": "VanderWeele, T. J. and Ding, P. (2017). Sensitivity analysis in "

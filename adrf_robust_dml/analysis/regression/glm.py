@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adrf_robust_dml.analysis.regression.links import LEAST_SQUARES, Model
+from adrf_robust_dml.analysis.regression.links import LEAST_SQUARES, LOGISTIC, Model
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.designs.dependence import Design
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels
@@ -147,7 +147,8 @@ class Regression:
     def _iterate(self) -> None:
         model = self.model
         y = self._y
-        eta = model.link((y + self._shares @ y) / 2)
+        start = y.clip(0, 1) if model is LOGISTIC else y  # A pseudo-outcome may lie beyond those.
+        eta = model.link((start + self._shares @ start) / 2)
         deviance = np.inf
         for step in range(_MOST_STEPS):
             mean = model.mean(eta)

@@ -20,6 +20,13 @@ class Model:
     deviance: Callable[[Floats, Floats], Floats]
 
 
+def _logistic_deviance(y: Floats, mean: Floats) -> Floats:
+    """A pseudo-outcome may lie beyond 0 and 1. Its best fit is then taken to be at the bound."""
+    best = y.clip(0, 1)
+    saturated = xlogy(best, best) + xlogy(1 - best, 1 - best)
+    return 2 * (saturated - y * np.log(mean) - (1 - y) * np.log1p(-mean))
+
+
 # A level whose outcomes are all 0 has an effect of minus infinity, so the means below are bounded.
 LEAST_SQUARES = Model(
     name="least squares",
@@ -40,7 +47,7 @@ LOGISTIC = Model(
     link=logit,
     mean=lambda eta: expit(np.clip(eta, -30, 30)),
     variance=lambda mean: mean * (1 - mean),
-    deviance=lambda y, mean: 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean))),
+    deviance=_logistic_deviance,
 )
 
 FOR_LINK = {"identity": LEAST_SQUARES, "log": QUASI_POISSON, "logit": LOGISTIC}

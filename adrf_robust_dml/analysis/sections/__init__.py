@@ -10,6 +10,7 @@ from adrf_robust_dml.analysis.sections import (
     mean_curve,
     method,
     opening,
+    over_time,
     overlap,
     policy,
     regression,
@@ -25,6 +26,7 @@ from adrf_robust_dml.analysis.sections import (
 SECTIONS = (
     opening.SECTION,
     estimate.SECTION,
+    over_time.SECTION,
     effect.SECTION,
     lags.SECTION,
     slope.SECTION,
@@ -51,6 +53,7 @@ def findings(analysis: Analysis) -> list[str]:
     found = [
         lags.scope(analysis),
         effect.finding(analysis),
+        over_time.finding(analysis),
         *slope.findings(analysis),
         policy.finding(analysis),
         subgroups.finding(analysis),

@@ -31,6 +31,11 @@ def _blocks(analysis: Analysis) -> list[Block]:
             "The rate is the same throughout a row's time, and the time does not end for a reason "
             "that foretells an event. A dose that shortens lives would also change the person-time."
         )
+    if analysis.study.follow_up:
+        needs["Censoring says nothing more."] = (
+            "Among people with the same dose and covariates, those who were censored went on as "
+            "those who stayed. Everyone is followed from the time of their dose."
+        )
     if any(each.fit.outliers_.any() for each in analysis.fitted):
         needs["Outliers are errors."] = (
             "The robust curve describes outcomes as they would be without them. Which rows are "

@@ -6,7 +6,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.capabilities import has_diagnostics, has_families, takes_spec
 from adrf_robust_dml.analysis.fitting import Analysis
-from adrf_robust_dml.analysis.sections import rates
+from adrf_robust_dml.analysis.sections import over_time, rates
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.times import time_blocks
 from adrf_robust_dml.analysis.words import listed
@@ -95,6 +95,7 @@ def data_used(analysis: Analysis) -> list[str]:
     dropped = rows_left_out(analysis)
     lines = [f"Used {len(study.rows):,} of {len(study.reasons):,} rows."]
     lines[0] += f" Left out: {dropped}." * bool(dropped)
+    lines += over_time.described(analysis)
     lines += filter(None, [_family(analysis), _adjusted_for(analysis)])
     unused = study.left_out | {
         name: how.removeprefix(_LEFT_OUT)

@@ -168,7 +168,8 @@ def _shares(axes: Axes, analysis: Analysis) -> None:
     rows = pd.DataFrame({"dose": analysis.doses, "y": study.outcome.to_numpy()})
     rows["weight"] = 1.0 if study.weights is None else study.weights.to_numpy()
     is_flagged_count = analysis.fit.outliers_ & analysis.is_rate
-    rows = rows[rows["y"].between(*analysis.outcome_range) & ~is_flagged_count]
+    is_impossible = analysis.outcome_kind.rules_out(rows["y"].to_numpy(), analysis.outcome_range)
+    rows = rows[~is_impossible & ~is_flagged_count]
     bins = rows["dose"]
     if bins.nunique() > _MOST_BINS:
         bins = np.ceil(bins.rank(pct=True) * np.clip(len(rows) // 50, 3, _MOST_BINS))
@@ -210,7 +211,7 @@ def _caption(analysis: Analysis) -> str:
     """What the figure shows, for this kind of dose and outcome."""
     level = level_text(analysis.request.level)
     outcome = analysis.study.outcome.name
-    subject = f"The chance of {outcome}" if analysis.is_chance else f"Mean {outcome}"
+    subject = f"The {analysis.chance} of {outcome}" if analysis.is_chance else f"Mean {outcome}"
     subject = f"The rate of {outcome}, over all the person-time," if analysis.is_rate else subject
     adjusted = " It is adjusted for the covariates, so it need not follow the rows."
     sentences = [
@@ -238,8 +239,10 @@ def _caption(analysis: Analysis) -> str:
         )
         return " ".join(sentences)
     if analysis.outcome_kind.is_chance():
+        but = " but for censoring" * (analysis.study.follow_up is not None)
         sentences.append(
-            "Each grey dot is the mean outcome among rows of similar dose, with no adjustment."
+            f"Each grey dot is the mean outcome among rows of similar dose, with no "
+            f"adjustment{but}."
         )
         return " ".join(sentences)
     edge = ", but flagged ones stand at its edge as triangles" * bool(analysis.fit.outliers_.any())

@@ -16,6 +16,8 @@ from adrf_robust_dml.presentation.style import ORANGE
 
 def outliers(analysis: Analysis) -> str:
     """How many rows were flagged, and what that does to the meaning of the curve."""
+    if analysis.study.follow_up:
+        return "No row was flagged as an outlier: any time that is possible is taken as real."
     flagged = analysis.fit.outliers_
     curve = analysis.curve
     outcome = analysis.study.outcome.name

@@ -11,7 +11,7 @@ from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.folder import SIGNATURE
 from adrf_robust_dml.analysis.numerals import level_text, p_text, percent
-from adrf_robust_dml.analysis.sections import data, lags, model, policy, slope, subgroups
+from adrf_robust_dml.analysis.sections import data, lags, model, over_time, policy, slope, subgroups
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import (
     counted,
@@ -60,6 +60,9 @@ def _outliers(analysis: Analysis) -> Iterator[str]:
     fit = analysis.fit
     flagged = fit.outliers_
     if has_contrasts(fit):
+        if analysis.study.follow_up:
+            yield "No possible time was discounted as an outlier, however long."
+            return
         if not fit.spec_["errors"]["robust"]:
             yield "Every outcome was taken as recorded, and no row was discounted as an outlier."
             return
@@ -177,6 +180,7 @@ def topics(analysis: Analysis) -> list[list[str]]:
     """The sentences on one fit: its model, its outliers, its grid and intervals, and the rest."""
     fitting = model.sentences if has_contrasts(analysis.fit) else _other_method
     found = (
+        over_time.method(analysis),
         fitting(analysis),
         _outliers(analysis),
         chain(_grid(analysis), _intervals(analysis)),

@@ -163,10 +163,12 @@ def sentences(analysis: Analysis) -> Iterator[str]:
     """The estimand, the outcome model, the covariates and the weights."""
     fit = analysis.fit
     model = fit.model_
+    estimand = (
+        "risk" if analysis.study.follow_up else "rate" if analysis.is_rate else "mean outcome"
+    )
     yield (
-        f"The {'rate' if analysis.is_rate else 'mean outcome'} if everyone had each value of "
-        f"{analysis.treatment} was estimated by RobustADRF, which averages the predictions of an "
-        "additive outcome model over the rows."
+        f"The {estimand} if everyone had each value of {analysis.treatment} was estimated by "
+        "RobustADRF, which averages the predictions of an additive outcome model over the rows."
     )
     yield from rates.method(analysis)
     yield (

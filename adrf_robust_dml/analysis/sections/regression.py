@@ -76,9 +76,12 @@ def regression_model(analysis: Analysis) -> str | None:
     terms = with_and([opinion.dose_terms, *opinion.covariate_terms])
     offset = " with the log person-time as its offset" * analysis.is_rate
     weights = "' person-time" * analysis.is_rate
+    shared = " Its outcomes are the curve's pseudo-outcomes, so it is no check on the censoring."
     return (
         f"The regression is {opinion.model}{offset}, on {rows}, with {errors} errors. It has "
         f"{terms}. Its predictions are averaged over those rows{weights}."
+        + shared
+        * bool(analysis.study.follow_up)
     )
 
 

@@ -30,7 +30,7 @@ def _columns(analysis: Analysis) -> dict[str, Choice]:
     codes = [name for name in find_all(table, request.categorical) if name in covariates]
     return {
         "treatment": Choice([str(name) for name in study.doses.columns]),
-        "outcome": Choice(str(study.outcome.name)),
+        "outcome": Choice(table.find(request.outcome)),
         "covariates": Choice(covariates, why),
         # Only the time is adjusted for without being listed.
         "exclude": Choice([time] if time in find_all(table, request.exclude) else None),
@@ -89,11 +89,14 @@ def record(analysis: Analysis, reading: ReadOptions) -> Spec:
     """The columns' roles, the user's options, and every choice that was made from the data."""
     request, study = analysis.request, analysis.study
     grid = request.grid_setting() if analysis.is_surface else analysis.fit.grid_.tolist()
+    follow_up = study.follow_up
     by_option = {
         **_columns(analysis),
         **_reading(reading),
         "lags": Choice(request.lags),
-        "horizon": Choice(request.horizon),
+        "horizon": Choice(
+            follow_up and follow_up.horizon, follow_up.horizon_reason if follow_up else ""
+        ),
         "cause": Choice(request.cause),
         "level": Choice(request.level),
         "reference": _reference(analysis),

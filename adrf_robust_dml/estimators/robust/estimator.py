@@ -24,6 +24,7 @@ from adrf_robust_dml.estimators.robust.errors.findings import Reading
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.functionals import Means, MeansToContrast, Slopes
 from adrf_robust_dml.estimators.robust.lags import LagEffects
+from adrf_robust_dml.estimators.robust.outcomes import risk_fit
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.robust.spec import choose
 from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
@@ -52,9 +53,10 @@ class RobustADRF(CurveEstimator):
 
     Parameters
     ----------
-    family : {"auto", "gaussian", "positive", "binary", "rate"}, default "auto"
+    family : {"auto", "gaussian", "positive", "binary", "rate", "risk"}, default "auto"
         Whether effects add, multiply, or multiply the odds. "auto" chooses from the outcome's
-        values, once the errors are set aside. With ``person_time`` it is "rate".
+        values, once the errors are set aside. With ``person_time`` it is "rate", and with
+        ``event`` it is "risk".
     robust : bool, default True
         If False, no row is discounted, and the curve is that of the mean outcome as recorded.
         Use that if the flagged values are real.
@@ -186,6 +188,7 @@ class RobustADRF(CurveEstimator):
     lags: NonNegativeInt = 0
     spec: Spec | Mapping[str, Any] | None = None
 
+    _takes_events: ClassVar[bool] = True
     _least_doses: ClassVar[int] = 3  # Distinct ones. Two make a contrast, and no curve.
     _takes_grouping: ClassVar[bool] = True
     _takes_person_time: ClassVar[bool] = True
@@ -232,6 +235,7 @@ class RobustADRF(CurveEstimator):
         self._describe_fit(sample, rows, stages, grid)
         inliers = stages.outcome.inliers
         supported = diagnostics.supported(self.diagnostics_, rows.doses, inliers.flagged)
+        supported &= risk_fit.check_support(sample, grid)
         self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
         curve = self._predict(points)
         trusted = supported & self._within_data(points)

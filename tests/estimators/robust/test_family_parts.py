@@ -39,7 +39,7 @@ def test_the_link_is_canonical(name):
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("robust", [True, False])
 def test_standardising_can_be_undone(name, robust):
-    y = 3 + 5 * EVENTS if name == "binary" else 3 + np.exp(E)
+    y = {"binary": 3 + 5 * EVENTS, "risk": 1.0 * EVENTS}.get(name, 3 + np.exp(E))
     family = FAMILIES[name](y, np.ones(N) if robust else None)
     assert_allclose(family.level + family.unit * family.y, y)
     assert_allclose(family.to_outcome(family.link(0.5)), family.level + family.unit / 2)
@@ -118,5 +118,5 @@ def test_the_variances_power_and_dispersion_are_recovered(power):
 def test_a_dose_with_no_events_or_only_events_gets_jeffreyss_estimate():
     doses, y = np.arange(27.0) // 9, table({0: 13, 1: 14})
     rows = SimpleNamespace(doses=doses, basis=basis_for(doses), sizes=1.0)
-    moved = quasi_fit._continuity_corrected(rows, Binary(y, None), np.ones(27))
+    moved = quasi_fit.continuity_corrected(rows, Binary(y, None), np.ones(27))
     assert_allclose(moved, np.r_[np.full(9, 0.5 / 10), y[9:18], np.full(9, 9.5 / 10)])

@@ -126,15 +126,16 @@ def _first_bend(rows: Rows) -> int:
     return FIRST_CURVE + rows.basis.jumps.shape[1]
 
 
-def starting_model(rows: Rows) -> AdditiveModel:
+def starting_model(rows: Rows, information: float | None = None) -> AdditiveModel:
     """What is never shrunk: the dose's line and jumps, categories, season and trend.
 
-    The line of every other covariate is among them too, if there are rows enough.
+    The line of every other covariate is among them too, if there are rows enough. ``information``
+    counts them, where that of ``rows`` does not apply.
     """
     features, covariates = rows.features, rows.covariates
     terms = [dose_term([CONSTANT, LINE, *range(FIRST_CURVE, _first_bend(rows))], UNPENALISED)]
     names = covariates.names[: len(covariates.names) - rows.n_indices]  # Those the user gave.
-    has_room = len(names) * _ROWS_A_LINE <= rows.information
+    has_room = len(names) * _ROWS_A_LINE <= (information or rows.information)
     for j, name in enumerate(names):
         if has_room or name in covariates.indicators:
             terms.append(unshrunk_term("line", (j, j), [features.rows[j, LINE]]))

@@ -5,13 +5,15 @@
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from scipy.special import expit, logit
 
 from adrf_robust_dml.core.errors import InputError
-from adrf_robust_dml.core.types import Floats
+from adrf_robust_dml.core.types import Bools, Floats, Ints
+from adrf_robust_dml.estimators.follow_up import FollowUp
 from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights, OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.errors.census import Census, without_near_zeros
@@ -19,7 +21,9 @@ from adrf_robust_dml.estimators.robust.errors.ladder import first_pair
 from adrf_robust_dml.estimators.robust.outcomes.normal_fit import fit_normal
 from adrf_robust_dml.estimators.robust.outcomes.quasi_fit import fit_quasi_likelihood
 from adrf_robust_dml.estimators.robust.outcomes.rate_fit import fit_rate, is_table_of_cells
+from adrf_robust_dml.estimators.robust.outcomes.risk_fit import fit_risk
 from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
+from adrf_robust_dml.estimators.robust.spec.covariates import level_codes
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.smoothing.scales import robust_scale
 
@@ -103,6 +107,11 @@ class Family(Kind, ABC):
     def outcome_range(cls, y: Floats) -> tuple[float, float]:
         """The least and the most that it allows of these outcomes, in their own units."""
         return cls.bounds
+
+    @classmethod
+    def rules_out(cls, y: Floats, outcome_range: tuple[float, float]) -> Bools:
+        """Which outcomes are impossible."""
+        return (y < outcome_range[0]) | (y > outcome_range[1])
 
     @abstractmethod
     def _standardise(self, y: Floats, clean: Floats) -> Floats:
@@ -309,4 +318,57 @@ class Binary(Family):
         return fit_quasi_likelihood(rows, self, self.inliers, (1, 1))  # V(mean) has no free power.
 
 
-FAMILIES: dict[str, type[Family]] = {each.name: each for each in (Gaussian, Positive, Binary, Rate)}
+class Risk(Binary):
+    """The event by a horizon, of people who may be censored before it. See ``risk_fit``.
+
+    Attributes
+    ----------
+    y : (n,) whether the event was seen by the horizon.
+    follow_up : the times, and how they ended.
+    categories : each row's level in the categories that have too many for indicators.
+    """
+
+    name = "risk"
+    effects = "Effects multiply the odds of the event by the horizon."
+
+    follow_up: FollowUp
+    categories: list[Ints]
+
+    @classmethod
+    def suits(cls, sample: Sample) -> str | None:
+        return None if sample.follow_up is None else "the outcome is a time to an event"
+
+    @classmethod
+    def of(cls, sample: Sample, inlier_weights: Floats | None, choices: Choices) -> Self:
+        if sample.follow_up is None:
+            raise InputError("the family 'risk' needs --event, which says how each follow-up ended")
+        family = cls(sample.y, None)
+        family.follow_up = sample.follow_up
+        family.categories = [
+            level_codes(column)
+            for column in sample.covariates
+            if choices.made["covariates", column.name, "enters"].value == "levels"
+        ]
+        return family
+
+    @classmethod
+    def outcome_range(cls, y: Floats) -> tuple[float, float]:
+        return cls.bounds
+
+    @classmethod
+    def rules_out(cls, y: Floats, outcome_range: tuple[float, float]) -> Bools:
+        return np.zeros(len(y), dtype=bool)  # Only the mean of pseudo-outcomes lies in the range.
+
+    def with_chances(self, y: Floats) -> Self:
+        """The same family, with other outcomes from 0 to 1."""
+        other = copy(self)
+        other.y = y
+        return other
+
+    def fit(self, rows: Rows) -> OutcomeFit:
+        return fit_risk(rows, self)
+
+
+FAMILIES: dict[str, type[Family]] = {
+    each.name: each for each in (Gaussian, Positive, Binary, Rate, Risk)
+}

@@ -94,7 +94,7 @@ def _pooled_noise(
     return _VarianceModel(family, max(float(dispersion), _LEAST_DISPERSION))
 
 
-def _continuity_corrected(rows: Rows, family: "Family", weights: Floats) -> Floats:
+def continuity_corrected(rows: Rows, family: "Family", weights: Floats) -> Floats:
     """The outcome, with half an event for a dose level that has none, as in Jeffreys's interval.
 
     The level's mean becomes 1/2 over (its rows + 1), so its link is finite. Likewise for a level
@@ -219,7 +219,7 @@ def fit_quasi_likelihood(
     OutcomeFit
     """
     weights = inliers.weights
-    y = _continuity_corrected(rows, family, weights * rows.weights)
+    y = continuity_corrected(rows, family, weights * rows.weights)
     powers = np.unique(np.linspace(*power_range, _POWERS_TRIED))
     search = partial(_search, rows, family, y[rows.pilot], weights[rows.pilot])
     model, noise, linear, converged = search(powers)

@@ -86,6 +86,15 @@ def _choose_errors(robust: bool, rows: Rows, sample: Sample, choices: Choices) -
     return judge(rows, sample.y, choices["seed"].value, sample.person_time)
 
 
+def _without_errors(sample: Sample, choices: Choices) -> Judgement:
+    """No possible time to an event is an error."""
+    own, reason = choices.within("errors"), "a long survivor is no outlier"
+    if own.settle("robust", False, reason):
+        raise own.refusal("robust", f"cannot be true with --event: {reason}")
+    own.settle("doubted", "auto", "no value is doubted")
+    return Judgement(sample.y, sample.doses[:, 0], [])
+
+
 def _choose_outcome(
     family: str, weights: Floats | None, sample: Sample, covariates: Covariates, own: Choices
 ) -> Family:
@@ -160,7 +169,10 @@ def choose_rows(
 
     # The errors come before the family, so that no wrong cell can choose the link.
     every_row = weighted(covariates, sample.weights, len(doses))
-    judgement = _choose_errors(robust, every_row, sample, choices)
+    if sample.follow_up is None:
+        judgement = _choose_errors(robust, every_row, sample, choices)
+    else:
+        judgement = _without_errors(sample, choices)
     errors = choices.within("errors")
     inlier_weights = judgement.weights(errors["doubted"].value) if errors["robust"].value else None
     of_outcome = choices.within("outcome")

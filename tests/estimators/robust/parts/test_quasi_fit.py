@@ -101,7 +101,7 @@ def test_a_saturated_fit_keeps_a_twentieth_of_its_rows_as_freedom():
 def test_half_an_event_is_of_the_smallest_size_among_the_inliers(least, event):
     t = np.repeat([0.0, 1], 4)
     family = Stub(y=np.array([0, 0, 0, 0.01, least, 0, 9, 9]), bounds=(0, np.inf))
-    found = quasi_fit._continuity_corrected(make_rows(X[:8], t), family, 0.5 * (ROW[:8] != 3))
+    found = quasi_fit.continuity_corrected(make_rows(X[:8], t), family, 0.5 * (ROW[:8] != 3))
     assert_allclose(found, [event / 2 / 4] * 3 + [0, least, 0, 9, 9])
 
 
