@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,9 +21,11 @@ from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
 from adrf_robust_dml.estimators.robust.spec.choices import Choice
 from adrf_robust_dml.estimators.robust.spec.document import spec_of
 from adrf_robust_dml.estimators.sample import MIN_ROWS
+from adrf_robust_dml.questions._interaction import scales_of
 from adrf_robust_dml.questions._subgroups import MOST_GROUPS
 
 T = TypeVar("T")
+EACH_ITS_OWN = "each treatment has its own answers"
 DEFAULT_QUESTIONS = ("effect", "average_slope", "flat", "linear", "sensitivity")
 
 
@@ -78,6 +80,7 @@ class Answers:
     sensitivity: questions.Sensitivity | None = None
     policy: pd.Series | None = None
     subgroups: questions.Subgroups | None = None
+    interaction: dict[str, pd.Series] = field(default_factory=dict)  # Of a surface, by scale.
 
     @property
     def reference(self) -> float | None:
@@ -181,8 +184,21 @@ def _on_main_reading(fit: Any) -> Any:
     return settled
 
 
+def _of_surface(fit: Any) -> Answers:
+    """The test of interaction on each scale that suits the outcome, if the method has one."""
+    answers = no_answers(EACH_ITS_OWN)
+    try:
+        for scale in scales_of(fit) if has_contrasts(fit) else ():
+            answers.interaction[scale] = questions.interaction_test(fit, scale)
+    except InputError as reason:
+        answers.unanswered["interaction"] = str(reason)
+    return answers
+
+
 def answer(fit: Any, study: Study, request: Request, method: str) -> Answers:
     """A question that the user asked raises InputError if it has no answer. A default does not."""
+    if study.doses.shape[1] > 1:
+        return _of_surface(fit)
     if not has_contrasts(fit):
         return no_answers(_why_not(method))
     level = request.level

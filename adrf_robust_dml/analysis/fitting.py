@@ -13,7 +13,13 @@ from sklearn.base import clone
 
 from adrf_robust_dml import tails
 from adrf_robust_dml.analysis import two_arms
-from adrf_robust_dml.analysis.answers import Answers, answer, check_questions, no_answers
+from adrf_robust_dml.analysis.answers import (
+    EACH_ITS_OWN,
+    Answers,
+    answer,
+    check_questions,
+    no_answers,
+)
 from adrf_robust_dml.analysis.capabilities import (
     has_contrasts,
     has_diagnostics,
@@ -37,6 +43,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
 from adrf_robust_dml.estimators.robust.doubt import Doubt
+from adrf_robust_dml.estimators.robust.joint import JointADRF
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES, Family
 from adrf_robust_dml.estimators.robust.over_time import OverTime, over_time
 from adrf_robust_dml.estimators.robust.spec.document import Spec
@@ -115,6 +122,17 @@ class Analysis:
         return self.study.doses.shape[1] > 1
 
     @property
+    def joint(self) -> JointADRF | None:
+        """The robust surface, if that is the fit."""
+        return self.fit if isinstance(self.fit, JointADRF) else None
+
+    @property
+    def of_curve_file(self) -> "Analysis":
+        """That of curve.csv. Where a treatment has a few values, it is the first treatment's."""
+        has_levels = self.joint and self.study.doses.nunique().min() <= MOST_LEVELS
+        return self.parts[0] if has_levels and self.parts else self
+
+    @property
     def fitted(self) -> list["Analysis"]:
         """Each analysis that has a fit of its own: the parts, and then this one."""
         return self.parts if self.no_surface else [*self.parts, self]
@@ -169,8 +187,12 @@ class Analysis:
         return "chance" if self.study.follow_up is None else "risk"
 
     @property
-    def headline_doses(self) -> tuple[float, float]:
-        """Where the change in the report's first sentence starts and ends."""
+    def headline_doses(self) -> tuple[Any, Any]:
+        """Where the change in the report's first sentence starts and ends; points, on a surface."""
+        if self.joint is not None:
+            each = zip(self.study.doses.to_numpy().T, self.fit.grid_.T, strict=True)
+            start, end = np.transpose([headline_doses(*own) for own in each])
+            return start, end
         return headline_doses(self.doses, self.fit.grid_, self.answers.reference)
 
     @property
@@ -233,6 +255,8 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
         raise InputError(
             f"--event cannot be combined with the method {method}, which knows nothing of censoring"
         )
+    if type(chosen) is RobustADRF and study.doses.shape[1] > 1:
+        chosen = JointADRF(**chosen.get_params(deep=False))
     learner = None
     is_rate = study.person_time is not None
     if is_rate and request.method and not has_families(chosen):
@@ -292,10 +316,12 @@ def _curve_table(fit: Any, study: Study, level: float) -> pd.DataFrame:
     else:
         table["slope"] = fit.slope_
     table["supported"] = fit.supported_
-    if has_contrasts(fit) and not study.has_two_doses:
+    if has_contrasts(fit) and fit.slope_.ndim == 1 and not study.has_two_doses:
         slope = fit.confint(level, slope=True)
         table = table.assign(slope_lower=slope["lower"], slope_upper=slope["upper"])
-    return table.join(fit.diagnostics_.drop(columns="dose")) if has_diagnostics(fit) else table
+    if has_diagnostics(fit):
+        table = table.join(fit.diagnostics_.drop(columns=table.columns, errors="ignore"))
+    return table
 
 
 def _mean_fit(fit: Any, study: Study) -> RobustADRF:
@@ -387,7 +413,7 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
     doubt = getattr(fit, "doubt_", None)
     for case, own in doubt.fits.items() if doubt else ():
         curve = curve.join(
-            own.confint(request.level).drop(columns="dose").add_prefix(f"if_{case}_")
+            own.confint(request.level)[["estimate", "lower", "upper"]].add_prefix(f"if_{case}_")
         )
 
     on_stage("Fitting a plain regression")
@@ -422,12 +448,13 @@ def _analysis(study: Study, request: Request, on_stage: OnStage) -> Analysis:
 
 def _surface(study: Study, request: Request, on_stage: OnStage) -> tuple[Analysis | None, str]:
     """The joint surface, or else why there is none. One that the user shaped is never skipped."""
-    own_request = surface_request(request)
-    counts = study.doses.nunique()
-    is_wanted = own_request.method or own_request.grid or own_request.settings
-    if 1 < counts.min() <= MOST_LEVELS and not is_wanted:
-        return None, f"{counts.idxmin()} has only {counts.min()} values"
-    return _analysis(replace(study, by=None), own_request, on_stage), ""
+    own_request = surface_request(study, request)
+    try:
+        return _analysis(replace(study, by=None), own_request, on_stage), ""
+    except InputError as reason:
+        if request.method or request.grid or own_request.settings or own_request.spec:
+            raise
+        return None, str(reason).rstrip(".")
 
 
 def _surface_and_parts(study: Study, request: Request, on_stage: OnStage) -> Analysis:
@@ -452,7 +479,7 @@ def _surface_and_parts(study: Study, request: Request, on_stage: OnStage) -> Ana
         surface or parts[0],
         study=study,
         request=request,
-        answers=no_answers("each treatment has its own answers"),
+        answers=surface.answers if surface else no_answers(EACH_ITS_OWN),
         parts=parts,
         no_curve=no_curve,
         no_surface=no_surface,

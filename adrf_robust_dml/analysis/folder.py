@@ -14,7 +14,7 @@ SUMMARY = "summary.json"
 # People give these names to files of their own. Ours hold the signature.
 _SIGNED = ("results.md", "results.tex", "methods.md", "spec.yaml")
 _SOMETIMES_WRITTEN = re.compile(
-    r"(curve|effect|lags|subgroups)(_[123])?\.csv|figure_\w+\.(png|pdf)"
+    r"(curve|effect|lags|surface|subgroups)(_[123])?\.csv|figure_\w+\.(png|pdf)"
 )
 
 

@@ -47,7 +47,7 @@ def _rows(analysis: Analysis) -> pd.DataFrame:
         "reason": study.reasons,
         "residual": lined_up(analysis.residuals, np.nan),
     }
-    if doubts := [each.doubt.rows for each in analysis.curves if each.doubt]:
+    if doubts := [each.doubt.rows for each in analysis.fitted if each.doubt]:
         ours["doubted"] = lined_up(np.any(doubts, axis=0), False)
     if analysis.study.has_two_doses:
         blanks = np.full(len(study.rows), np.nan)
@@ -63,7 +63,9 @@ def _rows(analysis: Analysis) -> pd.DataFrame:
 
 def _tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """The CSVs of curves and effects, by their files' names."""
-    tables = {"curve.csv": analysis.curve}
+    tables = {"curve.csv": analysis.of_curve_file.curve}
+    if analysis.joint is not None:
+        tables["surface.csv"] = analysis.curve
     if analysis.lags is not None:
         tables["lags.csv"] = analysis.lags
     for each in analysis.curves:

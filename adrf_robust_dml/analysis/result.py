@@ -44,7 +44,11 @@ class Result:
     ----------
     fit : estimator
         The fitted estimator of curve.csv: by default a ``RobustADRF``, which the ``questions``
-        take. For two or three treatments it is their surface, or if there is none the first's fit.
+        take. For two or three treatments it is their surface, or if one has under five values
+        the first's fit.
+    joint : estimator or None
+        The robust surface of two or three treatments, with ``contrast(point, point)``,
+        ``predict``, ``confint``, ``supports`` and ``plot``. None if ``method`` names another.
     fits : dict
         Each treatment's own fitted curve, by the treatment's name.
     spec : Spec
@@ -68,7 +72,8 @@ class Result:
     """
 
     def __init__(self, analysis: Analysis, source: Path | None) -> None:
-        self.fit = analysis.fit
+        self.fit = analysis.of_curve_file.fit
+        self.joint = analysis.joint
         self.fits = {each.treatment: each.fit for each in analysis.curves}
         self.spec = analysis.spec
         self._analysis = analysis
@@ -167,7 +172,7 @@ def analyse(
     table : str, path or data frame
         A file in any format that ``adrf fit`` reads, or a pandas, polars or Arrow frame.
     treatment : str or list of str
-        The column of the dose. Two or three each get a curve, adjusted for the others.
+        The column of the dose. Two or three get a joint surface, and a curve each.
     outcome : str
         The column of the outcome.
     covariates : list of str, optional

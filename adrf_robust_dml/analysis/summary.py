@@ -12,7 +12,7 @@ from adrf_robust_dml.analysis.answers import Effect, subgroup_scale
 from adrf_robust_dml.analysis.capabilities import has_contrasts, has_families
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.printed_rates import as_printed
-from adrf_robust_dml.analysis.sections import data, mean_curve, opening, over_time
+from adrf_robust_dml.analysis.sections import data, mean_curve, opening, over_time, surface
 from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.questions import Sensitivity
 
@@ -196,4 +196,9 @@ def summarise(analysis: Analysis, files: list[str]) -> dict[str, Any]:
         summary["follow_up"] = over_time.summary(analysis)
     if analysis.is_surface:
         summary["treatments"] = {part.treatment: _of_one_fit(part) for part in analysis.parts}
+    if analysis.joint is not None:
+        summary["joint"] = {
+            "changes": [change._asdict() for change in surface.changes(analysis)],
+            "interaction": analysis.answers.interaction or None,
+        }
     return _plain(summary)

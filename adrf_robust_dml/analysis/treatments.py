@@ -6,19 +6,22 @@ import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
-from adrf_robust_dml.analysis.specs.taking import of_treatment
+from adrf_robust_dml.analysis.specs.taking import of_surface, of_treatment
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.estimators.robust.spec.document import Spec
 
-_CURVE_SETTINGS = ("family", "robust")  # No method for a surface takes these.
+_CURVE_SETTINGS = ("family", "robust")  # No method of the paper takes these.
 
 
-def surface_request(request: Request) -> Request:
-    """The grid, the method and its settings. The questions and the family are for the curves."""
+def surface_request(study: Study, request: Request) -> Request:
+    """The grid, the method and its settings. The questions are for the curves."""
+    request = replace(request, reference=None, by=None, policy=None)
     settings = {key: value for key, value in request.settings.items() if key not in _CURVE_SETTINGS}
-    return replace(
-        request, settings=settings, family=None, reference=None, by=None, policy=None, spec=Spec()
-    )
+    # With no method named, a setting such as a bandwidth is SHIFT's, and so asks for it.
+    if (request.method or ("shift" if settings else "robust_adrf")).lower() == "robust_adrf":
+        spec = of_surface(request.spec, list(study.doses.columns))
+        return replace(request, method="robust_adrf", spec=spec)
+    return replace(request, settings=settings, family=None, spec=Spec())
 
 
 def _references(request: Request, count: int) -> list[float | str | None]:

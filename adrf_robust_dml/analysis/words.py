@@ -8,6 +8,7 @@ from adrf_robust_dml.analysis import doses, numerals
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import level_text, with_limits
+from adrf_robust_dml.core.types import Floats
 
 _MOST_NAMES = 60
 
@@ -93,7 +94,18 @@ def change_text(estimate: float, lower: float, upper: float, level: float) -> st
     return f"{sign}{size} ({level_text(level)} interval {limits}{doubt})"
 
 
-def going(analysis: Analysis, start: float, end: float) -> str:
+def point_text(analysis: Analysis, point: Iterable[float]) -> str:
+    """Such as "a = 1 with b = 2"."""
+    each = enumerate(zip(analysis.study.doses.columns, point, strict=True))
+    first, *others = (f"{name} = {dose_texts(analysis, [t], j)[0]}" for j, (name, t) in each)
+    return f"{first} with {with_and(others)}" if others else first
+
+
+def going(analysis: Analysis, start: float | Floats, end: float | Floats) -> str:
     """Such as "from dose = 25 to 48.7"."""
+    if np.ndim(start):
+        return (
+            f"from {point_text(analysis, np.ravel(start))} to {point_text(analysis, np.ravel(end))}"
+        )
     name = analysis.study.doses.columns[0]
-    return f"from {name} = {dose_text(analysis, start)} to {dose_text(analysis, end)}"
+    return f"from {name} = {dose_text(analysis, float(start))} to {dose_text(analysis, float(end))}"

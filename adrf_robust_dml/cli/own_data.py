@@ -227,7 +227,7 @@ def fit(
 
 def _print_findings(analysis: "Analysis") -> None:
     from adrf_robust_dml.analysis import sections, words
-    from adrf_robust_dml.analysis.sections import data, estimate, opening
+    from adrf_robust_dml.analysis.sections import data, estimate, opening, surface
 
     say(f"{words.subject(analysis)}, by {words.method_text(analysis)}\n")
     for line in data.data_used(analysis):
@@ -241,6 +241,9 @@ def _print_findings(analysis: "Analysis") -> None:
         for line in (opening.headline(each), *sections.findings(each)):
             say(line)
             said.append(line)
+    if together := surface.findings(analysis):
+        say()
+        say("\n".join(together))
     for warning in opening.warnings_of(analysis):
         if warning not in said:
             say(f"Warning: {warning}")

@@ -9,7 +9,7 @@ from adrf_robust_dml.core.types import Bools, Floats
 
 # The default grid of a curve is Uehara's (Section 5.2): 40 points, between these two quantiles.
 # The counts along each axis of a surface are our choice.
-_DEFAULT_POINTS = {1: 40, 2: 15, 3: 9}
+DEFAULT_POINTS = {1: 40, 2: 15, 3: 9}
 _LOW_SHARE, _HIGH_SHARE = 0.05, 0.95
 
 # The rest are our choice.
@@ -29,7 +29,7 @@ def check_doses(
     if doses.shape[1] > most_treatments:
         raise InputError(
             f"treatment has {doses.shape[1]} columns, and this method takes {most_treatments}. "
-            "SHIFT fits a surface of two or three."
+            "analyse and SHIFT fit a surface of two or three."
         )
     for column, name in zip(doses.T, names, strict=True):
         levels = np.unique(column)
@@ -84,7 +84,7 @@ def check_grid_size(size: int) -> None:
 def make_grid(grid: Any, doses: Floats) -> Floats:
     """The points, shaped (points, treatments), for a count along each axis or for given doses."""
     d = doses.shape[1]
-    grid = _DEFAULT_POINTS[d] if grid is None else grid
+    grid = DEFAULT_POINTS[d] if grid is None else grid
     is_count = isinstance(grid, int | np.integer)
     if np.ndim(grid) == 0 and not (is_count and grid >= 2):
         raise InputError(f"grid={grid!r}: it should be a count from 2, or an array of doses")

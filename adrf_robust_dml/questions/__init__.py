@@ -6,6 +6,7 @@ docs/questions.md gives their formulas, under the equation numbers that the comm
 from adrf_robust_dml.questions._best_dose import BestDose, best_dose
 from adrf_robust_dml.questions._effect import effect
 from adrf_robust_dml.questions._elasticity import elasticity
+from adrf_robust_dml.questions._interaction import interaction_test
 from adrf_robust_dml.questions._policy import policy
 from adrf_robust_dml.questions._sensitivity import Sensitivity, sensitivity
 from adrf_robust_dml.questions._shape_test import shape_test
@@ -20,6 +21,7 @@ __all__ = [
     "best_dose",
     "effect",
     "elasticity",
+    "interaction_test",
     "policy",
     "sensitivity",
     "shape_test",

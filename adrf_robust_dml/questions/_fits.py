@@ -39,6 +39,11 @@ def fitted_model(fit: Any, level: float) -> Fit:
             "this RobustADRF is not fitted yet. Call fit(X, y, treatment=...) first."
         ) from None
     check_level(level)
+    if fit.model_.basis.n_doses > 1:
+        raise InputError(
+            "this question is of one dose's curve, and this is a joint surface. Ask it of a fit "
+            "in result.fits."
+        )
     return fit.model_
 
 

@@ -64,7 +64,7 @@ def test_dose_levels_are_not_said_to_be_smoothed(analysed, oddly_named):
 
 
 @pytest.mark.parametrize("treatments", [["dose", "arm"], ["arm", "dose"]])
-def test_a_dose_and_an_arm_each_get_their_answers_though_they_have_no_surface(treatments, tmp_path):
+def test_a_dose_and_an_arm_each_get_their_answers_beside_their_surface(treatments, tmp_path):
     on_drug = TABLE.index % 2
     table = TABLE.assign(arm=np.where(on_drug, "drug", "placebo"))
     table["response"] += 5 * on_drug
@@ -72,9 +72,12 @@ def test_a_dose_and_an_arm_each_get_their_answers_though_they_have_no_surface(tr
     effect = result.summary["treatments"]["arm"]["answers"]["effect"]
     assert effect["lower"] < 5 < effect["upper"]
     assert "from arm = placebo to drug" in repr(result)
-    assert "no joint surface, since arm has only 2 values" in repr(result)
-    assert "treatments together" not in (tmp_path / "report.html").read_text("utf-8")
+    assert result.fit is result.fits[treatments[0]]
+    assert "dose" in pd.read_csv(tmp_path / "curve.csv")
+    assert len(pd.read_csv(tmp_path / "surface.csv")) == 2 * 15
+    assert "treatments together" in (tmp_path / "report.html").read_text("utf-8")
     paragraphs = (tmp_path / "methods.md").read_text("utf-8").split("\n\nRef")[0].split("\n\n")
+    assert f"each combination of {' and '.join(treatments)} was" in paragraphs.pop()
     for name, paragraph in zip(treatments, paragraphs, strict=True):
         assert f"each value of {name} was estimated by RobustADRF" in paragraph
     with pytest.raises(InputError, match="discrete"):

@@ -20,7 +20,16 @@ from adrf_robust_dml.analysis.numerals import (
     percent,
     with_limits,
 )
-from adrf_robust_dml.analysis.sections import doubt, effect, lags, opening, policy, slope, subgroups
+from adrf_robust_dml.analysis.sections import (
+    doubt,
+    effect,
+    lags,
+    opening,
+    policy,
+    slope,
+    subgroups,
+    surface,
+)
 from adrf_robust_dml.analysis.words import (
     counted,
     dose_text,
@@ -143,11 +152,25 @@ def _answers(analysis: Analysis) -> Iterator[Row]:
         yield [f"Robustness value, {name}", percent(answers.sensitivity.robustness_value), "", ""]
 
 
+def _together(analysis: Analysis) -> Iterator[Row]:
+    """The changes on the joint surface, and the tests of interaction."""
+    changes = surface.changes(analysis)
+    labels = [
+        f"Change {going(analysis, each.start, each.end)}" + " (unsupported)" * (not each.supported)
+        for each in changes
+    ]
+    yield from _alike(labels, [(each.estimate, each.lower, each.upper) for each in changes])
+    for scale, found in analysis.answers.interaction.items():
+        yield _test(f"Test of no interaction, in {scale}s", found["p_value"])
+
+
 def _sheet(analysis: Analysis) -> Sheet:
     """The table, with the treatments one after another."""
     body: list[Row] = []
     for each in analysis.curves or [analysis]:
         body += [*_effects(each), *_answers(each)] if has_contrasts(each.fit) else _levels(each)
+    if analysis.joint is not None:
+        body += _together(analysis)
     treatments = with_and(analysis.study.doses.columns)
     title = f"Estimated effect of {treatments} on {outcome_text(analysis)}"
     header = ["Quantity", "Estimate", f"{level_text(analysis.request.level)} interval", "p"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column
-from adrf_robust_dml.analysis.words import counted, dose_text, outcome_column, with_and
+from adrf_robust_dml.analysis.words import counted, outcome_column, point_text, with_and
 from adrf_robust_dml.estimators.robust.spec.choices import in_words
 
 
@@ -29,7 +29,9 @@ def conditions(analysis: Analysis) -> tuple[str, str]:
 def _widest_gap(analysis: Analysis) -> str:
     """Where the curves part most. That may be at the doubted rows' doses, beyond the grid."""
     assert analysis.doubt is not None
-    doses = np.union1d(analysis.fit.grid_, analysis.doses[analysis.doubt.rows])
+    fit, doubted = analysis.fit, analysis.study.doses.to_numpy()[analysis.doubt.rows]
+    grid = fit.grid_[fit.supported_] if analysis.is_surface else fit.grid_[:, None]
+    doses = np.unique(np.vstack([grid, doubted]), axis=0)
     with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
         both = np.array(
             [analysis.doubt.if_errors.predict(doses), analysis.doubt.if_real.predict(doses)]
@@ -38,7 +40,7 @@ def _widest_gap(analysis: Analysis) -> str:
     at = gaps.argmax()
     if_errors, if_real = column(both[:, at], gaps[at])
     return (
-        f"The two curves part most at {analysis.treatment} = {dose_text(analysis, doses[at])}, "
+        f"The two curves part most at {point_text(analysis, doses[at])}, "
         f"where the estimate is {if_errors} without them and {if_real} with them."
     )
 
@@ -52,6 +54,7 @@ def _edits(analysis: Analysis) -> str:
         if (value := other.spec_[section][key]) != main.spec_[section][key]:
             edits[f"{section}.{key}"] = value if isinstance(value, str) else in_words(value)
     under = f", under curves.{analysis.treatment}" * bool(analysis.number)
+    under += ", under joint" * analysis.is_surface
     return f"{with_and([f'{key} to {value}' for key, value in edits.items()])} in spec.yaml{under}"
 
 

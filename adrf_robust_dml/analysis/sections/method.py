@@ -87,6 +87,8 @@ def _outliers(analysis: Analysis) -> Iterator[str]:
 
 def _grid(analysis: Analysis) -> Iterator[str]:
     """Where the curve is given, and how much of the data that covers."""
+    if analysis.joint is not None:
+        yield "A combination counted as supported if unflagged rows lay near it."
     if analysis.is_surface:
         return
     grid, observed = analysis.fit.grid_, analysis.doses
@@ -135,6 +137,11 @@ def _questions(analysis: Analysis) -> Iterator[str]:
         yield (
             f"We tested that the curve is flat{line} "
             "by its squared distance from that shape over the supported doses."
+        )
+    if answers.interaction:
+        yield (
+            "We tested for interaction by the surface's squared distance from a sum of one curve "
+            f"for each dose, in {with_and(f'{scale}s' for scale in answers.interaction)}."
         )
     if answers.policy is not None:
         yield f"We estimated the mean change with every row's {policy.rule(analysis)}."

@@ -166,8 +166,10 @@ def sentences(analysis: Analysis) -> Iterator[str]:
     estimand = (
         "risk" if analysis.study.follow_up else "rate" if analysis.is_rate else "mean outcome"
     )
+    names = with_and(analysis.study.doses.columns)
+    doses = f"combination of {names}" if analysis.is_surface else f"value of {names}"
     yield (
-        f"The {estimand} if everyone had each value of {analysis.treatment} was estimated by "
+        f"The {estimand} if everyone had each {doses} was estimated by "
         "RobustADRF, which averages the predictions of an additive outcome model over the rows."
     )
     yield from rates.method(analysis)

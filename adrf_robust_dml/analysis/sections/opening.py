@@ -18,6 +18,7 @@ from adrf_robust_dml.analysis.sections import (
     regression,
     sensitivity,
     subgroups,
+    surface,
 )
 from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import change_text, going, outcome_text
@@ -61,8 +62,8 @@ def headline(analysis: Analysis) -> str:
 
 
 def headlines(analysis: Analysis) -> list[str]:
-    """One for each treatment."""
-    return [headline(each) for each in analysis.curves or [analysis]]
+    """One for each treatment, and then those of their joint surface."""
+    return [*map(headline, analysis.curves or [analysis]), *surface.findings(analysis)]
 
 
 def _of_one_fit(analysis: Analysis) -> list[str]:

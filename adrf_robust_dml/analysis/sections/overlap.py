@@ -20,7 +20,7 @@ _LONGEST_LABEL = 28
 
 def notes(analysis: Analysis) -> list[str]:
     """On thin overlap, on covariates that may follow from the dose, and on imbalance."""
-    if not has_diagnostics(analysis.fit):
+    if not has_diagnostics(analysis.fit) or analysis.is_surface:  # Each curve has its own.
         return []
     found = []
     if thin := int((analysis.curve["overlap"] < _THIN_OVERLAP).sum()):

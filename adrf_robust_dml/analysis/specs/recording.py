@@ -111,6 +111,9 @@ def record(analysis: Analysis, reading: ReadOptions) -> Spec:
     if not analysis.is_surface:
         choices |= _model(analysis)
         choices["seed",] = Choice(choices["seed",].value)  # The user need not have asked for it.
+    if analysis.joint is not None:
+        own = _model(analysis).items()
+        choices |= {("joint", *key): each for key, each in own if key != ("seed",)}
     for part in analysis.parts:
         own = _model(part).items()
         choices |= {("curves", part.treatment, *key): each for key, each in own if key != ("seed",)}

@@ -10,7 +10,7 @@ from adrf_robust_dml.analysis import options
 from adrf_robust_dml.analysis.request import grid_setting
 from adrf_robust_dml.analysis.roles import find_all
 from adrf_robust_dml.core.errors import InputError, unknown
-from adrf_robust_dml.estimators.robust.spec.choices import Key, conflict, refusal
+from adrf_robust_dml.estimators.robust.spec.choices import Choice, Key, conflict, refusal
 from adrf_robust_dml.estimators.robust.spec.document import Spec, spec_of
 from adrf_robust_dml.estimators.robust.spec.schema import all_sections, model_sections
 from adrf_robust_dml.intake.grid import name_key
@@ -116,7 +116,7 @@ def naming_keys(spec: Spec) -> Iterator[None]:
 
 def model_part(spec: Spec) -> Spec:
     """The sections that describe the model of a curve, or of each of several."""
-    sections = [*model_sections(), "curves"]
+    sections = [*model_sections(), "curves", "joint"]
     return spec_of({key: each for key, each in spec.choices.items() if key[0] in sections})
 
 
@@ -124,10 +124,26 @@ def of_treatment(spec: Spec, name: str, treatments: list[str]) -> Spec:
     """The model of one of several treatments: its own sections, over those that all share."""
     shared, own = {}, {}
     for key, choice in spec.choices.items():
+        if key[0] == "joint":
+            continue
         if key[0] != "curves":
             shared[key] = choice
         elif key[1] not in treatments:
             raise refusal(key[:2], f"is an {unknown('treatment', key[1], treatments)}")
         elif key[1] == name:
             own[key[2:]] = choice
+    return spec_of(shared | own)
+
+
+def of_surface(spec: Spec, treatments: list[str]) -> Spec:
+    """The model of the joint surface: its own sections, over those that all the fits share."""
+    shared: dict[Key, Choice] = {}
+    own = {}
+    for key, choice in spec.choices.items():
+        if key[0] == "joint":
+            own[key[1:]] = choice
+        elif key[0] == "exposure":
+            shared |= {("exposure", "doses", name, *key[1:]): choice for name in treatments}
+        elif key[0] != "curves":
+            shared[key] = choice
     return spec_of(shared | own)

@@ -48,7 +48,7 @@ def _check_overlap(stages: Stages) -> None:
 
     Absorbed levels and time may leave less, but they are never shrunk, so the intervals show it.
     """
-    dose = stages.dose
+    dose = max(stages.dose.of_each, key=lambda each: each.explained)
     overlap = np.median(dose.overlap)
     if dose.explained > _MOSTLY_EXPLAINED or overlap < 1 / 2:
         warn(
@@ -81,7 +81,7 @@ def _slope(columns: Floats, levels: Levels, precision: Floats) -> _Slope | None:
     return _Slope(estimate, dose * (y - estimate * dose) / (dose @ dose))
 
 
-def _shift_within_clusters(stages: Stages, groups: Ints) -> tuple[float, float]:
+def _shift_within_clusters(stages: Stages, groups: Ints, line: int = LINE) -> tuple[float, float]:
     """How far the slope would move if rows were compared only within clusters.
 
     This is Hausman's (1978) contrast of two slopes, on the pilot rows and the scale of the link.
@@ -92,7 +92,8 @@ def _shift_within_clusters(stages: Stages, groups: Ints) -> tuple[float, float]:
     inputs, model = rows.pilot_batch.inputs, outcome.model
     precision, errors = outcome.precision[rows.pilot], outcome.errors[rows.pilot]
     of_covariates = model.design(inputs)[model.dose_rows == CONSTANT]
-    columns = np.vstack([errors, inputs.doses[LINE], np.ones(len(errors)), of_covariates])
+    lines = inputs.doses[[line, *(each for each in rows.lines if each != line)]]
+    columns = np.vstack([errors, lines, np.ones(len(errors)), of_covariates])
     clusters = np.unique(groups[rows.pilot], return_inverse=True)[1]
 
     pooled = _slope(columns, inputs.levels, precision)
@@ -107,22 +108,23 @@ def _shift_within_clusters(stages: Stages, groups: Ints) -> tuple[float, float]:
     return within.estimate - pooled.estimate, stdtrit(freedom, 1 - _FALSE_ALARMS / 2) * error
 
 
-def _margin_of_slope(stages: Stages) -> float:
+def _margin_of_slope(stages: Stages, line: int = LINE) -> float:
     """The sampling margin of error of the linked curve's least-squares slope on the dose."""
     batch, curve = stages.rows.pilot_batch, stages.curve
-    dose = batch.inputs.doses[LINE] - batch.inputs.doses[LINE].mean()
-    slope = batch.splines @ dose / (dose @ dose)
+    lines = batch.inputs.doses[stages.rows.lines]
+    slopes = np.linalg.pinv(lines.T - lines.mean(axis=1)) @ batch.splines.T
+    slope = slopes[stages.rows.lines.index(line)]
     return margins(slope[None], curve.sampling, curve.degrees_of_freedom, 1 - _FALSE_ALARMS).item()
 
 
-def _check_clusters(stages: Stages, default: str) -> None:
+def _check_clusters(stages: Stages, default: str, line: int) -> None:
     """Warn if comparing only within clusters would move the answer by more than its interval."""
     rows = stages.rows
     for name, groups in (rows.design.groupings or {default: rows.units}).items():
         if groups.max() + 1 == len(groups) or any(rows.levels.nested_in(groups)):
             continue  # With an effect for each cluster, or for each part of one, that was done.
-        shift, by_chance = _shift_within_clusters(stages, groups)
-        margin = _margin_of_slope(stages)
+        shift, by_chance = _shift_within_clusters(stages, groups, line)
+        margin = _margin_of_slope(stages, line)
         if abs(shift) > max(by_chance, margin):
             warn(
                 "The curves within and between clusters disagree: comparing rows only within each "
@@ -183,4 +185,5 @@ def check(stages: Stages, y: Floats, cluster_name: str = "cluster", is_rate: boo
         note("The outcome model did not settle, so its last terms are uncertain.")
     (_check_events if is_rate else _check_outcome_varies)(y[~inliers.flagged])
     _check_overlap(stages)
-    _check_clusters(stages, cluster_name)
+    for line in stages.rows.lines:
+        _check_clusters(stages, cluster_name, line)

@@ -11,7 +11,7 @@ from adrf_robust_dml.estimators.robust.engine.stages import Stages
 
 # Where the curve counts as supported. These are our own choices. Stricter ones would mark more of
 # the doses at which the curve is unreliable, and more at which it is sound. They move no estimate.
-_LEAST_OVERLAP = 0.2  # The share of rows for which the dose is plausible.
+LEAST_OVERLAP = 0.2  # The share of rows for which the dose is plausible.
 _LEAST_ROWS = 2.5  # The effective number nearby.
 _MOST_FLAGGED_SHARE = 0.85  # Among the rows at the dose and its neighbours on either side.
 _LEAST_NEIGHBOURS = 5  # On each side,
@@ -119,7 +119,7 @@ def supported(diagnostics: pd.DataFrame, doses: Floats, flagged: Bools) -> Bools
     ``doses`` and ``flagged`` are (n,).
     """
     has_rows = diagnostics["effective_n"].to_numpy() >= _LEAST_ROWS
-    has_overlap = diagnostics["overlap"].to_numpy() >= _LEAST_OVERLAP
+    has_overlap = diagnostics["overlap"].to_numpy() >= LEAST_OVERLAP
     return has_rows & has_overlap & ~_among_outliers(diagnostics["dose"].to_numpy(), doses, flagged)
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 _LEVEL = 0.95
+_MOST_POINTS = 2_000  # At which the standard error of a surface is worked out.
 _MOST_VALUES = 5  # More are named by their range.
 
 
@@ -112,7 +113,8 @@ class Rival:
         doses = self.judgement.doses
         if not follow_the_dose(self.rows, doses):
             return grid
-        return np.append(grid, np.quantile(doses[self.rows], [0, 0.5, 1], method="nearest"))
+        ends = np.quantile(doses[self.rows], [0, 0.5, 1], axis=0, method="nearest")
+        return np.concatenate([grid, ends.reshape(3, *grid.shape[1:])])
 
     def could_matter(self, fit: Fit) -> bool:
         """Whether it could move the curve beyond its margin, and so is worth a fit of its own.
@@ -123,6 +125,11 @@ class Rival:
         outcome, judgement = fit.stages.outcome, self.judgement
         moves = np.abs(judgement.weights(self.reading) - judgement.weights("auto")) * fit.weights
         scores = moves * np.abs(outcome.residuals) / outcome.slopes / outcome.scales**2
+        if fit.basis.n_doses > 1:  # A surface has no order to interpolate in, so take a sample.
+            moved = np.flatnonzero(scores)
+            step = len(moved) // _MOST_POINTS + 1
+            errors = fit.evaluate(Means(judgement.doses[moved[::step]], "link")).standard_errors
+            return bool(step * scores[moved[::step]] @ errors > MARGIN)
         doses = np.quantile(fit.doses, np.linspace(0, 1, 41), method="nearest")
         errors = fit.evaluate(Means(doses, "link")).standard_errors
         return bool(scores @ np.interp(fit.doses, doses, errors) > MARGIN)

@@ -43,6 +43,11 @@ def _known_family(name: str) -> str:
     return name
 
 
+def _as_doses(points: Floats) -> Floats:
+    """As a basis takes them: shaped (points,), unless there are several doses."""
+    return points[:, 0] if points.shape[1] == 1 else points
+
+
 @settings
 class RobustADRF(CurveEstimator):
     """A doubly robust dose-response curve that resists outliers, with intervals that cover.
@@ -208,7 +213,7 @@ class RobustADRF(CurveEstimator):
         return choose.choose_grid(self.grid, sample, self._basis, self._choices)[:, None]
 
     def _in_a_gap(self, points: Floats) -> Bools:
-        return self._basis.in_a_gap(points[:, 0])
+        return self._basis.in_a_gap(_as_doses(points))
 
     def _lack_of_support_matters(self) -> bool:
         if np.ndim(self.grid):  # The user asked about those very doses.
@@ -230,25 +235,30 @@ class RobustADRF(CurveEstimator):
         self.spec_ = spec_of(choices.made)
         checks.check(stages, sample.y, sample.cluster_name, sample.person_time is not None)
 
-        grid = points[:, 0]
         self.model_ = Fit(sample, family, self._basis, stages)
-        self._describe_fit(sample, rows, stages, grid)
+        self._describe_fit(sample, rows, stages)
         inliers = stages.outcome.inliers
-        supported = diagnostics.supported(self.diagnostics_, rows.doses, inliers.flagged)
-        supported &= risk_fit.check_support(sample, grid)
-        self.diagnostics_["overlap"] = diagnostics.overlap_given_all(stages, grid)
+        supported = self._diagnose(rows, stages, points)
         curve = self._predict(points)
         trusted = supported & self._within_data(points)
         checks.check_range(curve[trusted], sample.y_per_unit[~inliers.flagged])
         return FittedCurve(
             curve=curve,
-            slopes=self.model_.curve.slopes(grid)[:, None],
+            slopes=np.atleast_2d(self.model_.curve.slopes(_as_doses(points))).T,
             supported=supported,
             inlier_weights=inliers.weights,
             outliers=inliers.flagged,
         )
 
-    def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages, grid: Floats) -> None:
+    def _diagnose(self, rows: Rows, stages: Stages, points: Floats) -> Bools:
+        """Set the tables of support and of balance, and say which points are supported."""
+        self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
+        self.diagnostics_ = table = diagnostics.dose_diagnostics(stages, points[:, 0])
+        supported = diagnostics.supported(table, rows.doses, stages.outcome.inliers.flagged)
+        table["overlap"] = diagnostics.overlap_given_all(stages, points[:, 0])
+        return supported & risk_fit.check_support(self.model_.sample, points[:, 0])
+
+    def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages) -> None:
         """Set the attributes by which a user can judge the fit, in the outcome's own units."""
         self.family_ = self.model_.family.name
         self.family_reason_ = self.spec_.reason("outcome", "kind")
@@ -257,8 +267,6 @@ class RobustADRF(CurveEstimator):
         unit = self.model_.family.unit * (1 if sample.person_time is None else sample.person_time)
         self.residuals_ = sample.to_input_rows(unit * outcome.residuals, np.nan)
         self.noise_scale_ = sample.to_input_rows(unit * outcome.own_scales * outcome.slopes, np.nan)
-        self.diagnostics_ = diagnostics.dose_diagnostics(stages, grid)
-        self.balance_ = diagnostics.balance(rows, stages.dose.ratios)
         self.converged_ = outcome.converged
 
     def _refit(self, reading: Reading) -> "RobustADRF | None":
@@ -293,7 +301,7 @@ class RobustADRF(CurveEstimator):
             self.skewed_ = self.doubt_ is not None
 
     def _predict(self, points: Floats) -> Floats:
-        return self.model_.curve.values(points[:, 0])
+        return self.model_.curve.values(_as_doses(points))
 
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
@@ -381,7 +389,7 @@ class RobustADRF(CurveEstimator):
         self._check_interval(level)
         if self.doubt_:
             return self.doubt_.spanning(lambda fit: fit.contrast(start, end, level))
-        if np.ndim(start) or np.ndim(end):
+        if max(np.ndim(start), np.ndim(end)) >= self.grid_.ndim:
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
         doses = np.array([end, start], dtype=float)

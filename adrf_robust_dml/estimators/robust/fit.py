@@ -178,8 +178,8 @@ class Fit:
         """How many curved shapes a regression spline needs to follow the smoothed curve."""
         return max(_FEWEST_BENDS, int(np.ceil(self.stages.main.model_df)) - 1)
 
-    def regression_spline(self, bends: int) -> LinkedCurve:
-        """A curve of so many curved shapes, with any bias that the learners may have left."""
+    def regression_spline(self, bends: int | Floats) -> LinkedCurve:
+        """A curve of these or so many curved shapes, with any bias that the learners left."""
         stages = self.stages
         with one_thread():
             main = fit_main_effect(stages.rows, stages.outcome, stages.dose.ratios, bends)
@@ -201,6 +201,8 @@ class Fit:
 
         Smoothing lowers peaks and raises troughs, and a contrast can take both errors at once.
         """
+        if self.basis.undersmoothing > 1:  # That has already given most of it back.
+            return self.curve
         taken = self.unsmoothed.curve.coefficients - self.stages.curve.coefficients
         return self.curve.with_bias(taken)
 

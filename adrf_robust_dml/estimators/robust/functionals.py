@@ -59,10 +59,10 @@ class UnsmoothedMeans(Means):
 
     Attributes
     ----------
-    bends : the number of its curved shapes. By default, as many as the smoothed curve needs.
+    bends : its curved shapes, or their number. By default, as many as the smoothed curve needs.
     """
 
-    bends: int | None = None
+    bends: int | Floats | None = None
 
     def _curve(self, fit: Fit) -> LinkedCurve:
         return fit.unsmoothed if self.bends is None else fit.regression_spline(self.bends)

@@ -184,8 +184,8 @@ def test_a_covariates_features_are_its_line_and_as_many_cosines_as_it_can_bear()
 
 def test_the_doses_features_are_standardised():
     basis = basis_for(EVEN**2)
-    values = basis(EVEN**2) @ features.dose_features(basis, EVEN**2)[:, : features.FIRST_CURVE]
-    assert_allclose(values.mean(axis=0), np.eye(features.FIRST_CURVE)[0], atol=1e-12)
+    values = basis(EVEN**2) @ features.dose_features(basis, EVEN**2)[:, : features.DOSE_SQUARE + 1]
+    assert_allclose(values.mean(axis=0), np.eye(features.DOSE_SQUARE + 1)[0], atol=1e-12)
     assert_allclose(values[:, 1:].std(axis=0), 1)
     sign_changes = [np.count_nonzero(np.diff(each > 0)) for each in values.T]
     assert sign_changes == [0, 1, 1, 2, 3, 4, 5, 6, 2]  # The constant, line, waves and square.

@@ -35,11 +35,11 @@ def fit(monkeypatch, shape, outcome_is_right, dose_is_right):
     t = 0.4 * X.sum(axis=1) + rng.normal(size=N)
     y = 1 + t + SHAPES[shape](X[:, 0]) + rng.normal(0, 0.5, N)
 
-    def dose_model(rows, learnt):
+    def dose_model(rows, _doses, learnt):
         shown = Covariates(X if dose_is_right else decoys, rows.covariates.names)
         return fit_dose_model(replace(rows, covariates=shown), learnt)
 
-    monkeypatch.setattr(stages, "fit_dose_model", dose_model)
+    monkeypatch.setattr(stages, "fit_dose_models", dose_model)
     estimator = RobustADRF(
         grid=[-1, 0, 1], random_state=0, spec={"confounding": {"nonadditive": False}}
     )

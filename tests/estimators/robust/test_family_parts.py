@@ -117,6 +117,8 @@ def test_the_variances_power_and_dispersion_are_recovered(power):
 
 def test_a_dose_with_no_events_or_only_events_gets_jeffreyss_estimate():
     doses, y = np.arange(27.0) // 9, table({0: 13, 1: 14})
-    rows = SimpleNamespace(doses=doses, basis=basis_for(doses), sizes=1.0)
+    rows = SimpleNamespace(
+        exposures=doses, each_dose=doses[None], basis=basis_for(doses), sizes=1.0
+    )
     moved = quasi_fit.continuity_corrected(rows, Binary(y, None), np.ones(27))
     assert_allclose(moved, np.r_[np.full(9, 0.5 / 10), y[9:18], np.full(9, 9.5 / 10)])

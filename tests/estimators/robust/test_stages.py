@@ -285,7 +285,7 @@ def test_the_noise_model_finds_a_scale_that_follows_a_covariate_and_the_dose():
 )
 def test_poor_overlap(explained, overlap, is_poor):
     model = SimpleNamespace(explained=explained, overlap=[0, overlap, 1])
-    stages = SimpleNamespace(dose=model, rows=plain_rows(X, T))
+    stages = SimpleNamespace(dose=SimpleNamespace(of_each=[model]), rows=plain_rows(X, T))
     assert warned(checks._check_overlap, stages) == [OverlapWarning] * is_poor
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from adrf_robust_dml.core.types import Floats
-from adrf_robust_dml.estimators.robust.engine.additive.features import FIRST_CURVE
 from adrf_robust_dml.estimators.robust.engine.curve import MainEffect
 from adrf_robust_dml.estimators.robust.engine.influence import Partials, RowAverage
 from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit
@@ -47,9 +46,10 @@ class Average(RowAverage):
         # Each column of Z is a covariate factor times one of the first few dose features. So the
         # factors are built once for a batch, and serve at every node.
         model = outcome.model
-        self._dose_features = self.nodes @ rows.dose_shapes[:, :FIRST_CURVE]  # (nodes, features)
+        count = rows.lines.stop
+        self._dose_features = self.nodes @ rows.dose_shapes[:, :count]  # (nodes, features)
         # (features, columns): which feature each column has; none, for a column outside Z.
-        is_own_feature = model.dose_rows == np.arange(FIRST_CURVE)[:, None]
+        is_own_feature = model.dose_rows == np.arange(count)[:, None]
         self._has_feature = is_own_feature & model.has_covariates
         self._dose_factors = self._dose_features @ self._has_feature  # (nodes, columns)
         super().__init__(rows, family, outcome, main)

@@ -95,27 +95,28 @@ def _chance_of_being_complete(is_complete: Bools, predictors: Floats, weights: F
     return model.predict_proba(predictors)[:, 1]
 
 
-def _chance_predictors(dose: Floats, y: Floats, flagged: Bools) -> Floats:
-    """A quadratic in the normal scores of the dose and the outcome, shaped (rows, 7).
+def _chance_predictors(doses: Floats, y: Floats, flagged: Bools) -> Floats:
+    """A quadratic in the normal scores of each dose and the outcome, shaped (rows, any).
 
     An outlier hides its row's true outcome, so it is marked and its score left at zero.
     """
     outcome = np.zeros(len(y))
     outcome[~flagged] = normal_scores(y[~flagged])
     # Halved, so that the ridge penalty holds them back more than the lines.
-    second_order = np.array([dose**2, outcome**2, dose * outcome]) / 2
-    return np.column_stack([dose, outcome, *second_order, flagged, flagged * dose])
+    doses = np.atleast_2d(doses)
+    second_order = np.array([*doses**2, outcome**2, *doses * outcome]) / 2
+    return np.column_stack([*doses, outcome, *second_order, flagged, *flagged * doses])
 
 
 def _inverse_probability_weights(
-    confounders: list[Column], is_complete: Bools, rows: Rows, family: Family, dose: Floats
+    confounders: list[Column], is_complete: Bools, rows: Rows, family: Family, doses: Floats
 ) -> Floats | None:
     """Equation 3, or None if the complete rows cannot stand for the rest."""
     enough = max(_LEAST_ROWS, len(rows.pilot) / _MOST_ROWS_A_COMPLETE_ROW)
     if is_complete[rows.pilot].sum() < enough:
         return None
     others = _without(rows.covariates, confounders)
-    predictors = np.hstack([_chance_predictors(dose, family.y, family.inliers.flagged), others])
+    predictors = np.hstack([_chance_predictors(doses, family.y, family.inliers.flagged), others])
     chances = _chance_of_being_complete(is_complete, predictors, rows.weights)
     if np.mean(chances < _LEAST_CHANCE) >= _MOST_UNLIKELY_SHARE:
         return None
@@ -191,10 +192,13 @@ def completeness_weights(
     if not with_blanks:
         _settle(columns, [], False, choices)
         return ones
-    dose = normal_scores(rows.doses)
+    doses = np.array([normal_scores(each) for each in rows.each_dose])
     outcome = normal_scores(family.y)
     biases = [
-        _bias_of_filling_in(column, _without(rows.covariates, [column]), dose, outcome)
+        max(
+            _bias_of_filling_in(column, _without(rows.covariates, [column]), t, outcome)
+            for t in doses
+        )
         for column in with_blanks
     ]
     confounders = [
@@ -204,7 +208,7 @@ def completeness_weights(
     def weights_for(some: list[Column]) -> Floats | None:
         if not some:
             return ones
-        return _inverse_probability_weights(some, _is_complete(some), rows, family, dose)
+        return _inverse_probability_weights(some, _is_complete(some), rows, family, doses)
 
     weights = weights_for(confounders)
     can_weight = weights is not None

@@ -205,7 +205,7 @@ def _dispersion(space: Shapes, gram: Floats, cluster_meat: Floats, row_meat: Flo
     return float(max(per_row, _LEAST_DISPERSION) * design_effect)
 
 
-def _smoother(space: Shapes, sums: _NormalEquations, bends: int | None) -> Smoother:
+def _smoother(space: Shapes, sums: _NormalEquations, bends: int | Floats | None) -> Smoother:
     """M of equation 9, and the covariance of its bias."""
     # The restricted likelihood takes the weights for inverse variances, so scale them to be such.
     dispersion = _dispersion(space, sums.gram, sums.cluster_meat, sums.row_meat)
@@ -217,7 +217,7 @@ def _smoother(space: Shapes, sums: _NormalEquations, bends: int | None) -> Smoot
 
 
 def fit_main_effect(
-    rows: Rows, outcome: OutcomeFit, ratios: Floats, bends: int | None = None
+    rows: Rows, outcome: OutcomeFit, ratios: Floats, bends: int | Floats | None = None
 ) -> MainEffect:
     """Refit the dose's main effect with balancing weights (equations 8 and 9).
 
@@ -229,9 +229,9 @@ def fit_main_effect(
         The outcome model, whose covariate terms are held as they are.
     ratios : ndarray of shape (n,)
         The density ratios r of equation 4.
-    bends : int, optional
-        Fit a regression spline: so many curved shapes with no penalty, and no others. By default
-        the spline is penalised.
+    bends : int or ndarray, optional
+        Fit a regression spline: so many curved shapes, or these ones, with no penalty, and no
+        others. By default the spline is penalised.
 
     Returns
     -------

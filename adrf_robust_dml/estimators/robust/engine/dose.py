@@ -8,9 +8,14 @@ in three steps:
 2. The doses are cut into bands, and a multinomial regression gives each band's probability from
    those indices. So the dose's density may take any shape.
 3. A row's ratio is its band's share of the sample over that probability.
+
+For several doses the ratio is the product, over the doses in some order, of p(T_j | earlier doses)
+over p(T_j | earlier doses, X). Its logarithm is averaged over every order, so that none is special.
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations
+from math import comb
 
 import numpy as np
 from scipy.special import ndtri
@@ -76,6 +81,9 @@ class DoseModel:
         The median dose of each band.
     overlap : array of shape (bands,)
         The share of rows for which the band is at least a tenth as likely as in the whole sample.
+    margins : tuple of DoseModel
+        With several doses, each one's own model. ``indices`` and ``ratios`` are then of them all,
+        and the other attributes are the first's.
     """
 
     indices: Floats
@@ -84,6 +92,12 @@ class DoseModel:
     explained: float
     band_doses: Floats
     overlap: Floats
+    margins: tuple["DoseModel", ...] = ()
+
+    @property
+    def of_each(self) -> tuple["DoseModel", ...]:
+        """The model of each dose."""
+        return self.margins or (self,)
 
 
 def normal_scores(doses: Floats) -> Floats:
@@ -156,6 +170,10 @@ def _bands(doses: Floats, pilot: Ints) -> Ints:
     return np.searchsorted(lower_edges, doses, side="right")
 
 
+def _capped(ratios: Floats) -> Floats:
+    return np.minimum(ratios, max(_LEAST_CAP, np.sqrt(len(ratios)) / _CAP_DIVISOR))
+
+
 def _ratios_and_overlap(
     rows: Rows, indices: list[Floats], bands: Ints, shares: Floats
 ) -> tuple[Floats, Floats]:
@@ -174,8 +192,7 @@ def _ratios_and_overlap(
         own_lift = lift[np.arange(len(lift)), bands[batch]]
         ratios[batch] = 1 / np.maximum(own_lift, _LEAST_LIFT)
         overlap -= rows.weights[batch] @ (lift < _PLAUSIBLE_LIFT) / rows.weights.sum()
-    cap = max(_LEAST_CAP, np.sqrt(n) / _CAP_DIVISOR)
-    return np.minimum(ratios, cap), overlap.clip(0, 1)
+    return _capped(ratios), overlap.clip(0, 1)
 
 
 def overlap_given(rows: Rows, indices: list[Floats]) -> Floats:
@@ -226,3 +243,30 @@ def fit_dose_model(rows: Rows, learnt: Floats | None) -> DoseModel:
         band_doses=band_doses,
         overlap=overlap,
     )
+
+
+def _log_ratios_given(rows: Rows, earlier: list[Floats], indices: list[Floats]) -> Floats:
+    """The logarithm of p(dose | earlier) / p(dose | earlier, indices), shaped (n,)."""
+    bands = _bands(rows.doses, rows.pilot)
+    shares = np.bincount(bands, rows.weights) / rows.weights.sum()
+    given_all, given_earlier = (
+        _ratios_and_overlap(rows, each, bands, shares)[0] for each in (earlier + indices, earlier)
+    )
+    return np.log(given_all / given_earlier)
+
+
+def fit_dose_models(rows: Rows, doses: Floats, learnt: Floats | None) -> DoseModel:
+    """``fit_dose_model`` for all of ``doses``, which are shaped (doses, n)."""
+    alone = [replace(rows, doses=each) for each in doses]
+    models = tuple(fit_dose_model(each, learnt) for each in alone)
+    count, indices = len(models), np.hstack([model.indices for model in models])
+    if count == 1:
+        return models[0]
+    scores = [normal_scores(each) for each in doses]
+    logs = np.mean([np.log(model.ratios) for model in models], axis=0)
+    for size in range(1, count) if indices.size else ():
+        share_of_orders = 1 / (count * comb(count - 1, size))  # In which just these come earlier.
+        for j, own in enumerate(alone):
+            for earlier in combinations(np.delete(scores, j, axis=0), size):
+                logs += share_of_orders * _log_ratios_given(own, list(earlier), list(indices.T))
+    return replace(models[0], indices=indices, ratios=_capped(np.exp(logs)), margins=models)

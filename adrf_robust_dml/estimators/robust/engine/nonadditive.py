@@ -101,7 +101,7 @@ def _design_effect(rows: Rows, chosen: Ints, scores: Floats) -> float:
     return max(variance / float(scores @ scores), 1.0)
 
 
-def _kernel_statistic(stages: Stages) -> float:
+def _kernel_statistic(stages: Stages, of_dose: int = 0) -> float:
     """A z statistic: do a row's outcome error and its neighbours' dose errors go together?
 
     With outcome errors e, dose errors d and a Gaussian kernel K in the covariates, it is the size
@@ -116,7 +116,7 @@ def _kernel_statistic(stages: Stages) -> float:
     for way in rows.design.ways or [rows.units]:
         kernel[way[chosen, None] == way[chosen]] = 0
     outcome = _weighted_errors(stages)[chosen].astype(np.float32)
-    dose = (stages.dose.errors[thinned] * rows.weights[chosen]).astype(np.float32)
+    dose = (stages.dose.of_each[of_dose].errors[thinned] * rows.weights[chosen]).astype(np.float32)
 
     # If rows are independent, the term (i, j) is correlated only with itself and with (j, i).
     squared = kernel**2
@@ -216,32 +216,32 @@ def is_nonadditive(stages: Stages, seed: int) -> bool:
     rows = stages.rows
     if not _can_test(rows):
         return False
-    if _kernel_statistic(stages) > _KERNEL_Z:
+    if any(_kernel_statistic(stages, j) > _KERNEL_Z for j in range(rows.n_doses)):
         return True
     is_dose_predictable = rows.n_indices > 0
     return is_dose_predictable and _boosting_statistic(stages, seed) > _TREES_Z
 
 
 def _learnt_covariates(first: Stages, doses: Floats, seed: int) -> dict[str, Floats]:
-    """Cross-fitted predictions of the outcome and of the dose, each (n,), by name."""
+    """Cross-fitted predictions of the outcome and of the ``doses``, each (n,), by name."""
     from sklearn.neural_network import MLPRegressor
 
     data = _TrainingSet.of(first)
     # One network predicts both, so its hidden units favour what moves both: the confounding.
     network = MLPRegressor(**_NETWORK, random_state=seed)
-    targets = np.column_stack([data.target, normal_scores(doses)])
+    targets = np.column_stack([data.target, *map(normal_scores, doses)])
     by_network = data.cross_fit(network, targets, _FOLDS, seed)
     return {
         "outcome by trees": data.cross_fit(_trees(_BOOSTING, seed), data.target, _FOLDS, seed),
         "outcome by network": by_network[:, 0],
-        "dose by network": by_network[:, 1],
+        **{f"dose {j + 1} by network": each for j, each in enumerate(by_network.T[1:])},
     }
 
 
 def _report(rows: Rows, first: Curve, second: Curve) -> None:
     """Warn if as much confounding again would take the curve out of its interval, or else note."""
     assert rows.basis is not None
-    quartiles = rows.basis(np.quantile(rows.doses, [0.25, 0.75], method="nearest"))
+    quartiles = rows.basis(np.quantile(rows.exposures, [0.25, 0.75], axis=0, method="nearest"))
     answers = np.vstack([quartiles, np.diff(quartiles, axis=0)])
     moves = np.abs(answers @ (second.coefficients - first.coefficients))
     covariance = second.sampling + second.bias
@@ -275,7 +275,7 @@ def refit_with_learners(
     Stages
         The second fit, with ``first`` as its ``additive``.
     """
-    learnt = _learnt_covariates(first, rows.doses, learners.seed)
+    learnt = _learnt_covariates(first, rows.each_dose, learners.seed)
     rows = replace(rows, covariates=rows.covariates.with_columns(learnt))
     second = fit_stages(rows, family, learners, learners.dose_scores(rows))
     left = SHARE_LEFT * (second.curve.coefficients - first.curve.coefficients)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from adrf_robust_dml.core.types import Bools, Floats
-from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, FIRST_CURVE, LINE
+from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT, LINE
 from adrf_robust_dml.estimators.robust.engine.additive.model import (
     AdditiveModel,
     Prediction,
@@ -123,7 +123,7 @@ class OutcomeFit:
 def _first_bend(rows: Rows) -> int:
     """Where the curved shapes begin among the dose's features: after its jumps."""
     assert rows.basis is not None
-    return FIRST_CURVE + rows.basis.jumps.shape[1]
+    return rows.lines.stop + rows.basis.jumps.shape[1]
 
 
 def starting_model(rows: Rows, information: float | None = None) -> AdditiveModel:
@@ -133,7 +133,8 @@ def starting_model(rows: Rows, information: float | None = None) -> AdditiveMode
     counts them, where that of ``rows`` does not apply.
     """
     features, covariates = rows.features, rows.covariates
-    terms = [dose_term([CONSTANT, LINE, *range(FIRST_CURVE, _first_bend(rows))], UNPENALISED)]
+    jumps = range(rows.lines.stop, _first_bend(rows))  # With several doses, the other lines too.
+    terms = [dose_term([CONSTANT, LINE, *jumps], UNPENALISED)]
     names = covariates.names[: len(covariates.names) - rows.n_indices]  # Those the user gave.
     has_room = len(names) * _ROWS_A_LINE <= (information or rows.information)
     for j, name in enumerate(names):
@@ -155,16 +156,17 @@ def lasting_terms(rows: Rows, noise_variance: float) -> list[Term]:
         terms.append(dose_term(bends, _FIRST_BEND_VARIANCE * noise_variance))
 
     first_index = len(features.rows) - rows.n_indices  # The indices are the last covariates.
-    for j in range(first_index, len(features.rows)):
+    for j, dose in enumerate(rows.index_doses, start=first_index):
         for kind, floor in _INDEX_FLOORS.items():
-            terms.append(lasting_term(features, kind, np.array([j]), floor))
+            terms.append(lasting_term(features, kind, np.array([j]), floor, dose))
 
-    if rows.n_indices and first_index > 1:
+    for dose in sorted(set(rows.index_doses)) if first_index > 1 else ():
         # The lines are standardised, so their products with the index's rank the correlations.
         lines = inputs.covariates[LINE:]
-        closest = np.argsort(-np.abs(lines[:first_index] @ lines[first_index]), kind="stable")
+        index = lines[first_index + rows.index_doses.index(dose)]
+        closest = np.argsort(-np.abs(lines[:first_index] @ index), kind="stable")
         drivers = np.sort(closest[:_MOST_DRIVERS])
-        terms.append(lasting_term(features, "line by smooth dose", drivers, _DRIVER_FLOOR))
+        terms.append(lasting_term(features, "line by smooth dose", drivers, _DRIVER_FLOOR, dose))
     return terms
 
 

@@ -111,19 +111,23 @@ class _ShrunkFits:
     """The fits of one kind of smoothness, in each of the amounts of ``SIGNAL_RATIOS``.
 
     A shape with the score s, the information I and the prior variance v has a multiplier with the
-    posterior variance c = v / (1 + v I) and the mean c s.
+    posterior variance c = v / (1 + v I) and the mean c s. To undersmooth, the fit takes v to be
+    so many times larger than the likelihood does.
     """
 
-    def __init__(self, shapes: Floats, information: Floats, moment: Floats) -> None:
+    def __init__(
+        self, shapes: Floats, information: Floats, moment: Floats, undersmoothing: float = 1
+    ) -> None:
         self.shapes = shapes  # (coefficients, shapes)
         scores = shapes.T @ moment  # (shapes,)
         prior = SIGNAL_RATIOS[:, None] / information[-1]  # (amounts, 1)
-        self.variances = prior / (1 + prior * information)  # (amounts, shapes)
-        # Shrinkage takes the share c / v of a multiplier, whose variance is v.
-        self.bias_variances = self.variances**2 / prior  # (amounts, shapes)
+        wider = undersmoothing * prior
+        self.variances = wider / (1 + wider * information)  # (amounts, shapes)
+        # Shrinkage takes the share c / wider of a multiplier, whose variance is v.
+        self.bias_variances = self.variances**2 / wider / undersmoothing  # (amounts, shapes)
         self.coefficients = self.variances * scores @ shapes.T  # (amounts, coefficients)
         # The restricted log likelihood of each amount, less that of the free shapes alone.
-        by_shape = self.variances * scores**2 - np.log1p(prior * information)
+        by_shape = prior / (1 + prior * information) * scores**2 - np.log1p(prior * information)
         self.log_likelihoods = np.sum(by_shape, axis=1) / 2  # (amounts,)
 
 
@@ -149,7 +153,7 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
         shapes, information = _demmler_reinsch(space, free, prior_shapes, gram)
         if information.max(initial=0) <= _LEAST_INFORMATION * np.trace(gram):
             return free  # Nothing tells of curvature.
-        kinds.append(_ShrunkFits(shapes, information, moment))
+        kinds.append(_ShrunkFits(shapes, information, moment, space.basis.undersmoothing))
 
     # The probabilities pi of equation 9, shaped (kinds, amounts), and the means under them.
     probabilities = softmax(np.array([kind.log_likelihoods for kind in kinds]))
@@ -165,7 +169,7 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
     return Smoother(free.inverse + inverse, free.bias + bias)
 
 
-def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
+def regression_smoother(space: Shapes, gram: Floats, bends: int | Floats) -> Smoother:
     """Least squares on the free shapes and the smoothest curved ones, with no shrinkage.
 
     No smoothness is learnt here, so the sampling variance is all that a test must allow for.
@@ -175,8 +179,8 @@ def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
     space : Shapes
     gram : array of shape (coefficients, coefficients)
         A'WA.
-    bends : int
-        How many curved shapes to fit, if the data tell of so many.
+    bends : int, or array of shape (basis.size, any)
+        How many curved shapes to fit, if the data tell of so many; or the shapes themselves.
 
     Returns
     -------
@@ -185,7 +189,10 @@ def regression_smoother(space: Shapes, gram: Floats, bends: int) -> Smoother:
     free = space.free_smoother(gram)
     # The prior only puts the shapes in order here. This one is that of a plain smoothing spline,
     # but for bending more where the doses crowd.
-    prior_shapes = space.basis.curved_shapes(adaptation=1.0, persistence=0.0)
+    if isinstance(bends, np.ndarray):
+        prior_shapes, bends = bends, bends.shape[1]
+    else:
+        prior_shapes = space.basis.curved_shapes(adaptation=1.0, persistence=0.0)
     shapes, information = _demmler_reinsch(space, free, prior_shapes, gram)
     # A shape that is zero at every observed dose has its information from the prior alone.
     from_data = np.sum(shapes * (gram @ shapes), axis=0)

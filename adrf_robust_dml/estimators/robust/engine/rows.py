@@ -11,6 +11,8 @@ from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.designs.dependence import Design
 from adrf_robust_dml.estimators.robust.engine.additive.features import (
+    FEATURES_A_DOSE,
+    LINE,
     CovariateFeatures,
     Inputs,
     dose_features,
@@ -110,11 +112,11 @@ class Rows:
         The number of rows, as it counts towards how many terms a model can bear.
     basis : DoseBasis or None
         None for a model of the dose itself.
-    n_indices : int
-        How many of the last covariates come from the dose model.
     sizes : array of shape (n,), or 1
         The factor of the ``weights`` that is a row's size, such as its person-time. Unlike a
         sampling weight, it also makes the row's outcome that much more precise.
+    index_doses : tuple of int
+        The last covariates are the dose model's indices. These number the dose of each.
     points : array of shape (n, any), or None
         What the basis reads, if a dose has several dimensions. ``doses`` is then the leading one.
     """
@@ -126,9 +128,29 @@ class Rows:
     pilot: Ints
     information: float
     basis: DoseBasis | None = None
-    n_indices: int = 0
     sizes: Floats | float = 1.0
+    index_doses: tuple[int, ...] = ()
     points: Floats | None = None
+
+    @property
+    def n_indices(self) -> int:
+        """How many of the last covariates come from the dose model."""
+        return len(self.index_doses)
+
+    @property
+    def n_doses(self) -> int:
+        """How many doses can be set apart from each other."""
+        return 1 if self.basis is None else self.basis.n_doses
+
+    @property
+    def each_dose(self) -> Floats:
+        """Those doses, shaped (n_doses, n)."""
+        return self.exposures.T if self.n_doses > 1 else self.doses[None]
+
+    @property
+    def lines(self) -> range:
+        """The number of each dose's line among the dose's features. The curve's shapes follow."""
+        return range(LINE, LINE + self.n_doses * FEATURES_A_DOSE, FEATURES_A_DOSE)
 
     @property
     def exposures(self) -> Floats:
@@ -210,7 +232,9 @@ class Rows:
         ways = [np.unique(way[rows], return_inverse=True)[1] for way in self.design.ways]
         clusters, crossed, *_ = *ways, None, None
         doses = self.dose_shapes.T @ splines
-        inputs = Inputs(features, doses, self.kish_weights[rows], clusters, levels, crossed)
+        inputs = Inputs(
+            features, doses, self.kish_weights[rows], clusters, levels, crossed, self.n_doses
+        )
         return Batch(rows, inputs, splines)
 
     def _split(self) -> Iterator[Batch]:

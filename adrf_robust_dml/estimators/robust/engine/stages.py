@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.average import Average, Curve
 from adrf_robust_dml.estimators.robust.engine.curve import MainEffect, fit_main_effect
-from adrf_robust_dml.estimators.robust.engine.dose import DoseModel, fit_dose_model
+from adrf_robust_dml.estimators.robust.engine.dose import DoseModel, fit_dose_models
 from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
 from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
@@ -60,11 +60,12 @@ def fit_stages(
     covariates = rows.covariates
     dose_rows = replace(rows, covariates=Covariates(covariates.X, covariates.names), basis=None)
     dose_rows = replace(dose_rows, sizes=1.0)  # A large row has only one dose, like any other.
-    dose = fit_dose_model(dose_rows, learnt_scores)
+    dose = fit_dose_models(dose_rows, rows.each_dose, learnt_scores)
 
     # Equations 5 to 7. The dose model's indices join the covariates, as a propensity score would.
     indices = {f"dose index {k + 1}": index for k, index in enumerate(dose.indices.T)}
-    rows = replace(rows, covariates=covariates.with_columns(indices), n_indices=len(indices))
+    owners = tuple(j for j, own in enumerate(dose.of_each) for _ in own.indices.T)
+    rows = replace(rows, covariates=covariates.with_columns(indices), index_doses=owners)
     outcome = family.fit(rows)
     outcome = replace(outcome, errors=outcome.errors - learners.outcome_terms(rows, outcome))
 

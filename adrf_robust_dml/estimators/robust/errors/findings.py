@@ -64,8 +64,11 @@ def inlier_weights(y: Floats, errors: list[Finding]) -> Floats:
 def follow_the_dose(rows: Bools, doses: Floats) -> bool:
     """Whether these rows gather at some doses: Berk and Jones's (1979) test.
 
-    Its p-value is Bonferroni's bound, over each row's rank from either end.
+    Its p-value is Bonferroni's bound, over each row's rank from either end. ``doses`` may have
+    a column for each of several.
     """
+    if doses.ndim > 1:
+        return any(follow_the_dose(rows, each) for each in doses.T)
     own, ordered = np.sort(doses[rows]), np.sort(doses)
     share_up_to = np.searchsorted(ordered, own, "right") / len(doses)
     share_from = 1 - np.searchsorted(ordered, own[::-1], "left") / len(doses)

@@ -50,4 +50,4 @@ def judge(rows: Rows, y: Floats, seed: int, person_time: Floats | None = None) -
             findings = judge_smooth(census, only(~census.is_pile[census.places]))
         else:
             findings = judge_counts(census, person_time, only(np.full(len(y), True)))
-    return Judgement(census.y, rows.doses, findings)
+    return Judgement(census.y, rows.each_dose.T, findings)

@@ -1,8 +1,10 @@
 """The scale on which an outcome is nearest to normal, by a resistant Box-Cox comparison."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
 from scipy.special import expit
 
 from adrf_robust_dml.core.types import Floats, Ints
@@ -74,12 +76,15 @@ def _most_relevant(covariates: Floats, y: Floats, most: int) -> Floats:
 def small_design(doses: Floats, X: Floats, chosen: Ints, y: Floats) -> Floats:
     """Curves in the dose, and covariates with their squares; shaped (columns, chosen rows).
 
-    ``y`` is the outcome of the chosen rows.
+    ``y`` is the outcome of the chosen rows. ``doses`` may have a column for each of several.
     """
-    polynomial = np.polynomial.hermite_e.hermevander(normal_scores(doses[chosen]), _DOSE_DEGREE).T
+    each_dose = np.atleast_2d(doses[chosen].T)
+    polynomials = [hermevander(normal_scores(each), _DOSE_DEGREE).T for each in each_dose]
+    lines = [winsorise(each) for each in each_dose]
+    products = [first * second for first, second in combinations(lines, 2)]
     most = min(_MOST_COVARIATES, len(chosen) // _ROWS_A_COVARIATE)
     covariates = _most_relevant(X[chosen].T, y, most)
-    return np.vstack([polynomial, winsorise(doses[chosen]), covariates, covariates**2])
+    return np.vstack([*polynomials, *lines, *products, covariates, covariates**2])
 
 
 def _noise_scale(residuals: Floats) -> float:

@@ -220,7 +220,7 @@ def judge_smooth(census: Census, rows: Rows) -> list[Finding]:
     pilot, X = rows.pilot, rows.covariates.X
     y = census.untied(rows.doses, X)
     chosen = scales.thinned(pilot)
-    design = scales.small_design(rows.doses, X, chosen, y[chosen])
+    design = scales.small_design(rows.each_dose.T, X, chosen, y[chosen])
     scale = scales.choose_scale(y[chosen], design, scales.STRICT)
 
     regression = Regression(rows, scale(y))

@@ -82,6 +82,10 @@ class DoseBasis(Kind, ABC):
         A clause on where the default grid lies.
     n_carried : int
         The number of terms that ``carried_over`` gives.
+    n_doses : int
+        How many doses can be set apart from each other.
+    undersmoothing : float
+        The factor by which the fit's penalty is lighter than the likeliest.
     """
 
     size: int
@@ -89,6 +93,8 @@ class DoseBasis(Kind, ABC):
     jumps: Floats
     at_nodes: Floats
     is_logarithmic = False
+    n_doses = 1
+    undersmoothing = 1.0
     description: str
     grid_reason = "it spans the middle 90% of the doses"
     n_carried = 0
@@ -119,6 +125,10 @@ class DoseBasis(Kind, ABC):
         The terms are zero where a dose is held. A ``rule`` first changes every dose.
         """
         return np.empty((0, len(rows)))
+
+    def parts(self, doses: Floats) -> list[tuple["DoseBasis", Floats, Floats]]:
+        """For each dose: its own basis, its values, and that basis's functions as shapes here."""
+        return [(self, doses, np.eye(self.size))]
 
     @property
     def is_smoothed(self) -> bool:
@@ -242,6 +252,8 @@ class SmoothBasis(DoseBasis):
     doses : array of shape (rows,)
     choices : Choices, optional
         The exposure's section of the spec.
+    most_intervals : int, optional
+        A limit on their default number.
     """
 
     name = "smooth"
@@ -262,7 +274,9 @@ class SmoothBasis(DoseBasis):
             raise choices.refusal("kind", f"is 'smooth', but the dose has only {count} values")
         return cls(sample.doses[:, 0], choices)
 
-    def __init__(self, doses: Floats, choices: Choices | None = None) -> None:
+    def __init__(
+        self, doses: Floats, choices: Choices | None = None, most_intervals: int = _MOST_INTERVALS
+    ) -> None:
         choices = choices or Choices()
         levels, counts = np.unique(doses, return_counts=True)
         has_mass = choices.settle_whether(
@@ -292,7 +306,7 @@ class SmoothBasis(DoseBasis):
         )
         intervals = choices.settle(
             "intervals",
-            _knot_intervals(len(self._smooth_doses), len(levels)),
+            min(_knot_intervals(len(self._smooth_doses), len(levels)), most_intervals),
             f"a penalty sets the smoothness, and these suit {len(self._smooth_doses):,} rows",
         )
 

@@ -104,8 +104,9 @@ def continuity_corrected(rows: Rows, family: "Family", weights: Floats) -> Float
     y = np.where(weights > 0, family.y, 0)
     sizes = np.broadcast_to(rows.sizes, len(y))
     event = (y * sizes)[y > 0].min(initial=1)  # The size of one: the least outcome above zero.
-    for dose in np.unique(rows.doses[rows.basis.has_own_mean(rows.doses)]):
-        at_dose = (rows.doses == dose) & (weights > 0)
+    doses = rows.each_dose.T
+    for dose in np.unique(doses[rows.basis.has_own_mean(rows.exposures)], axis=0):
+        at_dose = (doses == dose).all(axis=1) & (weights > 0)
         for bound, inwards in zip(family.bounds, (1, -1), strict=True):
             if (y[at_dose] == bound).all():
                 y[at_dose] += inwards * event / 2 / (sizes[at_dose].sum() + 1)

@@ -106,7 +106,7 @@ def _choose_outcome(
         family = own.settle("kind", name, why)
     elif family == "auto":
         clean = slice(None) if weights is None else weights >= 0.5
-        doses, X = sample.doses[clean, 0], covariates.X[clean]
+        doses, X = sample.doses[clean], covariates.X[clean]
         family = own.settle("kind", *choose_family(sample.y[clean], doses, X, weights is not None))
     else:
         own.fix("kind", str(family), "family")
@@ -134,7 +134,7 @@ def _absorb_levels(
     ]
     if not too_fine:
         return covariates
-    return covariates.with_means_for_levels(too_fine, normal_scores(doses))
+    return covariates.with_means_for_levels(too_fine, np.array([*map(normal_scores, doses.T)]))
 
 
 def choose_rows(
@@ -147,7 +147,7 @@ def choose_rows(
     doses = sample.doses[:, 0]
     of_design = choices.within("design")
     design = settle_kind(DESIGNS, sample, of_design).of(sample, of_design)
-    covariates = sort_covariates(sample.covariates, doses, sample.y, choices, sample.history)
+    covariates = sort_covariates(sample.covariates, sample.doses, sample.y, choices, sample.history)
     # Where events are rare, the median is the value of the rows that have none.
     event_share = float(np.mean(sample.y != np.quantile(sample.y, 0.5, method="lower")))
 
@@ -165,6 +165,7 @@ def choose_rows(
             information=information * weights.mean() ** 2 / np.mean(weights**2),
             basis=basis,
             sizes=sizes,
+            points=sample.doses if basis.n_doses > 1 else None,
         )
 
     # The errors come before the family, so that no wrong cell can choose the link.
@@ -177,7 +178,7 @@ def choose_rows(
     inlier_weights = judgement.weights(errors["doubted"].value) if errors["robust"].value else None
     of_outcome = choices.within("outcome")
     family = _choose_outcome(family_name, inlier_weights, sample, covariates, of_outcome)
-    covariates = _absorb_levels(covariates, family, doses, choices)
+    covariates = _absorb_levels(covariates, family, sample.doses, choices)
 
     # Equation 3: the complete rows may have to stand for those with a blank confounder.
     rows = weighted(covariates, sample.weights, family.information, family.sizes)

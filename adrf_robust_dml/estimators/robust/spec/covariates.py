@@ -120,7 +120,8 @@ def _why_not_by_level(codes: Ints, doses: Floats) -> str | None:
     """Why an effect for each level would leave no data to tell of the dose."""
     if np.mean(np.bincount(codes)[codes] == 1) > _MOST_SINGLETON_SHARE:
         return _IDENTIFIER
-    return _FIXES_THE_DOSE if is_constant_within(doses, codes) else None
+    fixes_one = any(is_constant_within(each, codes) for each in np.atleast_2d(doses.T))
+    return _FIXES_THE_DOSE if fixes_one else None
 
 
 def _way_of_category(column: Column, doses: Floats) -> tuple[str, str]:
@@ -254,7 +255,7 @@ def _most_relevant(X: Floats, doses: Floats, y: Floats) -> Ints:
         "with the dose or the outcome are adjusted for. Name the confounders among them.",
         ConfoundingWarning,
     )
-    ranks = rankdata([doses, y], axis=1)
+    ranks = rankdata(np.vstack([doses.T, y]), axis=1)
     # The columns are standardised, so these products are in proportion to correlations.
     relevance = np.abs((ranks - ranks.mean()) @ X).max(axis=0)
     return np.sort(np.argsort(-relevance, kind="stable")[:MAX_COVARIATES])
@@ -274,7 +275,7 @@ def sort_covariates(
     columns : list of Column
         The covariates, each with its kind. They may have blanks.
     doses, y : arrays of shape (n,)
-        The outcome is used only to choose among too many columns.
+        Several doses have a column each. The outcome is used only to choose among too many columns.
     choices : Choices, optional
         Those of the whole fit.
     history : History, optional

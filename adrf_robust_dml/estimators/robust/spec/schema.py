@@ -42,7 +42,7 @@ def model_sections() -> dict[str, Any]:
     return {
         "outcome": _kinds(FAMILIES),
         "errors": {"robust": bool, "doubted": Reading},
-        "exposure": _kinds(EXPOSURES),
+        "exposure": {**_kinds(EXPOSURES), "doses": {EACH: _kinds(EXPOSURES)}},
         "design": _kinds(DESIGNS),
         "covariates": {EACH: COVARIATE_KEYS},
         "confounding": {"nonadditive": bool},
@@ -92,6 +92,7 @@ def all_sections() -> dict[str, Any]:
         "settings": dict[str, Any],
         **fit_sections(),
         "curves": {EACH: {**model_sections(), "grid": Grid}},
+        "joint": model_sections(),
     }
 
 

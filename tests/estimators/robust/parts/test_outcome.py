@@ -17,7 +17,6 @@ from estimators.robust.parts.stubs import (
 from numpy.testing import assert_allclose
 
 from adrf_robust_dml.estimators.robust.engine import outcome
-from adrf_robust_dml.estimators.robust.engine.additive.features import FIRST_CURVE
 from adrf_robust_dml.estimators.robust.engine.outcome import InlierWeights
 
 
@@ -27,7 +26,7 @@ def test_a_row_is_flagged_below_even_odds():
 
 @pytest.mark.parametrize(("information", "lines"), [(30, [(0, 0), (1, 1)]), (29, [(1, 1)])])
 def test_lines_are_unshrunk_at_15_rows_each_and_indicators_always(information, lines):
-    rows = make_rows(information=information, n_indices=1)
+    rows = make_rows(information=information, index_doses=(0,))
     rows.covariates.indicators.add("x1")
     assert [term.owners for term in outcome.starting_model(rows).terms[1:]] == lines
 
@@ -35,9 +34,9 @@ def test_lines_are_unshrunk_at_15_rows_each_and_indicators_always(information, l
 @pytest.mark.parametrize(("t", "jumps"), [(T, 0), (T.clip(0), 1)])
 def test_the_doses_jumps_are_free_and_its_bends_are_shrunk(t, jumps):
     rows = make_rows(t=t)
-    first_bend = FIRST_CURVE + jumps
+    first_bend = rows.lines.stop + jumps
     free, (bends,) = outcome.starting_model(rows).terms[0], outcome.lasting_terms(rows, 4.0)
-    assert free.columns[:, 2].tolist() == [0, 1, *range(FIRST_CURVE, first_bend)]
+    assert free.columns[:, 2].tolist() == [0, 1, *range(rows.lines.stop, first_bend)]
     assert bends.columns[:, 2].tolist() == list(range(first_bend, rows.dose_shapes.shape[1]))
     assert bends.variance == pytest.approx(0.4)
 
@@ -45,7 +44,7 @@ def test_the_doses_jumps_are_free_and_its_bends_are_shrunk(t, jumps):
 @pytest.mark.parametrize(("given", "drivers"), [([0, 1, 2], [1, 3]), ([0, 1], [1, 2]), ([0], [])])
 def test_an_index_and_the_covariates_nearest_to_it_get_lasting_terms(monkeypatch, given, drivers):
     monkeypatch.setattr(outcome, "_MOST_DRIVERS", 2)
-    rows = make_rows(np.column_stack([X[:, given], X[:, 0] - X[:, 2]]), n_indices=1)
+    rows = make_rows(np.column_stack([X[:, given], X[:, 0] - X[:, 2]]), index_doses=(0,))
     found = outcome.lasting_terms(rows, 1.0)
     assert [term.owners for term in found[1:6]] == [(len(given),) * 2] * 5
     assert sorted({row for term in found[6:] for row in term.columns[:, 0]}) == drivers

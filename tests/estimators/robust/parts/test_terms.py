@@ -28,7 +28,9 @@ def promising(monkeypatch, gains, held=(), tried=()):
     """``gains`` holds what the screen finds for each kind, and last for all the lines."""
     screens = [(np.array(each), np.ones(len(each))) for each in gains.values()]
     monkeypatch.setattr(terms, "screen_terms", Mock(side_effect=screens))
-    return terms.promising_terms(TABLE, Mock(), list(gains)[:-1], held, set(tried), None, None)
+    return terms.promising_terms(
+        TABLE, Mock(n_doses=1), list(gains)[:-1], held, set(tried), None, None
+    )
 
 
 def test_a_term_is_tried_if_its_gain_beats_the_log_of_its_rivals_and_a_half(monkeypatch):

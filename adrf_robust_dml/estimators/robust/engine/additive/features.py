@@ -23,7 +23,8 @@ COVARIATE_WAVES = 8
 DOSE_WAVES = 6
 # The dose's features go on with its square, and then the curve's own shapes: jumps, then bends.
 DOSE_SQUARE = FIRST_WAVE + DOSE_WAVES
-FIRST_CURVE = DOSE_SQUARE + 1
+# With several doses, each has its line, waves and square in turn, before those shapes.
+FEATURES_A_DOSE = DOSE_SQUARE
 
 # A covariate's central range leaves out one row in this many at each end, and at least two rows.
 # Our choices: to leave out more would resist more wild values, and clip more of a real tail.
@@ -162,20 +163,8 @@ class CovariateFeatures:
         return features
 
 
-def dose_features(basis: DoseBasis, doses: Floats) -> Floats:
-    """Express the dose's features in its basis, so that ``basis(t) @ result`` gives them at t.
-
-    Parameters
-    ----------
-    basis : DoseBasis
-    doses : array of shape (rows,)
-        The line, the waves and the square are standardised over these.
-
-    Returns
-    -------
-    array of shape (basis.size, features)
-        The coefficients of the constant, the line, the waves, the square, the jumps and the bends.
-    """
+def _line_waves_and_square(basis: DoseBasis, doses: Floats) -> Floats:
+    """Those of one dose, standardised over ``doses``, shaped (basis.size, FEATURES_A_DOSE)."""
     at_doses = basis(doses)  # (rows, size)
     basis_means = at_doses.mean(axis=0)
 
@@ -190,9 +179,26 @@ def dose_features(basis: DoseBasis, doses: Floats) -> Floats:
     deviations = (at_doses @ shapes).std(axis=0).clip(_LEAST_DEVIATION)
     standardised = (shapes - basis_means @ shapes) / deviations
     standardised[:, basis.size :] = 0  # At a few levels, further shapes would only repeat these.
+    return standardised
 
+
+def dose_features(basis: DoseBasis, doses: Floats) -> Floats:
+    """Express the dose's features in its basis, so that ``basis(t) @ result`` gives them at t.
+
+    Parameters
+    ----------
+    basis : DoseBasis
+    doses : array of shape (rows,)
+        The line, the waves and the square are standardised over these.
+
+    Returns
+    -------
+    array of shape (basis.size, features)
+        The coefficients of the constant, the line, the waves, the square, the jumps and the bends.
+    """
     bends = basis.curved_shapes(_BEND_ADAPTATION, _BEND_PERSISTENCE)
-    return np.column_stack([np.ones(basis.size), standardised, basis.jumps, bends])
+    by_dose = [lift @ _line_waves_and_square(own, t) for own, t, lift in basis.parts(doses)]
+    return np.column_stack([np.ones(basis.size), *by_dose, basis.jumps, bends])
 
 
 @dataclass(frozen=True)
@@ -213,6 +219,8 @@ class Inputs:
         The categories that are absorbed.
     crossed : array of shape (rows,), or None
         Each row's second cluster, in a two-way design.
+    n_doses : int
+        How many doses have features of their own.
     """
 
     covariates: Floats
@@ -221,3 +229,4 @@ class Inputs:
     clusters: Ints | None
     levels: Levels
     crossed: Ints | None = None
+    n_doses: int = 1

@@ -8,6 +8,7 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.additive.features import (
     CONSTANT,
     DOSE_SQUARE,
+    FEATURES_A_DOSE,
     FIRST_WAVE,
     CovariateFeatures,
     Inputs,
@@ -37,12 +38,13 @@ _DOSE_VARIANCE = 0.1
 _DOSE_PENALTY = 2.0
 
 
-def _smooth_dose_term() -> Term:
+def _smooth_dose_term(n_doses: int) -> Term:
     """The dose's waves, with sizes that fall as one over their frequency."""
-    term = dose_term(range(FIRST_WAVE, DOSE_SQUARE), _DOSE_VARIANCE)
+    waves = np.arange(FIRST_WAVE, DOSE_SQUARE) + FEATURES_A_DOSE * np.arange(n_doses)[:, None]
+    term = dose_term(waves.ravel().tolist(), _DOSE_VARIANCE)
     term.kind = "noise"
     term.penalty = _DOSE_PENALTY
-    term.sizes = 1 / np.arange(1, len(term.sizes) + 1)
+    term.sizes = np.tile(1 / np.arange(1, waves.shape[1] + 1), n_doses)
     return term
 
 
@@ -108,7 +110,7 @@ class NoiseModel:
         model = self._model
         has_dose = len(inputs.doses) > 1
         if has_dose and all(term.kind != "noise" for term in model.terms):
-            model.terms.append(_smooth_dose_term())
+            model.terms.append(_smooth_dose_term(inputs.n_doses))
         inputs = replace(inputs, levels=Levels([]))  # A level has too few rows for its own scale.
         fitted = model.update(inputs, self.shape + working, weights / dispersion, working, _KINDS)
 

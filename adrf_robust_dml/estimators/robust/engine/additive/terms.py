@@ -19,6 +19,7 @@ from adrf_robust_dml.estimators.robust.engine.additive.features import (
     COVARIATE_WAVES,
     DOSE_SQUARE,
     DOSE_WAVES,
+    FEATURES_A_DOSE,
     FIRST_WAVE,
     LINE,
     CovariateFeatures,
@@ -149,11 +150,13 @@ class Term:
     strength: float = 0.0
 
 
-def _layout(features: CovariateFeatures, kind: str, owners: Ints) -> tuple[Ints, Floats]:
+def _layout(
+    features: CovariateFeatures, kind: str, owners: Ints, of_dose: int = 0
+) -> tuple[Ints, Floats]:
     """The columns of this kind for each pair of ``owners``, which are shaped (terms, 2).
 
     Return the columns, shaped (terms, columns, 3), and their sizes, shaped (columns,). A column
-    starts with -1 if an owner lacks a feature of it.
+    starts with -1 if an owner lacks a feature of it. ``of_dose`` numbers one of several doses.
     """
     _, first, second, dose = KINDS[kind]
     combinations = list(product(first, second, dose))
@@ -162,22 +165,29 @@ def _layout(features: CovariateFeatures, kind: str, owners: Ints) -> tuple[Ints,
     columns = np.empty((len(owners), len(degrees), 3), dtype=np.int64)
     for side in (0, 1):
         columns[..., side] = features.rows[owners[:, [side]], degrees[:, side]]
-    columns[..., 2] = degrees[:, 2]
+    columns[..., 2] = degrees[:, 2] + of_dose * FEATURES_A_DOSE * (degrees[:, 2] != CONSTANT)
     columns[columns[..., 1] < 0] = -1
     return columns, sizes
 
 
-def lasting_term(features: CovariateFeatures, kind: str, covariates: Ints, floor: float) -> Term:
+def _name(kind: str, of_dose: int) -> str:
+    """Terms in a second or third dose are told apart by its number."""
+    return f"{kind} {of_dose + 1}" if of_dose and kind not in WITHOUT_DOSE else kind
+
+
+def lasting_term(
+    features: CovariateFeatures, kind: str, covariates: Ints, floor: float, of_dose: int = 0
+) -> Term:
     """A term that always stays, in which these covariates share one prior variance.
 
     ``floor`` is that variance's least value, in noise variances.
     """
-    columns, sizes = _layout(features, kind, np.column_stack([covariates, covariates]))
+    columns, sizes = _layout(features, kind, np.column_stack([covariates, covariates]), of_dose)
     sizes = np.tile(sizes, (len(covariates), 1))
     exists = columns[..., 0] >= 0
     owners = (int(covariates[0]),) * 2 if len(covariates) == 1 else ()
     variance = max(floor, _LEAST_STARTING_VARIANCE)
-    return Term(kind, owners, columns[exists], sizes[exists], variance, floor=floor)
+    return Term(_name(kind, of_dose), owners, columns[exists], sizes[exists], variance, floor=floor)
 
 
 def dose_term(rows: Sequence[int], variance: float) -> Term:
@@ -203,17 +213,20 @@ def _owners(features: CovariateFeatures, scope: Scope, parents: list[int]) -> In
 
 
 def _candidates(
-    features: CovariateFeatures, kinds: Sequence[str], parents: list[int]
+    features: CovariateFeatures, kinds: Sequence[str], parents: list[int], n_doses: int
 ) -> Iterator[tuple[str, Ints, Ints, Floats]]:
     """For each kind that has candidates: its name, their owners, their columns, and the sizes."""
     known = _LAYOUTS.setdefault(features, {})
-    for kind in kinds:
-        key = (kind, *sorted(parents)) if KINDS[kind].scope == "parents" else (kind,)
+    for kind, of_dose in product(kinds, range(n_doses)):
+        if of_dose and kind in WITHOUT_DOSE:
+            continue
+        name = _name(kind, of_dose)
+        key = (name, *sorted(parents)) if KINDS[kind].scope == "parents" else (name,)
         if key not in known:
             owners = _owners(features, KINDS[kind].scope, parents)
-            known[key] = (owners, *_layout(features, kind, owners))
+            known[key] = (owners, *_layout(features, kind, owners, of_dose))
         if len(known[key][0]):
-            yield kind, *known[key]
+            yield name, *known[key]
     if len(features.rows) > 1:  # One term for many weak effects, none of which would pass alone.
         lines = np.zeros((1, len(features.rows), 3), dtype=np.int64)
         lines[0, :, 0] = features.rows[:, LINE]
@@ -266,7 +279,9 @@ def promising_terms(
         The best first. Few have the same owners, as they would explain the same thing.
     """
     passed = []
-    for kind, owners, columns, sizes in _candidates(features, kinds, _parents(held)):
+    for kind, owners, columns, sizes in _candidates(
+        features, kinds, _parents(held), inputs.n_doses
+    ):
         evidence, variances = screen_terms(
             inputs.covariates, inputs.doses, columns, sizes, precision, residuals
         )
