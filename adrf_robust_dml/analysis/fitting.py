@@ -247,9 +247,7 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
     chosen = make_estimator(method, **{"random_state": request.seed} | request.settings)
     if not isinstance(chosen, Estimator):
         raise InputError(f"fit needs one of this package's estimators, and {method} is not")
-    if study.lagged and study.has_two_doses:
-        raise InputError("--lags cannot be combined with a treatment of two values")
-    if study.lagged and not isinstance(chosen, RobustADRF):
+    if study.lagged and request.method and not isinstance(chosen, RobustADRF):
         raise InputError(f"--lags does not apply to the method {method}. robust_adrf has lags.")
     if study.follow_up and request.method and not takes_spec(chosen):
         raise InputError(
@@ -268,9 +266,8 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
         if request.grid is not None:
             raise InputError("--grid does not apply to a treatment with two values")
         # A learner that the user named is run, so that its limit is reported and not passed over.
-        if request.method or not (
-            is_rate or study.follow_up or two_arms.has_too_many_levels(study)
-        ):
+        is_plain = not (is_rate or study.follow_up or study.lagged)
+        if request.method or (is_plain and not two_arms.has_too_many_levels(study)):
             learner = chosen
         chosen = TwoDoseADRF(
             robust=method == "rx_learner", grid=two_arms.arms(study), random_state=request.seed
@@ -350,7 +347,7 @@ def _opinion(
     if study.doses.shape[1] > 1:
         return None, "it takes one treatment"
     if study.lagged:
-        return None, "it has no lags, so it would answer another question"
+        return None, "it would leave out the lags, and so answer another question"
     try:
         family = _family(fit, mean_fit)
         return second_opinion(study.per_unit, fit, curve, family, level, reference), None

@@ -31,6 +31,8 @@ def finding(analysis: Analysis) -> str | None:
         return "The X-learner takes no person-time, so single rows have no effects."
     if analysis.study.follow_up:
         return "The X-learner knows nothing of censoring, so single rows have no effects."
+    if analysis.study.lagged:
+        return "The X-learner has no lags, so single rows have no effects."
     if analysis.effects is None:
         return "The X-learner cannot take so many categories, so single rows have no effects."
     effects = _effects(analysis)

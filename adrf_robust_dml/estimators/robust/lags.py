@@ -12,7 +12,7 @@ from adrf_robust_dml.estimators.robust.diagnostics import RANK_TOLERANCE
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.influence import Partials, RowAverage
 from adrf_robust_dml.estimators.robust.engine.rows import Batch
-from adrf_robust_dml.estimators.robust.exposures.lagged import LaggedBasis
+from adrf_robust_dml.estimators.robust.exposures.lagged import Lagged
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.estimators.series import blocks_of
@@ -51,7 +51,7 @@ class LagEffects:
 
     def estimate(self, fit: Fit) -> Estimate:
         basis, doses = fit.basis, np.array([self.reference, self.dose])
-        assert isinstance(basis, LaggedBasis)
+        assert isinstance(basis, Lagged)
         # The parameters: the effect of holding the dose, and the multiplier of each lag spline.
         n_lag = basis.lag_splines.shape[1]
         weights = np.zeros((1 + n_lag, len(fit.stages.main.coefficients)))

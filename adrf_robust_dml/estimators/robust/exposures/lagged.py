@@ -15,6 +15,7 @@ which are never shrunk, and which vanish when the dose is held. The effect at la
 at the other lags, so it need not follow their shape.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -22,10 +23,13 @@ import numpy as np
 from pydantic import Field
 from scipy.interpolate import CubicSpline
 
-from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.history import History
-from adrf_robust_dml.estimators.robust.exposures.dose_basis import MOST_LEVELS, SmoothBasis
+from adrf_robust_dml.estimators.robust.exposures.dose_basis import (
+    DoseBasis,
+    LevelBasis,
+    SmoothBasis,
+)
 from adrf_robust_dml.estimators.robust.spec.choices import Choices
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.smoothing.knots import even_points
@@ -47,105 +51,71 @@ def natural_splines(values: Floats, knots: Floats) -> Floats:
     return splines(inside) + (values - inside)[:, None] * splines(inside, nu=1)
 
 
-class LaggedBasis(SmoothBasis):
-    """The splines of a dose that is held over all the lags, and the terms that carry it over.
+def _information(y: Floats) -> int:
+    """The number of rows, or fewer if events are rare, when the median is a row's with none."""
+    return min(len(y), 2 * np.count_nonzero(y != np.quantile(y, 0.5, method="lower")))
 
-    Parameters
-    ----------
-    history : History
-        Of n rows, each with a dose at every lag.
-    information : float
-        The number of rows, as it counts towards how many terms they can bear.
-    choices : Choices
-        The exposure's section of the spec.
+
+class Lagged(DoseBasis):
+    """Gives a kind of dose the terms that carry it over. Its own basis is that of the held dose.
 
     Attributes
     ----------
+    history : History
+        Of n rows, each with a dose at every lag.
     lag_splines : array of shape (L, lag shapes)
         C(l) / L, for the lags from 1.
     """
 
-    name = "lagged"
-    keys: ClassVar[Mapping[str, Any]] = {
-        **SmoothBasis.keys,
-        "dose_shapes": _Shapes,
-        "lag_shapes": _Shapes,
-    }
-
     @classmethod
     def suits(cls, sample: Sample) -> str | None:
-        history = sample.history
-        return history and f"doses act for up to {history.span(history.lags)}"
+        if sample.history is None or not (of_dose := super().suits(sample)):
+            return None
+        return f"{of_dose}, and acts for up to {sample.history.span(sample.history.lags)}"
 
     @classmethod
     def of(cls, sample: Sample, choices: Choices) -> Self:
         if sample.history is None:
-            raise choices.refusal("kind", "is 'lagged', which needs lags and a time")
-        if (count := len(np.unique(sample.doses))) <= MOST_LEVELS:
-            raise InputError(
-                f"lags need a dose of more than {MOST_LEVELS} values, and this one has {count}"
-            )
-        # Where events are rare, the median is the value of the rows that have none.
-        events = np.count_nonzero(sample.y != np.quantile(sample.y, 0.5, method="lower"))
-        return cls(sample.history, min(len(sample.y), 2 * events), choices)
+            raise choices.refusal("kind", f"is {cls.name!r}, which needs lags and a time")
+        basis = super().of(sample, choices)  # type: ignore[safe-super]
+        basis._add_lags(sample.history, _information(sample.y), choices)
+        return basis
 
-    def __init__(self, history: History, information: float, choices: Choices) -> None:
-        doses, lags = history.doses[history.places], history.lags
-        super().__init__(doses, choices)
-        self.history = history
+    @abstractmethod
+    def _choose_dose_splines(self, information: int, choices: Choices) -> None:
+        """Settle whatever ``dose_splines`` needs."""
 
-        positions = self._splines.position(self._scaled(self._smooth_doses))
-        ordinary = np.unique(positions[np.abs(positions) <= 1])
-        n_dose = choices.settle(
-            "dose_shapes",
-            int(np.clip(round(information**0.25), 1, min(_MOST_SHAPES, len(ordinary) // 2))),
-            "the rows can bear so many shapes of each earlier dose",
-        )
-        wanted = np.clip(lags.bit_length(), _LEAST_LAG_SHAPES, _MOST_SHAPES)
-        n_lag = choices.settle(
+    @abstractmethod
+    def dose_splines(self, doses: Floats) -> Floats:
+        """N, shaped (doses, dose shapes). They leave out the constant."""
+
+    def _add_lags(self, history: History, information: int, choices: Choices) -> None:
+        self.history, lags = history, history.lags
+        # No row looks back on a blank, so any dose may fill it.
+        self._lent_doses = np.nan_to_num(history.doses, nan=history.doses[history.places[0]])
+        self._choose_dose_splines(information, choices)
+        splines = self.dose_splines(self._lent_doses)
+
+        wanted = min(np.clip(lags.bit_length(), _LEAST_LAG_SHAPES, _MOST_SHAPES), lags)
+        count = choices.settle(
             "lag_shapes",
-            int(np.clip(information // (_ROWS_A_TERM * n_dose), 1, min(wanted, lags))),
+            int(np.clip(information // (_ROWS_A_TERM * splines.shape[1]), 1, wanted)),
             f"so many follow an effect over {history.span(lags)}, as far as the rows can bear",
         )
-        if n_lag > lags:
-            raise choices.refusal("lag_shapes", f"is {n_lag}, but there are only {lags} lags")
-
-        inner = ordinary.clip(*np.quantile(ordinary, _OUTER_KNOTS))
-        self._dose_knots = even_points(inner, n_dose + 1)
-        self._has_wild_doses = bool((np.abs(self._positions(self._lent_doses)) > 1).any())
+        if count > lags:
+            raise choices.refusal("lag_shapes", f"is {count}, which is more than the lags")
         # Effects change fastest at the first lags, so the knots are even in the root of the lag.
         roots = np.sqrt(np.arange(1, lags + 1))
-        self.lag_splines = natural_splines(roots, np.linspace(1, roots[-1], n_lag)) / lags
-        self._carried = self._carry(self.dose_splines(self._lent_doses), history.places)
+        knots = roots if count == lags else np.linspace(1, roots[-1], count)
+        self.lag_splines = natural_splines(roots, knots) / lags
+
+        self._carried = self._carry(splines, history.places)
         self.n_carried = len(self._carried)
         self.description += (
-            f", held over lags of 0 to {history.span(lags)}, and a cross-basis for the earlier "
-            f"doses, of natural splines with {n_dose} degrees of freedom in the dose and {n_lag} "
-            "in the lag (Gasparrini et al., 2010)"
+            f", held over lags of 0 to {history.span(lags)}, and an unpenalised cross-basis for "
+            f"the earlier doses, whose degrees of freedom were {splines.shape[1]} in the dose and "
+            f"{count} in the lag (Gasparrini et al., 2010)"
         )
-
-    @property
-    def _lent_doses(self) -> Floats:
-        """The history's doses. No row looks back on a blank, so any dose may fill it."""
-        return np.nan_to_num(self.history.doses, nan=self._least)
-
-    def _positions(self, doses: Floats) -> Floats:
-        """On the scale of the curve's splines, or 0 for a dose that has its own mean."""
-        return self._splines.position(self._scaled(doses)) * ~self.has_own_mean(doses)
-
-    def dose_splines(self, doses: Floats) -> Floats:
-        """N, shaped (doses, any). A mass at the lowest dose stands apart, and so do wild doses.
-
-        Otherwise a code such as 999 would set the slope of the tail, at every lag.
-        """
-        positions = self._positions(doses)
-        splines = natural_splines(positions.clip(-1, 1), self._dose_knots)
-        # They sum to one, so one is left out: the mass's indicator, or else the first.
-        splines = splines * ~self.has_own_mean(doses)[:, None]
-        splines = splines if len(self._masses) else splines[:, 1:]
-        if self._has_wild_doses:
-            return np.column_stack([splines, np.abs(positions) > 1])
-        return splines
 
     def _carry(self, splines: Floats, places: Ints) -> Floats:
         """F, shaped (dose shapes * lag shapes, rows), from N at each of the history's doses."""
@@ -160,3 +130,57 @@ class LaggedBasis(SmoothBasis):
             return self._carried[:, rows]
         places = self.history.places[rows]
         return self._carry(self.dose_splines(rule(self._lent_doses)), places)
+
+
+class LaggedLevels(Lagged, LevelBasis):
+    """A dose of a few values, each of which has its own course over the lags."""
+
+    name = "lagged_levels"
+    keys: ClassVar[Mapping[str, Any]] = {"lag_shapes": _Shapes}
+
+    def _choose_dose_splines(self, information: int, choices: Choices) -> None:
+        """There is nothing to choose."""
+
+    def dose_splines(self, doses: Floats) -> Floats:
+        return self(doses)[:, 1:]
+
+
+class LaggedSmooth(Lagged, SmoothBasis):
+    """A dose along a scale. Its earlier values enter by a few natural splines."""
+
+    name = "lagged"
+    keys: ClassVar[Mapping[str, Any]] = {
+        **SmoothBasis.keys,
+        "dose_shapes": _Shapes,
+        "lag_shapes": _Shapes,
+    }
+
+    def _positions(self, doses: Floats) -> Floats:
+        """On the scale of the curve's splines, or 0 for a dose that has its own mean."""
+        return self._splines.position(self._scaled(doses)) * ~self.has_own_mean(doses)
+
+    def _choose_dose_splines(self, information: int, choices: Choices) -> None:
+        positions = np.unique(self._positions(self._smooth_doses))
+        ordinary = positions[np.abs(positions) <= 1]
+        count = choices.settle(
+            "dose_shapes",
+            int(np.clip(round(information**0.25), 1, min(_MOST_SHAPES, len(ordinary) // 2))),
+            "the rows can bear so many shapes of each earlier dose",
+        )
+        inner = ordinary.clip(*np.quantile(ordinary, _OUTER_KNOTS))
+        self._dose_knots = even_points(inner, count + 1)
+        self._has_wild_doses = bool((np.abs(self._positions(self._lent_doses)) > 1).any())
+
+    def dose_splines(self, doses: Floats) -> Floats:
+        """A mass at the lowest dose stands apart, and so do wild doses.
+
+        Otherwise a code such as 999 would set the slope of the tail, at every lag.
+        """
+        positions = self._positions(doses)
+        splines = natural_splines(positions.clip(-1, 1), self._dose_knots)
+        # They sum to one, so one is left out: the mass's indicator, or else the first.
+        splines = splines * ~self.has_own_mean(doses)[:, None]
+        splines = splines if len(self._masses) else splines[:, 1:]
+        if self._has_wild_doses:
+            return np.column_stack([splines, np.abs(positions) > 1])
+        return splines

@@ -52,7 +52,10 @@ def choose_seed(random_state: Any, drawn: int, choices: Choices) -> int:
 def choose_exposure(sample: Sample, choices: Choices) -> DoseBasis:
     """The kind of dose, as the basis that it gives."""
     own = choices.within("exposure")
-    return settle_kind(EXPOSURES, sample, own).of(sample, own)
+    basis = settle_kind(EXPOSURES, sample, own).of(sample, own)
+    if sample.history and not basis.n_carried:
+        raise own.refusal("kind", f"is {basis.name!r}, which has no lags. Delete it.")
+    return basis
 
 
 def choose_grid(setting: Any, sample: Sample, basis: DoseBasis, choices: Choices) -> Floats:
