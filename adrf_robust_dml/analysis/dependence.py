@@ -57,14 +57,14 @@ def _could_be_clusters(codes: Ints, named: list[Ints]) -> bool:
     return is_many and not any(is_nested(codes, groups) for groups in named)
 
 
-def _shared(study: Study, residuals: Floats, named: list[Ints]) -> _Shared | None:
-    """The column whose rows share the most, beyond what the ``named`` clusters allow for."""
+def _shared(study: Study, values: Floats, named: list[Ints]) -> _Shared | None:
+    """The column whose rows share the most of the ``values``, beyond the ``named`` clusters."""
     found = []
     for name, column in _candidates(study):
         codes = pd.factorize(column, use_na_sentinel=False)[0]
         if not _could_be_clusters(codes, named):
             continue
-        own, kept = _without_trend(residuals, column), np.arange(len(codes))
+        own, kept = _without_trend(values, column), np.arange(len(codes))
         for groups in named:  # What one cluster's rows share is allowed for, so keep one.
             kept = kept[~pd.DataFrame({"group": groups[kept], "level": codes[kept]}).duplicated()]
         sizes = np.bincount(codes[kept])
@@ -75,15 +75,37 @@ def _shared(study: Study, residuals: Floats, named: list[Ints]) -> _Shared | Non
     return max(found, key=lambda each: each[:3], default=None)
 
 
-def _advised(study: Study, residuals: Floats, found: _Shared, named: list[Ints]) -> list[str]:
+def _advised(study: Study, values: Floats, found: _Shared, named: list[Ints]) -> list[str]:
     """The columns for --cluster: the one that was found, with any other that crosses it."""
     if study.grouping is not None:  # There is no room for another.
         return [found.name]
     if study.clusters is not None:
         holds_them = is_nested(named[0], found.codes)
         return [found.name] if holds_them else [str(study.clusters.name), found.name]
-    second = _shared(study, residuals, [found.codes])
+    second = _shared(study, values, [found.codes])
     return [found.name] if second is None else [found.name, second.name]
+
+
+def _advice(names: list[str]) -> str:
+    between = " --cluster " if any("," in name for name in names) else ","
+    return f"Compare a run with --cluster {between.join(names)}."
+
+
+def _level_of_the_dose(study: Study, named: list[Ints]) -> str | None:
+    """A warning if the dose is mostly set for a whole group that the clusters do not hold.
+
+    The residuals cannot be asked, since the curve may then have followed that group's shocks.
+    """
+    if study.clusters is None or study.grouping is not None:
+        return None
+    ranks = study.doses.iloc[:, 0].rank(pct=True).to_numpy()
+    if (found := _shared(study, ranks, named)) is None or found.share < 1 / 2:
+        return None
+    return (
+        f"Rows with the same {found.name} have much the same dose, whatever their "
+        f"{study.clusters.name}. If they share anything else, the curve follows their shocks and "
+        f"its intervals are too narrow. {_advice(_advised(study, ranks, found, named))}"
+    )
 
 
 def hidden_clusters(study: Study, residuals: Floats) -> str | None:
@@ -95,13 +117,15 @@ def hidden_clusters(study: Study, residuals: Floats) -> str | None:
     limit = 3 * robust_scale(residuals)
     clipped = np.clip(residuals - np.median(residuals), -limit, limit)
     named = _named_clusters(study)
-    if (found := _shared(study, clipped, named)) is None:
+    found = _shared(study, clipped, named)
+    is_large = found is not None and found.widening > 2
+    if not is_large and (of_dose := _level_of_the_dose(study, named)):
+        return of_dose
+    if found is None:
         return None
-    names = _advised(study, clipped, found, named)
-    between = " --cluster " if any("," in name for name in names) else ","
     sentence = (
         f"Rows with the same {found.name} share {found.share:.0%} of their residual variance. If "
         f"they are clusters, the intervals should be up to {found.widening:.1f} times as wide, and "
-        f"the curve may follow their shocks. Compare a run with --cluster {between.join(names)}."
+        f"the curve may follow their shocks. {_advice(_advised(study, clipped, found, named))}"
     )
-    return sentence if found.widening > 2 else Note(sentence)
+    return sentence if is_large else Note(sentence)

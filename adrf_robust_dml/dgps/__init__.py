@@ -4,7 +4,7 @@
 |---|---|
 | ``main_sweep``, ``extensions`` | "The paper": Uehara, "SHIFT: Robust Double Machine Learning" |
 | ``outside`` | Other papers |
-| ``stress``, ``troubles`` | Ours |
+| ``stress``, ``troubles``, ``kinds`` | Ours |
 
 All share the settings ``seed``, ``n`` and ``p``, which ``simulate`` describes. A DGP's docstring
 gives its equations and any further settings. Each source of randomness has a named stream of its
@@ -18,6 +18,7 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
+from adrf_robust_dml.dgps.kinds import surveys
 from adrf_robust_dml.dgps.troubles import (
     blanks,
     categories,
@@ -75,6 +76,8 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "radial_bump": tangled.radial_bump,
     "triple_product": tangled.triple_product,
     "varying_effects": varying.varying_effects,
+    "stratified_survey": surveys.stratified_survey,
+    "stores_by_weeks": surveys.stores_by_weeks,
 }
 
 

@@ -7,7 +7,8 @@ from adrf_robust_dml import simulate
 from adrf_robust_dml.dgps import DGPS
 
 SIMULATED = [name for name in DGPS if name != "diabetes"]
-TROUBLES = [name for name in DGPS if ".troubles." in DGPS[name].__module__]  # Tested apart.
+# These are tested apart.
+TROUBLES = [name for name in DGPS if {"troubles", "kinds"} & set(DGPS[name].__module__.split("."))]
 CURVES = [name for name in SIMULATED if name not in TROUBLES and simulate(name).curve]
 
 

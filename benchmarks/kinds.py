@@ -1,0 +1,62 @@
+"""Each kind of study against a plain fit on as many rows: python -m benchmarks.kinds [NAME ...]."""
+
+from benchmarks import timing  # isort: skip
+
+import argparse
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from time import process_time
+from typing import Any
+
+from adrf_robust_dml import Dataset, RobustADRF, simulate
+from adrf_robust_dml.dgps.dataset import fit_keywords
+
+TARGET = 5
+
+
+def cost(work: Callable[[], object]) -> tuple[float, float]:
+    """CPU seconds, and the peak of allocated megabytes. Tracing is slow, so it has its own run."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    start = process_time()
+    work()
+    return process_time() - start, peak
+
+
+def compare(name: str, ours: Callable[[], object], plain: Callable[[], object]) -> None:
+    """Print the ratios of time and of memory."""
+    (seconds, peak), (plain_seconds, plain_peak) = cost(ours), cost(plain)
+    timing.report_cost(name, seconds, plain_seconds, TARGET)
+    print(f"{name}: {peak:.0f} MB against {plain_peak:.0f} MB, {peak / plain_peak:.2f} times")
+
+
+def fit(data: Dataset, **keywords: Any) -> Callable[[], object]:
+    """The work of a fit with its intervals."""
+    model = RobustADRF(random_state=0)
+    return lambda: model.fit(data.X, data.y, treatment=data.treatment, **keywords).confint()
+
+
+def surveys(rows: int) -> None:
+    """Strata, and two-way clusters. The plain fit has neither, nor the shocks that they share."""
+    plain = simulate("uneven_weights", seed=20000, n=rows, p=0.05)
+    for name in ("stratified_survey", "stores_by_weeks"):
+        data = simulate(name, seed=20000, n=rows, p=0.05)
+        compare(name, fit(data, **fit_keywords(data)), fit(plain))
+
+
+KINDS = {
+    "surveys": surveys,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(KINDS)}")
+    parser.add_argument("--rows", type=int, default=20_000)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    fit(simulate("parabola"))()  # Loads the compiled code.
+    for kind in arguments.names or KINDS:
+        KINDS[kind](arguments.rows)
