@@ -40,7 +40,8 @@ def dose_diagnostics(stages: Stages, grid: Floats) -> pd.DataFrame:
     """
     rows, outcome, dose, model = stages.rows, stages.outcome, stages.dose, stages.outcome.model
     assert rows.basis is not None
-    weights = rows.weights * dose.ratios * outcome.inliers.weights
+    # A large row says more, not less, so sizes stay out of the count.
+    weights = rows.weights / rows.sizes * dose.ratios * outcome.inliers.weights
 
     # Four sums under each spline, which serves as a kernel.
     values = np.array([weights, weights**2, outcome.inliers.flagged, np.ones(len(weights))])
