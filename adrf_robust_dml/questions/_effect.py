@@ -8,7 +8,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
-from adrf_robust_dml.estimators.robust.functionals import MeansToContrast
+from adrf_robust_dml.estimators.robust.functionals import MeansToContrast, difference_limits
 from adrf_robust_dml.questions._fits import finite_number, fitted_model, may_be_zero, true_or_false
 from adrf_robust_dml.questions._plots import axes_for, draw_estimates, label_axes
 from adrf_robust_dml.questions._scales import Scale, scale_named
@@ -139,15 +139,16 @@ def effect(
     _refuse_ratio_to_zero(model, reference, on, level)
 
     # h of the curve, on the grid and then at the reference.
-    means = on.evaluate(model, MeansToContrast(np.append(fit.grid_, reference)))
+    doses = np.append(fit.grid_, reference)
+    means = on.evaluate(model, MeansToContrast(doses))
     _warn_of_unsupported_reference(model, reference)
 
     # The limits are found on the scale of h, and taken back last.
     change = means.against_the_last()  # Equation 17.
-    limits = change.limits(level, uniform)
-    if not on.is_ratio:  # Two chances differ by at most 1.
-        most = model.family.unit * np.ptp(model.family.bounds)
-        limits = limits.clip(-most, most)
+    if on.is_ratio:
+        limits = change.limits(level, uniform)
+    else:
+        limits = difference_limits(model, doses, level, uniform)
     with np.errstate(over="ignore"):
         lower, upper = on.back(limits)
     table = pd.DataFrame(

@@ -22,7 +22,7 @@ from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.errors.findings import Reading
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
-from adrf_robust_dml.estimators.robust.functionals import Means, MeansToContrast, Slopes
+from adrf_robust_dml.estimators.robust.functionals import Means, Slopes, difference_limits
 from adrf_robust_dml.estimators.robust.lags import LagEffects
 from adrf_robust_dml.estimators.robust.outcomes import risk_fit
 from adrf_robust_dml.estimators.robust.outcomes.families import FAMILIES
@@ -356,9 +356,10 @@ class RobustADRF(CurveEstimator):
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
         """The curve at dose ``end`` minus that at ``start``, with a confidence interval.
 
-        The interval is the delta method's. It also counts what smoothing took from the curve as
-        a bias (equation 17 of docs/questions.md), since a contrast between a peak and a trough
-        takes both of their errors. If there is a ``doubt_``, it spans those of both its fits.
+        The interval is the delta method's, but for a rate, whose skew it follows. It also counts
+        what smoothing took from the curve as a bias (equation 17 of docs/questions.md), since a
+        contrast between a peak and a trough takes both of their errors. If there is a ``doubt_``,
+        it spans those of both its fits.
 
         Parameters
         ----------
@@ -393,10 +394,7 @@ class RobustADRF(CurveEstimator):
             raise InputError("start and end should be one dose each")
         (change,) = np.diff(self.predict([start, end]))
         doses = np.array([end, start], dtype=float)
-        (margin,) = self.model_.evaluate(MeansToContrast(doses)).against_the_last().margins(level)
-        # No difference can exceed the outcome's range, which is finite for a risk.
-        most = self.model_.family.unit * np.ptp(self.model_.family.bounds)
-        lower, upper = np.clip([change - margin, change + margin], -most, most)
+        lower, upper = difference_limits(self.model_, doses, level)[:, 0]
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})
 
     def lag_effects(self, start: float, end: float, level: float = 0.95) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.nonadditive import SHARE_LEFT
 from adrf_robust_dml.estimators.robust.fit import Fit, LinkedCurve, one_thread
 
+_ANGLES = 180  # At which an ellipse is traced. A margin is then right to about four figures.
+
 
 @dataclass(frozen=True)
 class Means:
@@ -51,6 +53,32 @@ class MeansToContrast(Means):
 
     def _curve(self, fit: Fit) -> LinkedCurve:
         return fit.for_contrasts
+
+
+def difference_limits(fit: Fit, doses: Floats, level: float, uniform: bool = False) -> Floats:
+    """Limits for the curve at each of the doses less that at the last, shaped (2, doses - 1).
+
+    They are the delta method's, unless the family ``has_skewed_differences``. Then they are the
+    least and the greatest difference on the confidence ellipse of the two linked means. So they
+    hold zero just when the limits of the linked difference do.
+    """
+    family = fit.family
+    if not family.has_skewed_differences:
+        limits = fit.evaluate(MeansToContrast(doses)).against_the_last().limits(level, uniform)
+        most = family.unit * np.ptp(family.bounds)  # Two chances differ by at most 1.
+        return limits.clip(-most, most)
+    linked = fit.evaluate(MeansToContrast(doses, "link"))
+    change = linked.against_the_last()
+    errors = change.standard_errors.clip(1e-300)
+    # The last mean's error has a part that goes with the change's, and a part that does not.
+    shared = change.loadings @ linked.loadings[-1] / errors
+    own = np.sqrt((linked.standard_errors[-1] ** 2 - shared**2).clip(0))
+    angles = np.linspace(0, 2 * np.pi, _ANGLES, endpoint=False)[:, None]
+    radius = change.margins(level, uniform) / errors
+    last = linked.values[-1] + radius * (shared * np.cos(angles) + own * np.sin(angles))
+    others = last + change.values + radius * errors * np.cos(angles)
+    differences = family.to_outcome(others) - family.to_outcome(last)
+    return np.array([differences.min(axis=0), differences.max(axis=0)])
 
 
 @dataclass(frozen=True)

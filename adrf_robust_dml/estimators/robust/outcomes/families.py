@@ -60,6 +60,7 @@ class Family(Kind, ABC):
     effect_scale : the scale on which the same effect in two groups is the same number.
     sizes : (n,) or 1; how much of the population each row is, such as its person-time.
     has_fixed_standard : whether the rows that the curve averages over are no sample.
+    has_skewed_differences : whether the limits of a difference are set on the link's scale.
 
     Raises
     ------
@@ -71,6 +72,7 @@ class Family(Kind, ABC):
     link_name: ClassVar[str]
     effects: ClassVar[str]
     effect_scale: ClassVar[str] = "difference"
+    has_skewed_differences: ClassVar[bool] = False
     level: float = 0.0
     unit: float = 1.0
     sizes: Floats | float = 1.0
@@ -228,6 +230,7 @@ class Rate(Positive):
 
     name = "rate"
     effects = "Effects multiply the rate, which cannot go below zero."
+    has_skewed_differences = True  # Where person-time is scarce, a low estimate seems a sure one.
     keys: ClassVar = {"standard": Literal["sampled", "fixed"]}
     event: float = 1.0  # One of them, over the mean count.
 
