@@ -39,6 +39,13 @@ def fit(data: Dataset, **keywords: Any) -> Callable[[], object]:
     return lambda: model.fit(data.X, data.y, treatment=data.treatment, **keywords).confint()
 
 
+def rates(rows: int) -> None:
+    """A flag whose time ends at the event, and a panel of counts. The plain fit has no time."""
+    for name in ("cohort_deaths", "regional_rates"):
+        data = simulate(name, seed=20000, n=rows, p=0.05)
+        compare(name, fit(data, **fit_keywords(data)), fit(data, groups=data.groups))
+
+
 def surveys(rows: int) -> None:
     """Strata, and two-way clusters. The plain fit has neither, nor the shocks that they share."""
     plain = simulate("uneven_weights", seed=20000, n=rows, p=0.05)
@@ -48,6 +55,7 @@ def surveys(rows: int) -> None:
 
 
 KINDS = {
+    "rates": rates,
     "surveys": surveys,
 }
 

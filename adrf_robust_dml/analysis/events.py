@@ -108,7 +108,7 @@ def forgotten_event(
     return [
         f"{name!r} looks like a time of follow-up, which ends at {outcome.name!r}. People who were "
         f"followed for longer had more chance of that, so give --outcome {name} --event "
-        f"{outcome.name}."
+        f"{outcome.name}. For a rate, give --person-time {name}."
         for name in found
         if is_follow_up(table.quantity(name).take(rows), y)
     ][:1]

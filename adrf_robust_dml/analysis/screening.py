@@ -49,7 +49,8 @@ _FIXES = (
 _FOLLOW_UP = (
     "{name!r} looks like a time of follow-up, which ends at the outcome's event. If so, it is a "
     "result of the outcome, and adjusting for it hides the effect. Leave it out of the covariates. "
-    "If it is this event's time, give --outcome {name}, and name the event's column in --event."
+    "If it is this event's time, give --outcome {name}, and name the event's column in --event. "
+    "For a rate, give --person-time {name}."
 )
 _WEIGHTS = (
     "{name!r} looks like survey weights. If so, give --weights {name}, or the curve is not the "

@@ -131,6 +131,9 @@ def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], Floats, float]:
     mean = AdditiveModel(rows.features, [dose_term([CONSTANT], UNPENALISED)])
     spread = NoiseModel(rows.features, 1.0, len(target))
 
+    # The scores have variance 1, unless a few doses hold most of the weight.
+    variance = float(np.cov(scores, aweights=rows.weights, ddof=0)) or 1.0
+
     # The mean, under a constant spread. Lines go first, so that a curve joins only for its bend.
     residuals = target
     for round_ in range(_MOST_MEAN_ROUNDS):
@@ -140,7 +143,7 @@ def _indices(rows: Rows, scores: Floats) -> tuple[list[Floats], Floats, float]:
         spread.update_level(residuals, inputs.weights)
         if round_ > 0 and not mean.has_changed:
             break
-    explained = 1 - spread.level**2  # The scores have variance 1.
+    explained = 1 - spread.level**2 / variance
 
     for _ in range(_SPREAD_ROUNDS):
         spread.update_shape(inputs, residuals, inputs.weights)

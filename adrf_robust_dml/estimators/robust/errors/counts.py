@@ -274,7 +274,8 @@ def judge_counts(census: Census, times: Floats, rows: Rows) -> list[Finding]:
         number = kind.number * step if kind.name == "code" else kind.number
         findings.append(Finding(kind.name, number, chances, _log_odds(pilot, best, kind)))
         if findings[-1].are_zeros and findings[-1].log_odds < -DECISIVE:
-            # Zeros are real here, but not where a hundred events were due. The time may be wrong.
-            is_absurd = counts.expected > priors.ABSURD
+            # Zeros are real here. But if one was due a hundred events, and twice as many as any row
+            # that has some, its time is probably wrong.
+            is_absurd = counts.expected > max(priors.ABSURD, 2 * counts.expected[y > 0].max())
             findings.append(Finding("stray", np.nan, chances * is_absurd, LEANING))
     return findings
