@@ -80,13 +80,29 @@ def _earlier_means(history: History, shapes: Floats, window: int) -> Floats:
     return sums / window
 
 
+def _prewhitened(columns: Floats, history: History) -> Floats:
+    """Take the first column's autocorrelation out of them all, as Prais and Winsten do.
+
+    ``columns`` is shaped (rows, any). Blocks alone would be too short for a small, slow series.
+    """
+    row_at = np.full(len(history.doses), -1)
+    row_at[history.places] = np.arange(len(columns))
+    before = np.where(history.known > 0, row_at[history.places - 1], -1)
+    follows, errors = before >= 0, columns[:, 0]
+    own, earlier = errors[follows], errors[before[follows]]
+    rho = own @ earlier / max(np.linalg.norm(own) * np.linalg.norm(earlier), 1e-300)
+    at_starts = np.sqrt(max(1 - rho**2, 0)) * columns
+    return np.where(follows[:, None], columns - rho * columns[before], at_starts)
+
+
 def earlier_doses_matter(fit: Fit, history: History) -> int | None:
     """The number of earlier steps whose doses most clearly matter to a fit that has no lags.
 
     For each window, the fit's errors are regressed on the earlier doses' mean, beside all the
     fit's own terms. The same is done for their parts below and above the median, which find a
-    U shape. The variance is summed over blocks of time, so that autocorrelation alone raises no
-    alarm. An effect must also exceed the curve's margin of error. Return None if none does.
+    U shape. The regression is prewhitened and its variance summed over blocks of time, so that
+    autocorrelation alone raises no alarm.
+    An effect must also exceed the curve's margin of error. Return None if none does.
     """
     rows, outcome = fit.stages.rows, fit.stages.outcome
     windows = [each for each in _WINDOWS if _LEAST_WINDOWS * each <= 2 * np.mean(history.known)]
@@ -103,7 +119,7 @@ def earlier_doses_matter(fit: Fit, history: History) -> int | None:
     earlier = np.vstack([_earlier_means(history, shapes(history.doses), each) for each in windows])
     # The first columns are what is tested, and the rest are swept out of them (Frisch and Waugh).
     columns = np.vstack([outcome.errors[rows.pilot], earlier, outcome.model.design(inputs)])
-    within = (inputs.levels.within(columns, precision) * root).T
+    within = _prewhitened((inputs.levels.within(columns, precision) * root).T, history)
     tested, held = np.split(within, [1 + len(earlier)], axis=1)
     with one_thread():
         fitted = held @ np.linalg.lstsq(held.T @ held, held.T @ tested, rcond=1e-12)[0]
