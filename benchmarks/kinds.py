@@ -6,6 +6,7 @@ import argparse
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from time import process_time
 from typing import Any
 
@@ -54,8 +55,24 @@ def surveys(rows: int) -> None:
         compare(name, fit(data, **fit_keywords(data)), fit(plain))
 
 
+def lags(rows: int) -> None:
+    """Against the same series with its dates and no lags; and ten times the lags."""
+    data = simulate("delayed_counts", seed=20000, n=rows, p=0.05)
+    times = fit_keywords(data)
+
+    def lagged(count: int) -> Callable[[], object]:
+        model = RobustADRF(lags=count, random_state=0)
+        return lambda: model.fit(None, data.y, treatment=data.treatment, **times).confint()
+
+    compare("14 lags", lagged(14), fit(replace(data, X=times["time"])))
+    # Gaps would cost many rows at 100 lags, so here the days are numbered without any.
+    times = {"time": times["time"].argsort().argsort()}
+    timing.report_cost("100 lags against 10", cost(lagged(100))[0], cost(lagged(10))[0], 10)
+
+
 KINDS = {
     "rates": rates,
+    "lags": lags,
     "surveys": surveys,
 }
 

@@ -49,7 +49,7 @@ def _unnamed_series(study: Study) -> History | None:
 
 def check_earlier_doses(fit: Any, study: Study) -> None:
     """Warn if a series was fitted without lags, and its earlier doses clearly matter."""
-    if study.lagged or not has_contrasts(fit) or study.doses.shape[1] > 1:
+    if study.lagged or study.follow_up or not has_contrasts(fit) or study.doses.shape[1] > 1:
         return
     history = _unnamed_series(study) if study.time is None else study.history
     if history is None or history.known.min() < 0:  # A row with no date is in no block of time.

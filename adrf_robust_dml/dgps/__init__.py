@@ -18,7 +18,7 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
-from adrf_robust_dml.dgps.kinds import rates, surveys
+from adrf_robust_dml.dgps.kinds import lags, rates, surveys
 from adrf_robust_dml.dgps.troubles import (
     blanks,
     categories,
@@ -78,6 +78,8 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "varying_effects": varying.varying_effects,
     "cohort_deaths": rates.cohort_deaths,
     "regional_rates": rates.regional_rates,
+    "delayed_counts": lags.delayed_counts,
+    "neighbouring_cities": lags.neighbouring_cities,
     "stratified_survey": surveys.stratified_survey,
     "stores_by_weeks": surveys.stores_by_weeks,
 }

@@ -50,7 +50,7 @@ def check_rows(history: History, is_usable: Bools, least: int) -> str:
 
     Raises an InputError if fewer than ``least`` rows are left.
     """
-    kept, total = np.sum(is_usable & history.is_complete), np.sum(is_usable)
+    kept, total = int(np.sum(is_usable & history.is_complete)), int(np.sum(is_usable))
     sentence = (
         f"Lags are counted in {history.unit}. {total - kept:,} of "
         f"{total:,} rows lack a dose at some lag up to {history.lags:,}, and are left out"
@@ -64,7 +64,7 @@ def check_rows(history: History, is_usable: Bools, least: int) -> str:
         raise InputError(f"too few rows for so many lags. {sentence}. {advice}")
     at_starts = history.lags * len(np.unique(history.series[is_usable]))
     are_few = total - kept - at_starts <= _MANY_LOST * total
-    return note_if(bool(are_few), f"{sentence}." if are_few else f"{sentence}. {advice}")
+    return note_if(are_few, f"{sentence}." if are_few else f"{sentence}. {advice}")
 
 
 def _named(table: pd.DataFrame, argument: str) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def read_series(tables: dict[str, Any], doses: Floats, lags: int, least_rows: in
     name, series = "groups", None
     if "groups" in tables:
         name, series = _named(tables["groups"], name).columns[0], read_groups(tables["groups"])
-    history = find_history(time, doses, series and series.values, lags)
+    history = find_history(time, doses, None if series is None else series.values, lags)
     if isinstance(sentence := check_rows(history, history.known >= 0, least_rows), Note):
         note(str(sentence))
     else:

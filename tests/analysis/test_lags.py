@@ -8,8 +8,9 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import t as student
 
-from adrf_robust_dml import InputError, RobustADRF, analyse, make_estimator, questions
+from adrf_robust_dml import InputError, RobustADRF, analyse, make_estimator, questions, simulate
 from adrf_robust_dml.analysis.manuscript import methods
+from adrf_robust_dml.dgps.dataset import fit_keywords
 
 ORACLES = Path(__file__).parents[1] / "oracles"
 ROLES = {"treatment": "dose", "outcome": "y", "time": "date"}
@@ -200,6 +201,16 @@ def test_without_lags_only_earlier_doses_that_matter_give_a_warning(weights, tim
 def test_refusals_name_their_cause(table, options, words):
     with pytest.raises(InputError, match=words):
         analyse(table, **ROLES | {"lags": 2} | options)
+
+
+@pytest.mark.parametrize("name", ["delayed_counts", "neighbouring_cities"])
+def test_the_designs_curves_are_found_among_errors(name):
+    data = simulate(name, seed=20000, n=1200, p=0.05)
+    fit = RobustADRF(lags=14, random_state=0)
+    band = fit.fit(None, data.y, treatment=data.treatment, **fit_keywords(data)).confint(
+        uniform=True
+    )
+    assert data.curve(band.dose).between(band.lower, band.upper).all()
 
 
 def test_a_time_is_never_passed_over():

@@ -26,10 +26,10 @@ def scope(analysis: Analysis) -> str | None:
             f"Each effect is that of holding {name} at a dose for the row's own time and the "
             f"{history.span(history.lags)} before it, so it is the sum over all those lags."
         )
-    if study.time is None or analysis.is_surface:
+    if study.history is None or study.follow_up:
         return None
-    step = study.history and study.history.step
-    when = "at the same time" if not step or step[0].isdigit() else f"within the same {step}"
+    step = study.history.step
+    when = "at the same time" if step[0].isdigit() else f"within the same {step}"
     return f"This is the effect of {name} {when} only. Earlier doses are not counted."
 
 

@@ -53,7 +53,7 @@ def natural_splines(values: Floats, knots: Floats) -> Floats:
 
 def _information(y: Floats) -> int:
     """The number of rows, or fewer if events are rare, when the median is a row's with none."""
-    return min(len(y), 2 * np.count_nonzero(y != np.quantile(y, 0.5, method="lower")))
+    return min(len(y), 2 * int(np.sum(y != np.quantile(y, 0.5, method="lower"))))
 
 
 class Lagged(DoseBasis):
@@ -77,7 +77,7 @@ class Lagged(DoseBasis):
     def of(cls, sample: Sample, choices: Choices) -> Self:
         if sample.history is None:
             raise choices.refusal("kind", f"is {cls.name!r}, which needs lags and a time")
-        basis = super().of(sample, choices)  # type: ignore[safe-super]
+        basis = super().of(sample, choices)
         basis._add_lags(sample.history, _information(sample.y), choices)
         return basis
 
