@@ -58,7 +58,7 @@ def check_earlier_doses(fit: Any, study: Study) -> None:
         dose, outcome = study.doses.columns[0], study.outcome.name
         options = f"--time {history.time.name} " * (study.time is None) + "--lags N"
         warn(
-            f"Earlier doses matter: {dose} in the {history.span(window)} before a row goes with "
+            f"Earlier doses matter: {dose} up to {history.span(window)} before a row goes with "
             f"its {outcome}, beyond the row's own {dose}. This curve is for the same time only, "
             f"and may miss most of the effect or reverse it. Give {options}, where N is how long "
             f"the effect may last, in {history.unit}.",

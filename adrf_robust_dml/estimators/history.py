@@ -70,8 +70,8 @@ class History:
     def take(self, rows: Bools | Ints) -> "History":
         """That of some rows, which still look back on the doses of the others."""
         series = np.unique(self.series[rows], return_inverse=True)[1]
-        own = {"places": self.places[rows], "known": self.known[rows]}
-        return replace(self, time=self.time.take(rows), series=series, **own)
+        time, places, known = self.time.take(rows), self.places[rows], self.known[rows]
+        return replace(self, time=time, series=series, places=places, known=known)
 
     @property
     def unit(self) -> str:
@@ -81,11 +81,13 @@ class History:
     def span(self, lags: int) -> str:
         """So many lags in words, such as "21 days" or "3 steps of 2 weeks"."""
         if lags == 1:
-            return f"one {'step of ' * self.step[0].isdigit()}{self.step}"
+            return f"1 {'step of ' * self.step[0].isdigit()}{self.step}"
         return f"{lags:,} {self.unit}"
 
 
 def _in_words(step: float, time: Column) -> str:
+    if time.kind == "number" and step == 1 and time.name.lower() in _UNITS:
+        return time.name.lower()
     if time.kind != "number":
         for name, length in _UNITS.items():
             count = round(step / length)

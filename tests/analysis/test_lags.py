@@ -113,7 +113,7 @@ def test_the_report_shows_the_lags(result):
     assert {"lags.csv", "figure_lags.png"} <= set(result.summary["files"])
     # One figure and one file, since saving them all would take seconds.
     assert result._report.figures["lags"].file("pdf").startswith(b"%PDF")
-    assert "the 2 days before it" in methods.as_markdown(result._analysis)
+    assert "for 2 days before it" in methods.as_markdown(result._analysis)
 
 
 def test_the_spec_gives_the_same_numbers():

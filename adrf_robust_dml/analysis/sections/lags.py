@@ -23,7 +23,7 @@ def scope(analysis: Analysis) -> str | None:
     study, name = analysis.study, analysis.treatment
     if history := study.lagged:
         return (
-            f"Each effect is that of holding {name} at a dose for the row's own time and the "
+            f"Each effect is that of holding {name} at a dose for the row's own time and for "
             f"{history.span(history.lags)} before it, so it is the sum over all those lags."
         )
     if study.history is None or study.follow_up:

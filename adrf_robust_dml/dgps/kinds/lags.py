@@ -38,7 +38,7 @@ def delayed_counts(*, seed: int, n: Count = 1800, p: Share = 0) -> Dataset:
     days = np.arange(-_LAGS, n + n // 200)
     season = np.sin(2 * np.pi * days / 365.25)
     doses = np.exp(0.3 * season + 0.5 * _wander(seed, "doses", 0.6, len(days)))
-    lags = np.arange(_LAGS + 1)
+    lags = np.arange(_LAGS + 1.0)
     delayed = _over_lags(0.3 * np.log1p(doses), lags * np.exp(-lags / 3))
     days, doses, base = days[_LAGS:], doses[_LAGS:], 25 * np.exp(0.25 * season[_LAGS:])
 

@@ -90,7 +90,7 @@ def _prewhitened(columns: Floats, history: History) -> Floats:
     before = np.where(history.known > 0, row_at[history.places - 1], -1)
     follows, errors = before >= 0, columns[:, 0]
     own, earlier = errors[follows], errors[before[follows]]
-    rho = own @ earlier / max(float(np.linalg.norm(own) * np.linalg.norm(earlier)), 1e-300)
+    rho = float(own @ earlier) / max(float(np.linalg.norm(own) * np.linalg.norm(earlier)), 1e-300)
     at_starts = np.sqrt(max(1 - rho**2, 0)) * columns
     return np.where(follows[:, None], columns - rho * columns[before], at_starts)
 
