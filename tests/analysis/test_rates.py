@@ -92,6 +92,14 @@ def test_time_that_ends_at_death_leaves_no_bias_beyond_the_pilot():
     assert not fit.outliers_.any()
 
 
+def test_a_panel_beyond_the_pilot_is_judged_level_by_level():
+    data = simulate("regional_rates", seed=20000, n=10_400, p=0.03)
+    fit = RobustADRF(grid=[-1, 0, 1], random_state=0)
+    fit.fit(data.X, data.y, treatment=data.treatment, **fit_keywords(data))
+    assert_allclose(fit.curve_, data.curve(fit.grid_), rtol=0.02)
+    assert np.mean(fit.outliers_ != data.outliers) < 0.001
+
+
 def test_the_unit_of_time_only_scales_the_curve():
     table = counts()
     years, seconds = fitted(table), fitted(table.assign(years=3e7 * table.years))

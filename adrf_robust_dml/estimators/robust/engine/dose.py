@@ -201,7 +201,7 @@ def _ratios_and_overlap(
 def overlap_given(rows: Rows, indices: list[Floats]) -> Floats:
     """``DoseModel.overlap`` among the pilot rows, for other ``indices``, each (pilot rows,)."""
     doses, weights = rows.doses[rows.pilot], rows.weights[rows.pilot]
-    pilot = replace(rows, doses=doses, weights=weights, pilot=np.arange(len(doses)))
+    pilot = replace(rows, doses=doses, weights=weights, pilot=np.arange(len(doses)), sizes=1.0)
     bands = _bands(doses, pilot.pilot)
     shares = np.bincount(bands, weights) / weights.sum()
     return _ratios_and_overlap(pilot, [winsorise(index) for index in indices], bands, shares)[1]

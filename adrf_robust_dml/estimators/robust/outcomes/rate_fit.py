@@ -23,6 +23,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from adrf_robust_dml.estimators.robust.engine.outcome import OutcomeFit
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
@@ -34,16 +35,20 @@ if TYPE_CHECKING:
 
 # Our choice: the noise model counts as so many rows, where few are left to measure the noise.
 _PRIOR_ROWS = 10
+# Our definition of a table: the share of its cells that have a row. People are seldom so dense
+# without two of them being alike.
+_LEAST_FILLED = 0.25
 _LEAST_VARIANCE = 1e-12  # Of a relative error. It guards an exact fit to counts on no lattice.
 
 
 def is_table_of_cells(sample: Sample) -> bool:
     """Whether each row is one cell of a cross-classification by the dose and the covariates."""
     columns = [*sample.doses.T, *(column.values for column in sample.covariates)]
-    rows = len(sample.y)
-    if np.ptp(sample.weights) or any(2 * len(np.unique(each)) > rows for each in columns):
-        return False
-    return len(np.unique(np.column_stack(columns), axis=0)) == rows
+    table = pd.DataFrame(np.column_stack(columns))
+    levels = table.nunique(dropna=False)
+    repeats = 2 * levels.max() <= len(table)
+    is_full = np.log(levels).sum() <= np.log(len(table) / _LEAST_FILLED)
+    return bool(repeats and is_full and not np.ptp(sample.weights) and not table.duplicated().any())
 
 
 def fit_rate(rows: Rows, family: "Rate") -> OutcomeFit:
