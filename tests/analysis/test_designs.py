@@ -143,6 +143,36 @@ def test_the_band_holds_the_truth_among_errors(name):
     assert (fit.outliers_ != data.outliers).sum() <= 2
 
 
+@pytest.mark.parametrize(
+    "design", [{"strata": "b", "cluster": "half"}, {"cluster": "a,b"}], ids=str
+)
+def test_rates_and_surfaces_use_the_design(design):
+    rng = np.random.default_rng(20003)
+    a, b = np.divmod(np.arange(600), 30)
+    shared = b + 30 * (a // 10) if "strata" in design else b
+    t, u, shock = rng.normal(size=(3, 60))[:, shared] + 0.2 * rng.normal(size=(3, 600))
+    table = pd.DataFrame({"a": a, "b": b, "half": a // 10, "t": t, "u": u, "y": t + u + shock})
+    table = table.assign(years=1.0 + a, count=rng.poisson((1 + a) * np.exp(0.3 * (t + shock))))
+    # Each is held to the error of a regression on as many rows as there are shocks.
+    error = 1 / np.sqrt(shared.max() + 1)
+
+    surface = run(table, treatment=["t", "u"], covariates="none", **design).joint
+    change = surface.contrast([-0.5, 0], [0.5, 0])
+    assert change["lower"] < 1 < change["upper"]
+    assert 0.7 < margin(change) / (1.96 * error) < 2.5
+
+    rate = run(table, outcome="count", person_time="years", covariates="none", **design).fit
+    change = rate.contrast(-0.5, 0.5)
+    assert change["lower"] < 2 * np.sinh(0.15) * np.exp(0.045) < change["upper"]
+    assert margin(change) > 1.96 * 0.3 * error
+
+
+def test_strata_that_confound_are_named():
+    table = SURVEY.assign(t=SURVEY.y, y=np.random.default_rng(20004).normal(size=len(SURVEY)))
+    table["y"] += table.groupby("stratum").t.transform("mean")
+    assert "make the stratum a categorical covariate" in said(run(table, **BY_STRATA))
+
+
 def test_nested_columns_are_the_outer_clusters():
     table = PANEL.assign(chain=PANEL.store // 2)
     both, outer = (run(table, cluster=x, covariates="none") for x in ("store,chain", "chain"))

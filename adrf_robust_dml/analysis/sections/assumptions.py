@@ -20,6 +20,13 @@ def _blocks(analysis: Analysis) -> list[Block]:
         "Independent rows.": "Or independent clusters, where those are given. Rows left out for "
         "blanks are like those kept.",
     }
+    if (grouping := analysis.study.grouping) is not None:
+        units = (
+            "Or rather, rows that share neither cluster are independent."
+            if grouping.strata is None
+            else "Or rather, the units were drawn independently within each stratum."
+        )
+        needs["Independent rows."] = f"{units} Rows left out for blanks are like those kept."
     if history := analysis.study.lagged:
         needs["One version of each dose, and no spillover."] = (
             "A row's outcome depends on the doses of its own series, for no more than "

@@ -101,11 +101,15 @@ def _shift_within_clusters(stages: Stages, groups: Ints, line: int = LINE) -> tu
     if pooled is None or within is None:  # The dose was given by cluster.
         return 0.0, np.inf
 
-    by_unit = rows.by_unit(rows.pilot_batch, (within.influence - pooled.influence)[None])
+    influence = within.influence - pooled.influence
+    variance = rows.design.covariance([rows.by_unit(rows.pilot_batch, influence[None])]).item()
+    # The effects of small strata hide how their units differ, but not how they do themselves.
+    variance = max(variance, np.sum(np.bincount(clusters, influence) ** 2))
     count = len(np.unique(rows.design.blocks[rows.pilot]))
     freedom = max(count - 2, 1)  # The clusters' means have a constant and a slope.
-    error = np.sqrt(rows.design.covariance([by_unit]).clip(0).item() * count / freedom)
-    return within.estimate - pooled.estimate, stdtrit(freedom, 1 - _FALSE_ALARMS / 2) * error
+    error = np.sqrt(variance * count / freedom)
+    size = _FALSE_ALARMS / max(len(rows.design.groupings), 1)  # Each grouping has a test.
+    return within.estimate - pooled.estimate, stdtrit(freedom, 1 - size / 2) * error
 
 
 def _margin_of_slope(stages: Stages, line: int = LINE) -> float:
