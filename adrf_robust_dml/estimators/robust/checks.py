@@ -104,7 +104,7 @@ def _shift_within_clusters(stages: Stages, groups: Ints, line: int = LINE) -> tu
     influence = within.influence - pooled.influence
     variance = rows.design.covariance([rows.by_unit(rows.pilot_batch, influence[None])]).item()
     # The effects of small strata hide how their units differ, but not how they do themselves.
-    variance = max(variance, np.sum(np.bincount(clusters, influence) ** 2))
+    variance = max(variance, float(np.sum(np.bincount(clusters, influence) ** 2)))
     count = len(np.unique(rows.design.blocks[rows.pilot]))
     freedom = max(count - 2, 1)  # The clusters' means have a constant and a slope.
     error = np.sqrt(variance * count / freedom)

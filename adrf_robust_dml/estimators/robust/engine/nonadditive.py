@@ -19,6 +19,7 @@ from sklearn.exceptions import ConvergenceWarning
 from adrf_robust_dml.core.errors import ConfoundingWarning, warn
 from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Floats, Ints
+from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
 from adrf_robust_dml.estimators.robust.engine.average import Curve
 from adrf_robust_dml.estimators.robust.engine.dose import normal_scores
@@ -97,7 +98,7 @@ def _design_effect(rows: Rows, chosen: Ints, scores: Floats) -> float:
         return 1.0
     scores = scores - scores.mean()
     units, places = np.unique(rows.units[chosen], return_inverse=True)
-    variance = rows.design.covariance([(units, np.bincount(places, scores)[None])]).item()
+    variance = rows.design.covariance([(units, cluster_sums(scores[None], places))]).item()
     return max(variance / float(scores @ scores), 1.0)
 
 
