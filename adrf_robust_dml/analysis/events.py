@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
-from adrf_robust_dml.analysis.screening import is_follow_up, starts_at_zero
+from adrf_robust_dml.analysis.screening import is_follow_up, starts_at_zero, summands
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.follow_up import FollowUp, doubts, follow_up_of, impossible_times
@@ -62,6 +62,22 @@ class EventColumns:
     def follow_up(self, rows: Ints, doses: pd.Series, horizon: float | None) -> FollowUp:
         own = doses.to_numpy()[rows]
         return follow_up_of(self.times, self.endings, rows, own, horizon, self.time_name)
+
+
+def time_among_covariates(follow_up: FollowUp, covariates: list[Column]) -> list[str]:
+    """A warning, if some covariates give the time away, as dates of entry and of exit do."""
+    some = slice(None, None, len(follow_up.times) // _MOST_ROWS + 1)
+    numbers = [
+        each.take(np.arange(len(each.values))[some])
+        for each in covariates
+        if each.kind != "category"
+    ]
+    if not (parts := summands(numbers, follow_up.times[some])):
+        return []
+    return [
+        f"{follow_up.time_name!r} can be worked out from {' and '.join(map(repr, parts))}, so "
+        "adjusting for them hides the effect. Use --exclude for any that marks the exit."
+    ]
 
 
 def _is_status_of(times: pd.Series, table: Table, name: str, rows: Ints) -> bool:

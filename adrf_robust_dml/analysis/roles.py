@@ -9,7 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.analysis import rates
 from adrf_robust_dml.analysis.combinations import check_combination
-from adrf_robust_dml.analysis.events import EventColumns, forgotten_event
+from adrf_robust_dml.analysis.events import EventColumns, forgotten_event, time_among_covariates
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.sampling import Sampling, read_sampling
@@ -379,7 +379,9 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates = [each for each in covariates if each.name not in left_out]
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
-    doubts += sampling.doubts + of_rates + (events.doubts if events else [])
+    doubts += sampling.doubts + of_rates
+    if events and follow_up:
+        doubts += events.doubts + time_among_covariates(follow_up, in_use)
     if not (person_time or request.event):
         # A column that the user set aside, or that a warning names already, needs no more words.
         settled = [*taken, *find_all(table, request.exclude)]

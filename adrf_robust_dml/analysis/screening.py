@@ -150,12 +150,11 @@ def _moves_the_answer(
     return bool((np.abs(instead[:2] - as_fitted[:2]) > MARGIN * errors[:2]).any())
 
 
-def _parts_of_the_outcome(columns: list[Column], y: Floats) -> list[str]:
-    """The numbers of which the outcome is a weighted sum, as of a baseline and a change."""
-    numbers = [each for each in columns if each.kind == "number"]
+def summands(numbers: list[Column], y: Floats) -> list[str]:
+    """The columns of which ``y`` is a weighted sum, as of a baseline and a change."""
     X = np.column_stack([y, *(each.values for each in numbers)])
     X = X[~np.isnan(X).any(axis=1)]
-    if len(numbers) < 2 or len(X) < 4 * X.shape[1]:
+    if not numbers or len(X) < 4 * X.shape[1]:
         return []
     X = X / np.abs(X).max(axis=0).clip(1e-300)  # Or their squares could overflow.
     X = (X - X.mean(axis=0)) / X.std(axis=0).clip(1e-300)
@@ -165,7 +164,7 @@ def _parts_of_the_outcome(columns: list[Column], y: Floats) -> list[str]:
     parts = [
         each.name for each, slope in zip(numbers, slopes, strict=True) if abs(slope) > _ROUNDING
     ]
-    return parts if len(parts) > 1 else []
+    return parts
 
 
 def screen(
@@ -228,7 +227,8 @@ def screen(
             found.sentences.append(_FIXES.format(name=name))
 
     rest = [each.take(some) for each in columns if not likenesses[each.name]]
-    if parts := _parts_of_the_outcome(rest, y[some]):
+    parts = summands([each for each in rest if each.kind == "number"], y[some])
+    if len(parts) > 1:
         found.sentences.append(
             f"The outcome is a sum of multiples of {', '.join(map(repr, parts))}, so adjusting for "
             "them all hides every effect. Use --exclude for any that the dose could have changed."

@@ -133,7 +133,8 @@ def test_doses_that_nobody_was_followed_at_are_unsupported():
     with pytest.warns(SupportWarning) as caught:
         fit = fitted(table)
     assert fit.supported_.tolist() == [True, True, False]
-    assert any("at 1 of the 3 doses (dose = 1)" in str(each.message) for each in caught)
+    (warning,) = caught
+    assert "at 1 of the 3 doses (dose = 1)" in str(warning.message)
     assert fitted(table, horizon=None).supported_.all()
 
 
@@ -199,6 +200,14 @@ def test_impossible_times_are_left_out_and_long_ones_stay():
     assert result.summary["counts"]["outliers"] == 0
     assert any("4 of 500 rows, whose 'years' is impossible" in s for s in result.summary["notes"])
     assert fitted(table).rows_used_[:5].tolist() == [False] * 4 + [True]
+
+
+def test_dates_of_entry_and_exit_among_the_covariates_are_named():
+    table, _ = cohort(200)
+    entry = pd.Series(pd.date_range("2001-01-01", periods=200, freq="W"))
+    table = table.assign(entry=entry, exit=entry + pd.to_timedelta(365 * table["years"], "D"))
+    warnings = analyse(table, **ROLES).summary["warnings"]
+    assert any("'years' can be worked out from 'entry' and 'exit'" in each for each in warnings)
 
 
 def test_a_report_names_the_risk_and_its_spec_repeats_it(tmp_path):

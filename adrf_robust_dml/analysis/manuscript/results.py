@@ -133,6 +133,12 @@ def _answers(analysis: Analysis) -> Iterator[Row]:
     """A row for each of the other answers."""
     answers = analysis.answers
     name = analysis.treatment
+    if (found := analysis.over_time) is not None:
+        means, changes = (each.set_index("dose") for each in (found.restricted_mean, found.change))
+        labels = [f"Restricted mean time, {name} = {t}" for t in dose_texts(analysis, means.index)]
+        yield from _alike(labels, means.to_numpy())
+        span = going(analysis, *changes.index[[0, -1]])
+        yield _estimate(f"Change in restricted mean time {span}", changes.iloc[-1])
     if answers.average_slope is not None and not analysis.study.has_two_doses:
         yield _estimate(f"Average slope, per unit of {name}", answers.average_slope.answer)
     if answers.flat is not None:

@@ -203,6 +203,8 @@ class RobustADRF(CurveEstimator):
         self._seed = choose.choose_seed(self.random_state, self._seed, self._choices)
         with one_thread():
             super()._fit(sample)
+            outcome = self.model_.stages.outcome
+            self.supported_ &= risk_fit.check_support(sample, outcome, self._points[:, 0])
             self._weigh_doubt(sample)
 
     def _check_doses(self, sample: Sample) -> None:
@@ -256,7 +258,7 @@ class RobustADRF(CurveEstimator):
         self.diagnostics_ = table = diagnostics.dose_diagnostics(stages, points[:, 0])
         supported = diagnostics.supported(table, rows.doses, stages.outcome.inliers.flagged)
         table["overlap"] = diagnostics.overlap_given_all(stages, points[:, 0])
-        return supported & risk_fit.check_support(self.model_.sample, points[:, 0])
+        return supported
 
     def _describe_fit(self, sample: Sample, rows: Rows, stages: Stages) -> None:
         """Set the attributes by which a user can judge the fit, in the outcome's own units."""

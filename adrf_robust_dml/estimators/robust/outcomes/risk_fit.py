@@ -21,7 +21,7 @@ estimate, and its variance Greenwood's.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,6 +58,7 @@ _SMALL_STEP = 0.1
 # or a warning is given, if more than the second share of people are still free of events by then.
 _HARDLY_FOLLOWED = 0.05
 _MOST_UNSEEN = 0.1
+_NOTED_UNSEEN = 0.02  # From this share there is a note.
 _LEAST_NEIGHBOURS = 25  # On each side of a dose,
 _ROWS_PER_NEIGHBOUR = 50  # or one for so many rows, if that is more.
 
@@ -123,28 +124,23 @@ class Paths:
 
 @dataclass(frozen=True, kw_only=True)
 class RiskFit(OutcomeFit):
-    """The outcome model of a risk, with the ``hazards``, and each row's Y* at the horizon."""
+    """The outcome model of a risk.
+
+    Attributes
+    ----------
+    hazards : the working models.
+    pseudo_outcomes : (n,) Y* at the horizon.
+    unseen : the share of the people whose outcome rests on those models alone.
+    """
 
     hazards: Hazards
     pseudo_outcomes: Floats
+    unseen: float
 
 
 def _in_batches(hazards: Hazards, doses: Floats) -> Iterator[Paths]:
     for people in np.array_split(np.arange(len(doses)), len(doses) // _BATCH_ROWS + 1):
         yield Paths(hazards, people, doses[people])
-
-
-def _check_follow_up(unseen: float) -> None:
-    """Tell of the share of people whose outcome rests on the model of the hazards alone."""
-    message = (
-        f"About {unseen:.0%} of the people are of a kind that was hardly ever followed to the "
-        "horizon, as late entrants are. Their later risk is carried over from the others', and the "
-        "intervals allow for that only in part. A shorter --horizon needs no such assumption."
-    )
-    if unseen > _MOST_UNSEEN:
-        warn(message, SupportWarning)
-    elif unseen > _MOST_UNSEEN / 5:
-        note(message)
 
 
 def fit_risk(rows: Rows, family: "Risk") -> RiskFit:
@@ -170,7 +166,6 @@ def fit_risk(rows: Rows, family: "Risk") -> RiskFit:
         for each in _in_batches(hazards, rows.doses)
     ]
     pseudo, imputed, inflation, unseen = np.concatenate(parts, axis=1)
-    _check_follow_up(np.average(unseen, weights=rows.weights))
     # A dose with a mean of its own and no event gets half of one, as any binary outcome would.
     corrected = continuity_corrected(rows, family, rows.weights)
     is_corrected = (corrected != family.y) & (rows.weights > 0)
@@ -202,6 +197,7 @@ def fit_risk(rows: Rows, family: "Risk") -> RiskFit:
         efficiency=1 / inflation,
         hazards=hazards,
         pseudo_outcomes=pseudo,
+        unseen=float(np.average(unseen, weights=rows.weights)),
     )
 
 
@@ -230,8 +226,8 @@ def is_followed(sample: Sample, points: Floats) -> Bools:
     return np.array([unseen(*each) <= _MOST_UNSEEN for each in zip(starts, stops, strict=True)])
 
 
-def check_support(sample: Sample, grid: Floats) -> Bools:
-    """``is_followed``, with a warning that names the doses at which it fails."""
+def check_support(sample: Sample, outcome: OutcomeFit, grid: Floats) -> Bools:
+    """``is_followed``, with one warning of the doses, or else the people, that were not."""
     followed = is_followed(sample, grid)
     if len(short := grid[~followed]):
         ends = " to ".join(dict.fromkeys(f"{dose:.4g}" for dose in (short.min(), short.max())))
@@ -240,5 +236,12 @@ def check_support(sample: Sample, grid: Floats) -> Bools:
             f"({sample.dose_names[0]} = {ends}). The risk there is carried over from other doses, "
             "and is marked as unsupported. Give a shorter --horizon to compare those doses.",
             SupportWarning,
+        )
+    elif isinstance(outcome, RiskFit) and outcome.unseen > _NOTED_UNSEEN:
+        say = partial(warn, category=SupportWarning) if outcome.unseen > _MOST_UNSEEN else note
+        say(
+            f"About {outcome.unseen:.0%} of the people outlast the follow-up of others like them, "
+            "as late entrants do. Their later risk is carried over from the others', and the "
+            "intervals allow for that only in part. A shorter --horizon needs no such assumption."
         )
     return followed
