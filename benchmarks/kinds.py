@@ -47,6 +47,25 @@ def rates(rows: int) -> None:
         compare(name, fit(data, **fit_keywords(data)), fit(data, groups=data.groups))
 
 
+def events(rows: int) -> None:
+    """Times to an event. The plain fit is of a binary outcome: whether the time was short."""
+    for name in ("early_harm", "yearly_visits"):
+        data = simulate(name, seed=20000, n=rows, p=0.05)
+        plain = replace(data, y=1.0 * (data.y < 3))
+        compare(name, fit(data, **fit_keywords(data)), fit(plain))
+
+
+def million_people(_: int) -> None:
+    """The peak resident memory of a whole process, with its libraries and its data."""
+    program = (
+        "from adrf_robust_dml import RobustADRF, simulate\n"
+        "d = simulate('early_harm', seed=20000, n=1_000_000)\n"
+        "RobustADRF(random_state=0).fit(d.X, d.y, treatment=d.treatment, **d.fit_params).confint()"
+    )
+    memory, _printed = timing.peak_gigabytes("-c", program)
+    print(f"A million people: {memory:.2f} GB (target 3: {'met' if memory <= 3 else 'MISSED'})")
+
+
 def surveys(rows: int) -> None:
     """Strata, and two-way clusters. The plain fit has neither, nor the shocks that they share."""
     plain = simulate("uneven_weights", seed=20000, n=rows, p=0.05)
@@ -73,6 +92,8 @@ def lags(rows: int) -> None:
 KINDS = {
     "rates": rates,
     "lags": lags,
+    "events": events,
+    "million_people": million_people,
     "surveys": surveys,
 }
 

@@ -80,16 +80,16 @@ def time_among_covariates(follow_up: FollowUp, covariates: list[Column]) -> list
     ]
 
 
-def _is_status_of(times: pd.Series, table: Table, name: str, rows: Ints) -> bool:
-    """Whether the column's name or its words, with the look of the times, say that it is one."""
-    is_named = _STATUS_NAME.fullmatch(name) or _CENSORING_WORD.fullmatch(name)
+def _is_named_as_status(name: object) -> bool:
+    return bool(_STATUS_NAME.fullmatch(str(name)) or _CENSORING_WORD.fullmatch(str(name)))
+
+
+def _is_status(table: Table, name: str, rows: Ints) -> bool:
+    """Whether the column has a few values, and its name or its words are those of a status."""
     cells = table.cells[name].iloc[rows].dropna().unique()
-    if not 2 <= len(cells) <= _MOST_STATES:
-        return False
-    if any(_CENSORING_WORD.fullmatch(str(word)) for word in (name, *cells)):
-        return True
-    looks_like_time = _TIME_NAME.fullmatch(str(times.name)) or starts_at_zero(times.to_numpy())
-    return bool(is_named and looks_like_time)
+    return 2 <= len(cells) <= _MOST_STATES and (
+        _is_named_as_status(name) or any(_CENSORING_WORD.fullmatch(str(word)) for word in cells)
+    )
 
 
 def forgotten_event(
@@ -110,15 +110,17 @@ def forgotten_event(
     outcome = outcome.iloc[:: len(outcome) // _MOST_ROWS + 1]
     rows, y = outcome.index.to_numpy(), outcome.to_numpy()
     if outcome.nunique() > _MOST_STATES:
-        is_positive = np.quantile(y, 0.1) > 0
-        found = (
-            name for name in others if is_positive and _is_status_of(outcome, table, name, rows)
+        is_time = np.quantile(y, 0.1) > 0 and (
+            _TIME_NAME.fullmatch(str(outcome.name)) or starts_at_zero(y)
         )
+        found = (name for name in others if is_time and _is_status(table, name, rows))
         return [
             f"{outcome.name!r} looks like a time of follow-up, and {name!r} like how it ended. A "
             f"censored time is not the time of the event, so give --event {name}."
             for name in found
         ][:1]
+    if not _is_named_as_status(outcome.name):
+        return []
     unused = (name for name in others if name not in covariates)
     found = (name for name in unused if _TIME_NAME.fullmatch(name) and table.is_quantity(name))
     return [

@@ -18,7 +18,7 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
-from adrf_robust_dml.dgps.kinds import lags, rates, surveys
+from adrf_robust_dml.dgps.kinds import events, lags, rates, surveys
 from adrf_robust_dml.dgps.troubles import (
     blanks,
     categories,
@@ -80,6 +80,9 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "regional_rates": rates.regional_rates,
     "delayed_counts": lags.delayed_counts,
     "neighbouring_cities": lags.neighbouring_cities,
+    "early_harm": events.early_harm,
+    "yearly_visits": events.yearly_visits,
+    "staggered_entry": events.staggered_entry,
     "stratified_survey": surveys.stratified_survey,
     "stores_by_weeks": surveys.stores_by_weeks,
 }
