@@ -128,6 +128,15 @@ def test_copies_within_a_cluster_do_not_narrow_the_restricted_mean():
     agree(result.summary["follow_up"]["restricted_mean"], *RESTRICTED_MEAN[1])
 
 
+def test_an_arm_in_which_everyone_has_the_event():
+    table = trial(2**-10).assign(died=lambda rows: (rows["died"] > 0) | (rows["dose"] == 1))
+    table["years"] = table["years"].where(table["dose"] == 0, table["years"].clip(upper=3))
+    result = analyse(table, **ROLES)
+    assert result.fit.confint()["lower"].iloc[1] > 0.95
+    found = result.summary["follow_up"]["restricted_mean"][1]["estimate"]
+    assert found == pytest.approx(table["years"][table["dose"] == 1].mean(), abs=0.01)
+
+
 def test_doses_that_nobody_was_followed_at_are_unsupported():
     table, _ = cohort(1500, end=lambda dose, age, rng: np.where(dose > 0.7, 2.0, 8.0))
     with pytest.warns(SupportWarning) as caught:

@@ -140,7 +140,9 @@ def over_time(fit: Fit, doses: Floats, level: float) -> OverTime:
     times, horizon = outcome.hazards.cells.ends, follow_up.horizon
     with one_thread():
         curve = fit.evaluate(Means(doses))
-        values, covariance = _estimates(fit, outcome, doses, curve.outcome_weights())
+        weights = curve.outcome_weights()
+        weights /= weights.sum(axis=1, keepdims=True)  # Under a link they only nearly sum to 1.
+        values, covariance = _estimates(fit, outcome, doses, weights)
     multiple = stdtrit(curve.degrees_of_freedom, (1 + level) / 2)
 
     # Make each path rise, and end on the curve. Add what the curve's variance has beyond theta's.

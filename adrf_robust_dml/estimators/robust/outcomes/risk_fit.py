@@ -43,7 +43,6 @@ from adrf_robust_dml.intake.endings import CENSORED, COMPETING, EVENT
 if TYPE_CHECKING:
     from adrf_robust_dml.estimators.robust.outcomes.families import Risk
 
-_LEAST_SURVIVAL = 1e-9  # Guards a division.
 _BATCH_ROWS = 1_000  # Keeps the arrays of cells by people in the cache, and changes no result.
 
 # These are our own choices, made on simulated designs.
@@ -51,7 +50,7 @@ _BATCH_ROWS = 1_000  # Keeps the arrays of cells by people in the cache, and cha
 # events' hazards protect the estimate, and without one a single person could decide it.
 _LEAST_CAP = 20
 # Steps of scoring from the fit to the imputed outcomes: how many, how long, and when to stop.
-_MOST_STEPS = 4
+_MOST_STEPS = 6
 _LARGEST_STEP = 1.0
 _SMALL_STEP = 0.1
 # Follow-up has ended for a kind of person when G falls below the first. The curve is unsupported,
@@ -80,6 +79,7 @@ class Paths:
     def __init__(self, hazards: Hazards, people: Ints, doses: Floats) -> None:
         self.hazards = hazards.at(people, doses[None])[:, 0]
         self.risk, self.survival = risks(self.hazards)
+        self._neither = 1 - self.hazards[EVENT] - self.hazards[COMPETING]
         self.last, self.exits = hazards.cells.last[people], hazards.cells.exits[people]
         self.followed = _before(np.cumprod(1 - self.hazards[CENSORED], axis=0))  # G
         cap = max(_LEAST_CAP, np.sqrt(len(hazards.cells.last)))
@@ -94,15 +94,20 @@ class Paths:
     def corrections(self) -> tuple[Floats, Floats]:
         """Y* - F at the end of every cell; and the same for the risk of any event, 1 - S."""
         own = self._martingale(EVENT)
-        either = (own + self._martingale(COMPETING)) / self.survival.clip(_LEAST_SURVIVAL)
-        total = np.cumsum(either, axis=0)
-        of_event = np.cumsum(own + either * self.risk, axis=0) - self.risk * total
-        return of_event, self.survival * total
+        of_any = own + self._martingale(COMPETING)
+        # Recursions take the place of dividing by S, which can all but vanish.
+        for k in range(1, len(own)):
+            own[k] -= of_any[k - 1] * self.hazards[EVENT, k]
+            of_any[k] += of_any[k - 1] * self._neither[k]
+        return np.cumsum(own, axis=0), of_any
 
     @cached_property
     def remaining(self) -> Floats:
-        """The risk by the horizon, of whoever is free of events at the end of each cell."""
-        return ((self.risk[-1] - self.risk) / self.survival.clip(_LEAST_SURVIVAL)).clip(0, 1)
+        """(F_K - F_k) / S_k: the risk by the horizon, of whoever is free of events after cell k."""
+        found = np.zeros_like(self.risk)
+        for k in range(len(found) - 1, 0, -1):
+            found[k - 1] = self.hazards[EVENT, k] + self._neither[k] * found[k]
+        return found
 
     def imputed(self) -> Floats:
         """The outcome if it was seen, and otherwise its chance, shaped (people,)."""
@@ -111,9 +116,8 @@ class Paths:
 
     def inflation(self) -> Floats:
         """How many times censoring multiplies the variance of each person's outcome."""
-        event, neither = self.hazards[EVENT], 1 - self.hazards[EVENT] - self.hazards[COMPETING]
         # The variance of the risk that remains, over the three things that a cell can bring.
-        mean, square = (event + neither * self.remaining**power for power in (1, 2))
+        mean, square = (self.hazards[EVENT] + self._neither * self.remaining**p for p in (1, 2))
         parts = _before(self.survival) * (square - mean**2).clip(0) + 1e-300
         return np.sum(parts * self.weights, axis=0) / parts.sum(axis=0)
 
@@ -169,7 +173,7 @@ def fit_risk(rows: Rows, family: "Risk") -> RiskFit:
     # A dose with a mean of its own and no event gets half of one, as any binary outcome would.
     corrected = continuity_corrected(rows, family, rows.weights)
     is_corrected = (corrected != family.y) & (rows.weights > 0)
-    y = np.where(is_corrected, corrected, pseudo)
+    y, imputed = np.where(is_corrected, corrected, [pseudo, imputed])
 
     start = fit_quasi_likelihood(rows, family.with_chances(imputed), family.inliers, (1, 1))
     linear = start.fit.values
@@ -180,7 +184,9 @@ def fit_risk(rows: Rows, family: "Risk") -> RiskFit:
         precision = rows.kish_weights * slopes / inflation
         fit, sweep = fit_to_all(start.model, rows, response, precision)
         step = fit.values - linear
-        if np.average(step**2, weights=precision) < _SMALL_STEP**2:
+        # From a chance near 0 or 1, a long step inwards overshoots, however little it weighs.
+        overshoots = (-step * np.sign(linear) > _LARGEST_STEP)[rows.weights > 0].any()
+        if np.average(step**2, weights=precision) < _SMALL_STEP**2 and not overshoots:
             break
         linear = linear + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
     return RiskFit(
