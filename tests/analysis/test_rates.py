@@ -134,6 +134,14 @@ def test_an_absurd_time_neither_dilutes_the_rate_nor_takes_over_its_average():
     assert_allclose(fit.curve_, fitted(table).curve_, rtol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore::adrf_robust_dml.core.errors.SkewWarning")
+@pytest.mark.parametrize("seed", [20000, 20001])
+def test_days_among_years_do_not_drag_the_curve(seed):
+    table = counts(seed=seed)
+    wrong = table.assign(years=table.years * np.where(table.index % 30, 1, 365))
+    assert_allclose(fitted(wrong).curve_, fitted(table).curve_, rtol=0.1)
+
+
 def test_rows_that_give_no_rate_are_left_out_and_reported():
     table = counts(years=3).assign(events=counts().events)
     table.loc[:5, "years"] = [0, -1, np.nan, 9999, 9999, 0]

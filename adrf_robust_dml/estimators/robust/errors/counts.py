@@ -49,6 +49,8 @@ _EM_ROUNDS = 3
 _FIRST_SHARE = 0.01
 _FIRST_LAW = (0.0, -2.0, -2.0)  # The logarithms of a factor on every mean, of α and of φ.
 _LAW_BOUNDS = ((-2, 2), (-12, 3), (-6, 15))
+# The longest survivor among a million is due about 14 events. This leaves room for misfit.
+_DUE_TO_NO_SURVIVOR = 25
 _STEPS_OF_AN_AMOUNT = 1_000  # An outcome on no lattice is counted in such parts of its median.
 
 
@@ -94,7 +96,7 @@ class _Kind(NamedTuple):
             anything = 1 / (np.pi * priors.STRAY_REACH * (1 + orders**2) * (y + 0.5))
             anything -= np.exp(clean) / priors.DOUBT
             # Time may have ended at an event, so neither one event nor none can be too unlikely.
-            could_be = (anything > 0) & ((y > 1) | (expected > priors.ABSURD))
+            could_be = (anything > 0) & ((y > 1) | (expected > _DUE_TO_NO_SURVIVOR))
             found[could_be] = np.log(anything[could_be])
         return found
 
@@ -189,22 +191,24 @@ def _forecast(rows: Rows, y: Floats, times: Floats, is_trusted: Bools) -> _Count
     top_count, top_time = np.quantile([y[is_trusted], times[is_trusted]], 0.9, axis=1)
     events = np.minimum(y, max(top_count, 1))[is_trusted].sum() + 0.5
     offsets = times * events / np.minimum(times, top_time)[is_trusted].sum()
+    # As Mallows would, give less say to a row with much more time than most. That may be its error.
+    say = is_trusted * np.minimum(top_time / times, 1)
 
     model, linear, left = (
         starting_model(rows),
         np.zeros(len(pilot)),
-        is_trusted[pilot].astype(float),
+        say[pilot],
     )
     for kinds in _SEARCHES:
         expected = offsets[pilot] * np.exp(linear)
         alpha = _resistant_alpha(y[pilot], expected, left)
         errors, precision = _scoring(y[pilot], expected, alpha)
-        weights, response = precision * is_trusted[pilot], linear + errors
+        weights, response = precision * say[pilot], linear + errors
         if kinds == ("line",):  # Only now that the outliers are held may the curve bend.
             model.terms += lasting_terms(rows, 1 / weights.mean())
         fit = model.update(inputs, response, weights, errors, kinds)
         linear = linear + np.clip(fit.values - linear, -_LARGEST_STEP, _LARGEST_STEP)
-        left = is_trusted[pilot] * (1 - fit.leverage)
+        left = say[pilot] * (1 - fit.leverage)
 
     if not rows.pilot_is_all:  # The terms count as known, and each level's effect is fitted anew.
         values, zeros = predict_all(model, rows), np.zeros(len(y))
@@ -212,7 +216,7 @@ def _forecast(rows: Rows, y: Floats, times: Floats, is_trusted: Bools) -> _Count
         for _ in range(_LEVEL_ROUNDS if rows.levels.count else 1):
             errors, precision = _scoring(y, offsets * np.exp(linear), alpha)
             response = linear + errors
-            fit = with_levels(values, zeros, zeros, rows.levels, response, precision * is_trusted)
+            fit = with_levels(values, zeros, zeros, rows.levels, response, precision * say)
             linear = linear + np.clip(fit.values - linear, -_LARGEST_STEP, _LARGEST_STEP)
     centres, spreads = leave_one_out(response, fit, precision**-0.5)
     centres = linear + np.clip(centres - fit.values, -_LARGEST_STEP, _LARGEST_STEP)
@@ -269,13 +273,16 @@ def judge_counts(census: Census, times: Floats, rows: Rows) -> list[Finding]:
     slips = [_Kind("slip", k, np.log(prior)) for k, prior in priors.SLIPS.items() if k > 1]
     pilot = counts[thinned(rows.pilot)]
     best = _search(pilot, codes + slips)
-    findings = []
-    for kind, chances in zip(best.kinds, best.weigh(counts)[1][1:], strict=True):
+    findings, every_chance = [], best.weigh(counts)[1]
+    longest = times[(y > 0) & (every_chance[0] > 0.5)].max(initial=0)
+    for kind, chances in zip(best.kinds, every_chance[1:], strict=True):
         number = kind.number * step if kind.name == "code" else kind.number
         findings.append(Finding(kind.name, number, chances, _log_odds(pilot, best, kind)))
-        if findings[-1].are_zeros and findings[-1].log_odds < -DECISIVE:
-            # Zeros are real here. But if one was due a hundred events, and twice as many as any row
-            # that has some, its time is probably wrong.
-            is_absurd = counts.expected > max(priors.ABSURD, 2 * counts.expected[y > 0].max())
+        if kind.name == "code" and findings[-1].log_odds < -DECISIVE:
+            # The value is real, but not in every row. Zeros may be in any, as some people are
+            # immune; unless its time is far beyond that of any row with events.
+            is_absurd = chances > 1 - priors.DOUBT
+            if kind.number == 0:
+                is_absurd = (counts.expected > _DUE_TO_NO_SURVIVOR) & (times > 2 * longest)
             findings.append(Finding("stray", np.nan, chances * is_absurd, LEANING))
     return findings
