@@ -374,6 +374,7 @@ def assign_roles(table: Table, request: Request) -> Study:
         time=needed[time].to_numpy() if time else None,
         named=find_all(table, request.categorical) if request.covariates is None else named,
         has_weights=bool(weights),
+        person_time=needed[person_time].to_numpy() if person_time else None,
     )
     left_out |= dict.fromkeys(screening.restating, "it restates the outcome")
     covariates = [each for each in covariates if each.name not in left_out]

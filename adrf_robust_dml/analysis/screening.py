@@ -175,6 +175,7 @@ def screen(
     time: Floats | None,
     named: list[str],
     has_weights: bool,
+    person_time: Floats | None = None,
 ) -> Screening:
     """Find the covariates that cannot be confounders. The rules are our own.
 
@@ -189,6 +190,8 @@ def screen(
         The covariates that the user named, which are never left out.
     has_weights : bool
         Whether the user named sampling weights.
+    person_time : array of shape (n,), optional
+        For a rate. A covariate may then restate either the count or the rate.
 
     Returns
     -------
@@ -200,6 +203,12 @@ def screen(
     likenesses = {
         each.name: likeness(each.take(some), y[some], dose[some]) for each in columns + times
     }
+    if person_time is not None:
+        rates = (y / person_time)[some]
+        for each in columns:
+            likenesses[each.name] = (
+                likeness(each.take(some), rates, dose[some]) or likenesses[each.name]
+            )
     # In a series that only rises, the time and all else that rises are functions of the outcome.
     times += [
         each for each in columns if is_time(each) and not is_follow_up(each.take(some), y[some])

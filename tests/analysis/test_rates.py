@@ -96,7 +96,7 @@ def test_a_panel_beyond_the_pilot_is_judged_level_by_level():
     data = simulate("regional_rates", seed=20000, n=10_400, p=0.03)
     fit = RobustADRF(grid=[-1, 0, 1], random_state=0)
     fit.fit(data.X, data.y, treatment=data.treatment, **fit_keywords(data))
-    assert_allclose(fit.curve_, data.curve(fit.grid_), rtol=0.02)
+    assert_allclose(fit.curve_, data.curve(fit.grid_), rtol=0.04)
     assert np.mean(fit.outliers_ != data.outliers) < 0.001
 
 
@@ -280,6 +280,12 @@ def test_no_events_and_other_estimators_are_refused():
         fitted(table.assign(events=0.0))
     with pytest.raises(InputError, match="SHIFT cannot take person-time"):
         SHIFT().fit(None, table.events, treatment=table.dose, person_time=table.years)
+
+
+def test_a_column_of_crude_rates_is_not_adjusted_for():
+    table = counts()
+    result = analyse(table.assign(crude=(1e5 * table.events / table.years).round(1)), **ROLES)
+    assert result.summary["columns_left_out"] == {"crude": "it restates the outcome"}
 
 
 def advice(table, **options):

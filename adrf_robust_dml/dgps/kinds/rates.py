@@ -64,7 +64,7 @@ def regional_rates(*, seed: int, n: Count = 480, p: Share = 0) -> Dataset:
 
     T = 0.6 A + 0.3 C + 0.6 V,  rate = 0.0002 exp(0.3 A + 0.1 C - 0.3 tanh(T))
 
-    The true curve is that of these regions and years. Errors are counts that are ten times too
+    The true curve is that of all regions, in these years. Errors are counts that are ten times too
     large. Our own design.
     """
     regions, years = np.divmod(np.arange(n), _YEARS)
@@ -72,7 +72,8 @@ def regional_rates(*, seed: int, n: Count = 480, p: Share = 0) -> Dataset:
     shock = normal(seed, "years", _YEARS)[years]
     people = np.round(np.exp(13 + 0.7 * size))
     doses = 0.6 * trait + 0.3 * shock + 0.6 * normal(seed, "doses", n)
-    base = 2e-4 * np.exp(0.3 * trait + 0.1 * shock)
+    by_year = 2e-4 * np.exp(0.1 * shock)
+    base = by_year * np.exp(0.3 * trait)
 
     def effect(t: Floats) -> Floats:
         return np.exp(-0.3 * np.tanh(t))
@@ -85,6 +86,6 @@ def regional_rates(*, seed: int, n: Count = 480, p: Share = 0) -> Dataset:
         y=counts.astype(float),
         groups=regions,
         fit_params={"person_time": people},
-        curve=lambda t: np.average(base, weights=people) * effect(t),
+        curve=lambda t: by_year.mean() * np.exp(0.3**2 / 2) * effect(t),
     )
     return in_wrong_unit(clean, p, 10, seed)
