@@ -12,6 +12,7 @@ from typing import Any
 
 from adrf_robust_dml import Dataset, RobustADRF, simulate
 from adrf_robust_dml.dgps.dataset import fit_keywords
+from adrf_robust_dml.estimators.robust.joint import JointADRF
 
 TARGET = 5
 
@@ -89,11 +90,23 @@ def lags(rows: int) -> None:
     timing.report_cost("100 lags against 10", cost(lagged(100))[0], cost(lagged(10))[0], 10)
 
 
+def joint(rows: int) -> None:
+    """A surface of two doses. The plain fit is the first one's curve, adjusted for the second."""
+    data = simulate("two_pollutants", seed=20000, n=rows, p=0.05)
+    first, second = data.treatment.T
+    plain = Dataset(X=data.X.assign(second=second), treatment=first, y=data.y)
+    model = JointADRF(random_state=0)
+    compare(
+        "joint", lambda: model.fit(data.X, data.y, treatment=data.treatment).confint(), fit(plain)
+    )
+
+
 KINDS = {
     "rates": rates,
     "lags": lags,
     "events": events,
     "million_people": million_people,
+    "joint": joint,
     "surveys": surveys,
 }
 

@@ -18,7 +18,7 @@ from adrf_robust_dml.core.arguments import checked
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import extensions, main_sweep, outside, stress
 from adrf_robust_dml.dgps.dataset import Dataset
-from adrf_robust_dml.dgps.kinds import events, lags, rates, surveys
+from adrf_robust_dml.dgps.kinds import events, joint, lags, rates, surveys
 from adrf_robust_dml.dgps.troubles import (
     blanks,
     categories,
@@ -85,6 +85,8 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "staggered_entry": events.staggered_entry,
     "stratified_survey": surveys.stratified_survey,
     "stores_by_weeks": surveys.stores_by_weeks,
+    "two_pollutants": joint.two_pollutants,
+    "drug_and_dose": joint.drug_and_dose,
 }
 
 

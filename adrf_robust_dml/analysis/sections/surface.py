@@ -148,7 +148,8 @@ def _blocks(analysis: Analysis) -> list[Block]:
     text = (
         f"This surface is by the method {analysis.method}, and is what curve.csv holds. It can "
         "show how the treatments act together, but it is biased if the doses depend on the "
-        f"covariates. {outliers(analysis)}"
+        "covariates. Without --method and --set, a robust and adjusted one takes its place. "
+        f"{outliers(analysis)}"
     )
     return [
         pages.paragraph(text),

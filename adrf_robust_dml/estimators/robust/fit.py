@@ -27,6 +27,9 @@ from adrf_robust_dml.estimators.sample import Sample
 # The least number of curved shapes in the unsmoothed curve. Our choice: with more, a test can see
 # finer wiggles, and has less power against a simple curve.
 _FEWEST_BENDS = 3
+# Beside an undersmoothed fit, more of that curve's difference is its own noise. Our choice of the
+# share that then counts as bias: with none, a contrast from a trough to a faint peak undercovers.
+_SHARE_TAKEN = 0.7
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -201,10 +204,8 @@ class Fit:
 
         Smoothing lowers peaks and raises troughs, and a contrast can take both errors at once.
         """
-        if self.basis.undersmoothing > 1:  # That has already given most of it back.
-            return self.curve
         taken = self.unsmoothed.curve.coefficients - self.stages.curve.coefficients
-        return self.curve.with_bias(taken)
+        return self.curve.with_bias(taken * (_SHARE_TAKEN if self.basis.undersmoothing > 1 else 1))
 
     @cached_property
     def unbalanced(self) -> list[tuple[Stages, MainEffect]]:
