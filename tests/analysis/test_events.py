@@ -85,6 +85,13 @@ def test_a_trial_matches_the_survival_package(step, compete):
     assert result.summary["warnings"] == []
 
 
+def test_ties_hold_in_a_unit_that_floats_cannot_write():
+    table = trial(1).assign(years=lambda rows: rows["years"] / 10)
+    found = analyse(table, **ROLES | {"horizon": 0.5}, cause=1).summary["follow_up"]["risk"]
+    at_risk = [each["at_risk"] for each in found if each["time"] == 0.3]
+    assert at_risk == (table["years"] >= 0.3).groupby(table["dose"]).sum().tolist()
+
+
 def test_censoring_by_dose_and_age_leaves_no_bias():
     table, risk = cohort(8000, end=lambda t, age, rng: rng.exponential(7 * np.exp(-(t + age) / 3)))
     found = fitted(table).confint(0.99)

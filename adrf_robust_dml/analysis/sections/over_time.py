@@ -130,7 +130,8 @@ def _draw(axes: Axes, analysis: Analysis) -> None:
         )
         drawstyle = "steps-post" if has_steps else "default"
         axes.plot(time, estimate, style, color=color, drawstyle=drawstyle, label=label_for(name))
-    axes.set(xlabel=label_for(follow_up.time_name), xlim=(0, follow_up.horizon), ylim=(0, None))
+        axes.plot(time.iloc[-1], estimate.iloc[-1], "o", color=color, markersize=4)
+    axes.set(xlabel=label_for(follow_up.time_name), xlim=(0, None), ylim=(0, None))
     axes.set_ylabel(f"Risk of {label_for(follow_up.event_name, 28)}")
     legend_above(axes)
 

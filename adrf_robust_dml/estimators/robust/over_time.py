@@ -22,7 +22,7 @@ from scipy.special import expit, logit, stdtrit
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
 from adrf_robust_dml.estimators.robust.functionals import Means
-from adrf_robust_dml.estimators.robust.outcomes.hazards import EVEN_TIMES
+from adrf_robust_dml.estimators.robust.outcomes.hazards import even_times
 from adrf_robust_dml.estimators.robust.outcomes.risk_fit import Paths, RiskFit, risks
 from adrf_robust_dml.intake.endings import COMPETING, EVENT
 
@@ -166,7 +166,7 @@ def over_time(fit: Fit, doses: Floats, level: float) -> OverTime:
     ).assign(
         time=np.tile(times, len(doses)),
         at_risk=np.concatenate([len(each) - np.searchsorted(each, times) for each in own_times]),
-        is_even=np.tile(np.isin(times, np.linspace(0, horizon, EVEN_TIMES + 1)), len(doses)),
+        is_even=np.tile(np.isin(times, even_times(horizon)), len(doses)),
     )
     of_means = covariance[np.ix_(at_horizon + 2, at_horizon + 2)]
     change = horizon * (values[0, -1] - values[:, -1])

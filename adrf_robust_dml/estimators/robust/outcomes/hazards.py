@@ -35,12 +35,18 @@ _LINK_RANGE = (-20, 10)
 
 # These are our own choices, made on simulated designs. More of each would cost time.
 _QUANTILE_CELLS = 30  # Each holds about as many exits.
-EVEN_TIMES = 10  # Cells also end at so many evenly spaced times, which a report can quote.
+_EVEN_TIMES = 10  # Cells also end at so many evenly spaced times, which a report can quote.
 _PERIODS = 5
 _MOST_OF_AN_EXIT = 4_000  # People with each kind of exit that the models see. The rest are thinned.
 _LEAST_EXITS = 10  # With fewer of a kind, everyone has the same hazard.
 _SEARCHES = ((), ("line",), tuple(KINDS), tuple(KINDS), (), ())  # For new terms, in each round.
 _LARGEST_STEP = 2.0
+
+
+def even_times(horizon: float) -> Floats:
+    """From 0 to the horizon. They are rounded, so that 3 times 0.1 ties with a recorded 0.3."""
+    earlier = np.arange(_EVEN_TIMES) * horizon / _EVEN_TIMES
+    return np.array([*(float(f"{time:.12g}") for time in earlier), horizon])
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Cells:
         if len(ends) > _QUANTILE_CELLS:
             shares = np.linspace(0, 1, _QUANTILE_CELLS + 1)
             ends = np.quantile(times[has_event | is_lost], shares, method="lower")
-        ends = np.union1d(ends, np.linspace(0, horizon, EVEN_TIMES + 1))
+        ends = np.union1d(ends, even_times(horizon))
         last = np.searchsorted(ends, np.minimum(times, horizon))
 
         # Censoring inside a cell moves to the end that has fewer events in between. As much time
