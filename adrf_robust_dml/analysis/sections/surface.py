@@ -104,6 +104,7 @@ def _picture(analysis: Analysis, pair: tuple[int, int]) -> Picture:
     caption += ", with the third at its median. " if len(margins) > 2 else ". "
     if all(margins[j].is_smoothed for j in pair):
         caption += "Grey is where the data do not support it. Dots are rows, red if flagged."
+        caption += " They are drawn whatever their third dose." * (len(margins) > 2)
     else:
         caption += f"Each has a {level_text(level)} interval, and is drawn only where supported."
     name = "surface" if pair == (0, 1) else f"surface_{pair[0] + 1}{pair[1] + 1}"
