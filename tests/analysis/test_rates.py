@@ -187,7 +187,7 @@ def test_most_person_time_at_one_dose_is_no_lack_of_overlap():
 
 
 def test_a_difference_holds_zero_just_when_the_ratio_holds_one():
-    fit = fitted(counts(n=150, years=300))
+    fit = fitted(counts(n=300, years=500))
     difference, ratio = (questions.effect(fit, 0.1, scale) for scale in ("difference", "ratio"))
     assert 0 < (ratio.lower > 1).sum() < (ratio.estimate > 1).sum()
     assert_array_equal(difference.lower > 0, ratio.lower > 1)

@@ -114,8 +114,9 @@ def _precision_by_spline(rows: Rows, outcome: OutcomeFit, weights: Floats) -> Fl
     each spline, k is the sum of the ``weights`` over the variance of the weighted sum of errors.
     """
     # Sampling weights stay out of this, or the doses of heavy rows would count for less.
-    by_row = np.array([weights, (weights * outcome.scales) ** 2])
-    by_row = by_row * outcome.inliers.weights * (rows.weights > 0) * rows.sizes
+    weights = weights * rows.sizes
+    by_row = np.array([weights, (weights * outcome.own_scales) ** 2])
+    by_row = by_row * outcome.inliers.weights * (rows.weights > 0)
     by_batch = [by_row[:, batch.rows] @ batch.splines.T for batch in rows.batches()]
     totals, variances = np.sum(by_batch, axis=0)
     totals = totals + _EMPTY_SPLINE * totals.mean()

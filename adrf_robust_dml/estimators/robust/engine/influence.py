@@ -218,7 +218,8 @@ class RowAverage(ABC):
         """
         clustered, observed, expected = self.sandwiches()
         count, degrees_of_freedom = self._count_and_residual_df()
-        covariance = clustered * count / degrees_of_freedom + _shortfall(observed, expected)
+        raised = _shortfall(observed, expected, self.outcome.least_share or _LEAST_SHARE)
+        covariance = clustered * count / degrees_of_freedom + raised
         return covariance, float(min(degrees_of_freedom, self._satterthwaite_df()))
 
     def bias(self) -> Floats:
@@ -244,9 +245,9 @@ def _noise_calibration(weights: Floats, errors: Floats, scales: Floats) -> float
     return float(np.linalg.norm(spreads * errors / scales) / np.linalg.norm(spreads))
 
 
-def _shortfall(observed: Floats, expected: Floats) -> Floats:
+def _shortfall(observed: Floats, expected: Floats, share: float = _LEAST_SHARE) -> Floats:
     """S₊ of equation 14: what raises ``observed`` to most of ``expected`` in every direction.
 
     Where a few rows decide the curve, their errors can be small by chance, and the sandwich too.
     """
-    return shortfall(observed, expected, _LEAST_SHARE)
+    return shortfall(observed, expected, share)

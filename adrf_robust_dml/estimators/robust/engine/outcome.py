@@ -85,6 +85,7 @@ class OutcomeFit:
         That is V(mean) ** (1 - p), of equation 8.
     row_scales : (n,) if rows differ in size, each one's own scale. ``scales`` is then for size 1.
     least_calibration : the least that the errors can make of those scales, as a factor.
+    least_share : of the noise model's variance, to which S₊ raises a sandwich, if not the usual.
     """
 
     model: AdditiveModel
@@ -100,6 +101,7 @@ class OutcomeFit:
     efficiency: Floats | float = 1.0
     row_scales: Floats | None = None
     least_calibration: float = 0.0
+    least_share: float | None = None
 
     @property
     def own_scales(self) -> Floats:

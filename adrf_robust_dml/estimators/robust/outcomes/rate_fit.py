@@ -68,4 +68,5 @@ def fit_rate(rows: Rows, family: "Rate") -> OutcomeFit:
         fit,
         row_scales=np.sqrt(family.event / expected + alpha),
         least_calibration=np.sqrt(_PRIOR_ROWS / (_PRIOR_ROWS + left.sum())),
+        least_share=1.0,  # Where events are few by chance, so are the errors that a sandwich sums.
     )
