@@ -1,4 +1,4 @@
-"""A time to an event in a table: its two columns, or the signs that --event was forgotten."""
+"""A time to an event in a table: its two columns, and the signs that they were misread."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.analysis.request import Request
-from adrf_robust_dml.analysis.screening import is_follow_up, starts_at_zero, summands
+from adrf_robust_dml.analysis.screening import is_follow_up, starts_at_zero
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.follow_up import FollowUp, doubts, follow_up_of, impossible_times
@@ -23,6 +23,12 @@ _CENSORING_WORD = re.compile(r"(?i).*censor.*|(.*[\W_])?(cens|cnsr)")
 _TIME_NAME = re.compile(
     r"(?i).*(follow|surviv|tenure|time|duration).*|(.*[\W_])?(day|week|month|year)s([\W_].*)?"
 )
+_ENTRY_NAME = re.compile(
+    r"(?i).*(start|entry|(?<!c)enter|begin|baseline).*|_?t(ime)?[\W_]?0|age([\W_].*|\d)?"
+)
+_PERSON_NAME = re.compile(r"(?i)(p|pt|pat|patient|subj|subject|person)?[\W_]?id|patient|subject")
+_FEWEST_BY_CHANCE = 10  # Our choice. With fewer such rows, chance may well give none.
+_MOST_ROWS_EACH = 20  # Our choice. With more, the column names groups of people.
 _MOST_STATES = 5  # Our choice, of a column that says how follow-up ended.
 _MOST_ROWS = 5_000  # A larger table is thinned, to save time.
 
@@ -64,23 +70,60 @@ class EventColumns:
         return follow_up_of(self.times, self.endings, rows, own, horizon, self.time_name)
 
 
-def time_among_covariates(follow_up: FollowUp, covariates: list[Column]) -> list[str]:
-    """A warning, if some covariates give the time away, as dates of entry and of exit do."""
-    some = slice(None, None, len(follow_up.times) // _MOST_ROWS + 1)
-    numbers = [
-        each.take(np.arange(len(each.values))[some])
-        for each in covariates
-        if each.kind != "category"
-    ]
-    if not (parts := summands(numbers, follow_up.times[some])):
-        return []
+def precedes(values: Floats, times: Floats) -> bool:
+    """Whether the values hardly ever exceed their own rows' times, as by chance they would."""
+    known = ~np.isnan(values)
+    values, times = values[known], times[known]
+    if np.sum(values < times) <= len(times) / 2:
+        return False
+    by_chance = np.searchsorted(np.sort(times), values).sum() / len(times)
+    return bool(by_chance >= _FEWEST_BY_CHANCE and np.sum(values > times) < by_chance / 10)
+
+
+def is_an_entry(column: Column, times: Floats) -> bool:
+    """Whether it is named as a start, or as an age, and precedes the time."""
+    is_named = column.kind == "number" and _ENTRY_NAME.fullmatch(column.name)
+    return bool(is_named) and precedes(column.values, times)
+
+
+def late_entries(table: Table, others: list[str], times: pd.Series, is_rate: bool) -> list[str]:
+    """A warning, if the rows run from a start to a stop. The usable rows index ``times``."""
+    rows, stop = times.index.to_numpy(), times.name
+    named = (name for name in others if _ENTRY_NAME.fullmatch(name) and table.is_quantity(name))
+    advice = (
+        "Give --person-time a column of their difference."
+        if is_rate
+        else "--event takes each row as one person, at risk from time 0, so this risk is wrong. "
+        "Count the time from the dose, in one row a person; or for a rate, give --person-time a "
+        "column of their difference."
+    )
     return [
-        f"{follow_up.time_name!r} can be worked out from {' and '.join(map(repr, parts))}, so "
-        "adjusting for them hides the effect. Use --exclude for any that marks the exit."
-    ]
+        f"The rows seem to be at risk only from {name!r} to {stop!r}. {advice}"
+        for name in named
+        if is_an_entry(table.quantity(name).take(rows), times.to_numpy())
+    ][:1]
 
 
-def _is_named_as_status(name: object) -> bool:
+def repeated_people(table: Table, others: list[str], rows: Ints) -> list[str]:
+    """A warning, if one of these columns names people, of whom many have several rows."""
+    for name in filter(_PERSON_NAME.fullmatch, others):
+        people = table[name].text[table[name].filled & np.isin(np.arange(len(table.cells)), rows)]
+        if len(people) / _MOST_ROWS_EACH < (count := people.nunique()) < 0.9 * len(people):
+            return [
+                f"{name!r} has {count:,} values in {len(people):,} rows, but --event takes each "
+                "row as another person. Keep one row each, for their first event of one kind. If "
+                f"the rows are separate lives, such as two eyes, give --cluster {name}."
+            ]
+    return []
+
+
+def is_named_as_time(name: object) -> bool:
+    """Whether the name is that of a length of time."""
+    return bool(_TIME_NAME.fullmatch(str(name)))
+
+
+def is_named_as_status(name: object) -> bool:
+    """Whether the name is that of an event, or of censoring."""
     return bool(_STATUS_NAME.fullmatch(str(name)) or _CENSORING_WORD.fullmatch(str(name)))
 
 
@@ -88,7 +131,7 @@ def _is_status(table: Table, name: str, rows: Ints) -> bool:
     """Whether the column has a few values, and its name or its words are those of a status."""
     cells = table.cells[name].iloc[rows].dropna().unique()
     return 2 <= len(cells) <= _MOST_STATES and (
-        _is_named_as_status(name) or any(_CENSORING_WORD.fullmatch(str(word)) for word in cells)
+        is_named_as_status(name) or any(_CENSORING_WORD.fullmatch(str(word)) for word in cells)
     )
 
 
@@ -110,19 +153,17 @@ def forgotten_event(
     outcome = outcome.iloc[:: len(outcome) // _MOST_ROWS + 1]
     rows, y = outcome.index.to_numpy(), outcome.to_numpy()
     if outcome.nunique() > _MOST_STATES:
-        is_time = np.quantile(y, 0.1) > 0 and (
-            _TIME_NAME.fullmatch(str(outcome.name)) or starts_at_zero(y)
-        )
+        is_time = np.quantile(y, 0.1) > 0 and (is_named_as_time(outcome.name) or starts_at_zero(y))
         found = (name for name in others if is_time and _is_status(table, name, rows))
         return [
             f"{outcome.name!r} looks like a time of follow-up, and {name!r} like how it ended. A "
             f"censored time is not the time of the event, so give --event {name}."
             for name in found
         ][:1]
-    if not _is_named_as_status(outcome.name):
+    if not is_named_as_status(outcome.name):
         return []
     unused = (name for name in others if name not in covariates)
-    found = (name for name in unused if _TIME_NAME.fullmatch(name) and table.is_quantity(name))
+    found = (name for name in unused if is_named_as_time(name) and table.is_quantity(name))
     return [
         f"{name!r} looks like a time of follow-up, which ends at {outcome.name!r}. People who were "
         f"followed for longer had more chance of that, so give --outcome {name} --event "

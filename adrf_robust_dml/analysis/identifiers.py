@@ -10,7 +10,9 @@ from adrf_robust_dml.intake.storage import EXACT_INTEGERS
 from adrf_robust_dml.intake.tables import UNNAMED, Table
 
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*)|.*[a-z]I[Dd]")
-_SERIAL_NAME = re.compile(rf"(?i){UNNAMED}\W.*|(.*[\W_])?(seqn?|index|row|obs|no|nr|number|key)\.?")
+_SERIAL_NAME = re.compile(
+    rf"(?i){UNNAMED}\W.*|(.*[\W_])?(seqn?|index|row|obs|no|nr|number|key|(p|pt|pat|subj)id)\.?"
+)
 _TIME_NAME = re.compile(r"(?i)(.*[\W_])?(year|yr|quarter|month|week|day|hour|time|period|age)s?")
 _YEARS = (1700, 2100)  # Our choice of the whole numbers that are more likely years than codes.
 _SERIAL = "a row number or identifier"

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.person_time import lost_rows, why_no_rate
@@ -21,6 +22,7 @@ _SIZE = re.compile(
     r"(?i)(.*[\W_])?(pop(ul\w*|n)?|expos\w*|offset|denom\w*|inhabitants|residents|holders|"
     r"follow[\W_]?up|fu(time)?|time|duration|(year|month|week|day|hour|mile)s)\d*([\W_].*)?"
 )
+_STATUS = re.compile(r"(?i).*stat(us|e)?|.*(type|cause|code)")
 
 # These are our choices.
 _IN_STEP = (0.6, 1.4)  # The elasticities of a count that pass for 1.
@@ -39,6 +41,22 @@ def leave_out_rows(table: Table, outcome: str, person_time: str, reasons: np.nda
     own[np.isnan(times) & table[person_time].filled[rows]] = f"no number in {person_time}"
     reasons[rows] = own
     return lost_rows(own, counts, times)
+
+
+def is_a_flag(counts: Floats) -> bool:
+    """Whether all but a few, which may be codes, are 0 or 1."""
+    return bool(np.mean(counts > 1) < 0.1 and not (counts == 2).any())
+
+
+def status_as_count(counts: pd.Series) -> list[str]:
+    """A warning, if the outcome looks like codes for how follow-up ended."""
+    values = set(counts.unique())
+    if values != {1, 2} and not (2 in values and _STATUS.fullmatch(str(counts.name))):
+        return []
+    return [
+        f"{counts.name!r} looks like a status, but a rate takes it as a count, so that 2 is two "
+        "events. If it is a status, this rate is wrong: write 1 for the event and 0 for all else."
+    ]
 
 
 def _is_in_step(counts: Floats, log_size: Floats, adjusters: Floats) -> bool:

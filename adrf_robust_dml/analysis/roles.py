@@ -9,11 +9,17 @@ import pandas as pd
 
 from adrf_robust_dml.analysis import rates
 from adrf_robust_dml.analysis.combinations import check_combination
-from adrf_robust_dml.analysis.events import EventColumns, forgotten_event, time_among_covariates
+from adrf_robust_dml.analysis.events import (
+    EventColumns,
+    forgotten_event,
+    late_entries,
+    repeated_people,
+)
+from adrf_robust_dml.analysis.hindsight import known_in_hindsight
 from adrf_robust_dml.analysis.identifiers import hidden_trends, why_no_covariate
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.sampling import Sampling, read_sampling
-from adrf_robust_dml.analysis.screening import screen
+from adrf_robust_dml.analysis.screening import Screening, screen
 from adrf_robust_dml.analysis.series import read_history
 from adrf_robust_dml.analysis.times import as_elapsed, time_blocks
 from adrf_robust_dml.core.errors import InputError
@@ -367,12 +373,20 @@ def assign_roles(table: Table, request: Request) -> Study:
     needed = needed.iloc[rows]
     in_use = [each.take(rows) for each in covariates]
     named = [each.name for each in covariates]
+    insisted = find_all(table, request.categorical) if request.covariates is None else named
+    dose = needed[treatments[0]].to_numpy()
+    y = follow_up.ends.astype(float) if follow_up else needed[outcome].to_numpy()
+    followed = outcome if follow_up else person_time
+    late = Screening()
+    if followed and (follow_up or rates.is_a_flag(y)):  # An event then ends each row's time.
+        late = known_in_hindsight(in_use, needed[followed].to_numpy(), y, dose, insisted)
+    left_out |= dict.fromkeys(late.restating, "known only after the dose")
     screening = screen(
-        in_use,
-        needed[treatments[0]].to_numpy(),
-        follow_up.ends.astype(float) if follow_up else needed[outcome].to_numpy(),
+        [each for each in in_use if each.name not in left_out],
+        dose,
+        y,
         time=needed[time].to_numpy() if time else None,
-        named=find_all(table, request.categorical) if request.covariates is None else named,
+        named=insisted,
         has_weights=bool(weights),
         person_time=needed[person_time].to_numpy() if person_time else None,
     )
@@ -380,16 +394,21 @@ def assign_roles(table: Table, request: Request) -> Study:
     covariates = [each for each in covariates if each.name not in left_out]
     in_use = [each for each in in_use if each.name not in left_out]
     doubts = screening.sentences + hidden_trends(table, left_out, needed, treatments, outcome)
-    doubts += sampling.doubts + of_rates
-    if events and follow_up:
-        doubts += events.doubts + time_among_covariates(follow_up, in_use)
-    if not (person_time or request.event):
-        # A column that the user set aside, or that a warning names already, needs no more words.
-        settled = [*taken, *find_all(table, request.exclude)]
-        others = [name for name in table.names if name not in settled]
+    doubts += sampling.doubts + of_rates + late.sentences
+    # A column that the user set aside, or that a warning names already, needs no more words.
+    settled = [*taken, *find_all(table, request.exclude)]
+    others = [name for name in table.names if name not in settled]
+    if followed:
+        entries = late_entries(table, [*others, *treatments], needed[followed], not follow_up)
+        doubts += entries
+        if events:
+            doubts += events.doubts
+            doubts += [] if entries or clusters else repeated_people(table, others, rows)
+        else:
+            doubts += rates.status_as_count(needed[outcome])
+    else:
         doubts += forgotten_event(table, needed[outcome], others, named)
         free = [k for k in others if not any(repr(k) in d for d in doubts)]
-        y, dose = needed[outcome].to_numpy(), needed[treatments[0]].to_numpy()
         if size := rates.unnamed_person_time(table, free, rows, y, dose, in_use):
             doubts.append(rates.needs_person_time(outcome, size))
     doubts += _lost_rows(reasons, [*treatments, outcome]) + of_lags

@@ -140,7 +140,7 @@ def _default_horizon(times: Floats, ends: Ints, doses: Floats) -> tuple[float, s
     limit = float(min(time_censoring_leaves(1 / 2, times, ends == CENSORED), *reached))
     if limit <= 0:
         raise InputError("--horizon is needed, since so many follow-ups end at time 0")
-    why = "within the median follow-up, at which a tenth are still at risk across the doses"
+    why = "within the median follow-up that leaves a tenth or more still at risk across the doses"
     if np.mean((times == limit) & (ends == CENSORED)) >= _SHARE_AT_RISK:
         return limit, f"many follow-ups end then, and it is {why}"
     round_times = _ROUND_DIGITS * 10 ** np.floor(np.log10(limit))

@@ -114,7 +114,7 @@ def read_endings(column: Column, cause: object = None) -> Endings:
         raise InputError(f"--event: {name!r} records no event, so there is no risk to estimate")
     if wanted is None and len(events) > 1:
         advice = "Name one with --cause, and the others compete with it."
-        advice += " Write any that means censored as 0 or 'censored'."
+        advice += " Write any that means censored as 0 or 'censored', and any unknown as a blank."
         shown = _either([labels[key] for key in events])
         raise InputError(f"--event: {name!r} has several kinds of event: {shown}. {advice}")
     wanted = wanted or events[0]
@@ -143,5 +143,6 @@ def read_endings(column: Column, cause: object = None) -> Endings:
     event = labels[wanted]
     if _is_number(wanted):
         is_flag = wanted != "0" and len(events) == 1 and not _TWO_FACED_NAME.fullmatch(name)
+        is_flag &= not name.casefold().endswith(("stat", "status"))  # It names no event.
         event = name if is_flag else f"{name} {event}"
     return Endings(codes, event, reading, doubt)

@@ -6,6 +6,7 @@ import pytest
 
 from adrf_robust_dml import InputError, RobustADRF, analyse
 from adrf_robust_dml.core.errors import SupportWarning
+from adrf_robust_dml.estimators.robust.over_time import over_time
 
 ROLES = {"treatment": "dose", "outcome": "years", "event": "died", "horizon": 5}
 
@@ -144,6 +145,12 @@ def test_an_arm_in_which_everyone_has_the_event():
     assert found == pytest.approx(table["years"][table["dose"] == 1].mean(), abs=0.01)
 
 
+def test_an_early_risk_near_zero_has_a_narrow_interval():
+    for seed in range(20000, 20004):
+        risk = over_time(fitted(cohort(300, seed)[0]).model_, np.array([-1.5, 0, 1.5]), 0.95).risk
+        assert risk["upper"][risk["estimate"] < 0.01].max() < 0.15
+
+
 def test_doses_that_nobody_was_followed_at_are_unsupported():
     table, _ = cohort(1500, end=lambda dose, age, rng: np.where(dose > 0.7, 2.0, 8.0))
     with pytest.warns(SupportWarning) as caught:
@@ -218,12 +225,57 @@ def test_impossible_times_are_left_out_and_long_ones_stay():
     assert fitted(table).rows_used_[:5].tolist() == [False] * 4 + [True]
 
 
-def test_dates_of_entry_and_exit_among_the_covariates_are_named():
-    table, _ = cohort(200)
-    entry = pd.Series(pd.date_range("2001-01-01", periods=200, freq="W"))
-    table = table.assign(entry=entry, exit=entry + pd.to_timedelta(365 * table["years"], "D"))
-    warnings = analyse(table, **ROLES).summary["warnings"]
-    assert any("'years' can be worked out from 'entry' and 'exit'" in each for each in warnings)
+AS_RATE = {"treatment": "dose", "outcome": "died", "person_time": "years"}
+
+
+@pytest.mark.parametrize("roles", [ROLES, AS_RATE], ids=["risk", "rate"])
+def test_what_is_known_only_in_hindsight_is_no_covariate(roles):
+    table, _ = cohort(300, end=lambda dose, age, rng: rng.uniform(4, 8, len(dose)))
+    rng = np.random.default_rng(20002)
+    table["age"] = 60 + 10 * table["age"]
+    table["entry"] = pd.Timestamp("2001-01-01") + pd.to_timedelta(rng.integers(0, 999, 300), "D")
+    relapse = rng.exponential(9, 300)
+    late = {
+        "exit": table["entry"] + pd.to_timedelta((365 * table["years"]).round(), "D"),
+        "months": (12 * table["years"]).round(),
+        "last_age": (table["age"] + table["years"]).round(1),
+        "rtime": np.minimum(relapse, table["years"]),
+        "came_back": relapse < table["years"],
+        "response_time": (rng.random(300) * table["years"]).where(rng.random(300) < 0.5),
+        "icd": pd.Series(rng.choice(["C34", "I21"], 300)).where(table["died"]),
+    }
+    plain, result = analyse(table, **roles), analyse(table.assign(**late), **roles)
+    np.testing.assert_array_equal(result.fit.curve_, plain.fit.curve_)
+    (warning,) = set(result.summary["warnings"]) - set(plain.summary["warnings"])
+    assert all(repr(name) in warning for name in late)
+
+
+def test_a_date_of_entry_that_fixes_the_censoring_stays_and_a_named_exit_is_doubted():
+    entry = np.random.default_rng(20003).uniform(0, 3, 300)
+    table, _ = cohort(300, end=lambda dose, age, rng: 8 - entry)
+    table = table.assign(entered=2000 + entry, left=2000 + entry + table["years"])
+    warnings = analyse(table, **ROLES, covariates=["age", "entered", "left"]).summary["warnings"]
+    (warning,) = (each for each in warnings if "only after the dose" in each)
+    assert ": 'left' less 'entered' gives the time followed. Adjusting" in warning
+
+
+@pytest.mark.parametrize("roles", [ROLES, AS_RATE], ids=["risk", "rate"])
+def test_rows_from_a_start_to_a_stop_are_named(roles):
+    table = cohort(200)[0].assign(id=np.arange(200), tstart=0.0)
+    first = table.assign(years=table["years"].clip(upper=2), died=table.eval("died & years <= 2"))
+    split = pd.concat([first, table.query("years > 2").assign(tstart=2.0)], ignore_index=True)
+    warnings = analyse(split, **roles, covariates="age").summary["warnings"]
+    assert sum("at risk only from 'tstart' to 'years'" in each for each in warnings) == 1
+
+
+def test_several_rows_of_one_person_are_named():
+    table = cohort(200)[0].assign(id=np.arange(200) // 2)
+    assert any("'id' has 100 values" in s for s in analyse(table, **ROLES).summary["warnings"])
+
+
+def test_a_status_is_no_count():
+    table = cohort(200)[0].assign(died=lambda rows: rows["died"] + 1)
+    assert any("2 is two events" in s for s in analyse(table, **AS_RATE).summary["warnings"])
 
 
 def test_a_report_names_the_risk_and_its_spec_repeats_it(tmp_path):

@@ -28,6 +28,7 @@ from adrf_robust_dml.intake.endings import COMPETING, EVENT
 
 _MOST_AVERAGED = 20_000  # Our choice: the first term is a mean over at most so many people.
 _BATCH_ROWS = 1_000
+_MOST_MARGINS = 2.5  # Poisson's exact 95% limit for one event lies 2.3 margins above it.
 _MARGIN = 1e-9  # Keeps a share off 0 and 1, where its logit is infinite.
 
 
@@ -115,7 +116,12 @@ def _share_table(doses: Floats, shares: Floats, margins: Floats, unit: float) ->
     """Limits on the scale of the logit, which keeps them between 0 and the ``unit``."""
     inside = shares.clip(_MARGIN, 1 - _MARGIN)
     steps = margins / (inside * (1 - inside)) * (inside == shares)
-    lower, upper = (unit * expit(logit(shares) + sign * steps) for sign in (-1, 1))
+    # Where a share is far smaller than its margin, the logit's limits would run from 0 to 1.
+    reach = _MOST_MARGINS * margins
+    lower, upper = (
+        unit * expit(logit(shares) + sign * steps).clip(shares - reach, shares + reach)
+        for sign in (-1, 1)
+    )
     return pd.DataFrame({"dose": doses, "estimate": unit * shares, "lower": lower, "upper": upper})
 
 
@@ -173,11 +179,10 @@ def over_time(fit: Fit, doses: Floats, level: float) -> OverTime:
     variances = np.diag(of_means) + of_means[0, 0] - 2 * of_means[0]
     margin = horizon * multiple * np.sqrt(variances.clip(0))
     time_lost = _share_table(doses, values[:, -2], margins[:, -2], horizon)
+    lower, upper = np.clip([change - margin, change + margin], -horizon, horizon)
     return OverTime(
         risk=risk,
         restricted_mean=_share_table(doses, 1 - values[:, -1], margins[:, -1], horizon),
         time_lost=time_lost if follow_up.has_competing else None,
-        change=pd.DataFrame(
-            {"dose": doses, "estimate": change, "lower": change - margin, "upper": change + margin}
-        ),
+        change=pd.DataFrame({"dose": doses, "estimate": change, "lower": lower, "upper": upper}),
     )
