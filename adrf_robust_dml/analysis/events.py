@@ -74,7 +74,7 @@ def precedes(values: Floats, times: Floats) -> bool:
     """Whether the values hardly ever exceed their own rows' times, as by chance they would."""
     known = ~np.isnan(values)
     values, times = values[known], times[known]
-    if np.sum(values < times) <= len(times) / 2:
+    if np.sum(values < times) <= len(times) / 4:  # It is the time again, or lies above it.
         return False
     by_chance = np.searchsorted(np.sort(times), values).sum() / len(times)
     return bool(by_chance >= _FEWEST_BY_CHANCE and np.sum(values > times) < by_chance / 10)
@@ -102,6 +102,17 @@ def late_entries(table: Table, others: list[str], times: pd.Series, is_rate: boo
         for name in named
         if is_an_entry(table.quantity(name).take(rows), times.to_numpy())
     ][:1]
+
+
+def immortal_time(dose: pd.Series, times: pd.Series) -> list[str]:
+    """A warning, if the dose is a length of time that only the follow-up's own length bounds."""
+    if not (is_named_as_time(dose.name) and precedes(dose.to_numpy(), times.to_numpy())):
+        return []
+    return [
+        f"{dose.name!r} hardly ever exceeds {times.name!r}, so it seems to build up during "
+        "follow-up. Only survivors can reach a high dose, which then looks protective (immortal "
+        "time). Use the dose up to a fixed time, and count the follow-up from then."
+    ]
 
 
 def repeated_people(table: Table, others: list[str], rows: Ints) -> list[str]:

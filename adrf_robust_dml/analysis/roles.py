@@ -12,6 +12,7 @@ from adrf_robust_dml.analysis.combinations import check_combination
 from adrf_robust_dml.analysis.events import (
     EventColumns,
     forgotten_event,
+    immortal_time,
     late_entries,
     repeated_people,
 )
@@ -400,7 +401,7 @@ def assign_roles(table: Table, request: Request) -> Study:
     others = [name for name in table.names if name not in settled]
     if followed:
         entries = late_entries(table, [*others, *treatments], needed[followed], not follow_up)
-        doubts += entries
+        doubts += entries or immortal_time(needed[treatments[0]], needed[followed])
         if events:
             doubts += events.doubts
             doubts += [] if entries or clusters else repeated_people(table, others, rows)

@@ -268,6 +268,14 @@ def test_rows_from_a_start_to_a_stop_are_named(roles):
     assert sum("at risk only from 'tstart' to 'years'" in each for each in warnings) == 1
 
 
+def test_a_dose_that_builds_up_during_follow_up_is_named():
+    table = cohort(200)[0]
+    table["dose"] = np.minimum(table["years"], np.exp(table["dose"] + 1))
+    table = table.rename(columns={"dose": "years_treated"})
+    result = analyse(table, **ROLES | {"treatment": "years_treated"})
+    assert any("immortal time" in each for each in result.summary["warnings"])
+
+
 def test_several_rows_of_one_person_are_named():
     table = cohort(200)[0].assign(id=np.arange(200) // 2)
     assert any("'id' has 100 values" in s for s in analyse(table, **ROLES).summary["warnings"])
