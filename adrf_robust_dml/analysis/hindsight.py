@@ -113,7 +113,7 @@ def known_in_hindsight(
         # An endpoint that came sooner than this one's exit must have happened.
         is_status = any(
             is_named_as_status(each.name)
-            or likeness(each.take(some), 1.0 * (other.values < times)[some], dose[some])
+            or likeness(each.take(some), (other.values < times)[some].astype(float), dose[some])
             for other in endpoints
         )
         if _is_blank_by_ending(each.take(some), ends[some], dose[some]):

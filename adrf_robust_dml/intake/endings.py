@@ -143,6 +143,6 @@ def read_endings(column: Column, cause: object = None) -> Endings:
     event = labels[wanted]
     if _is_number(wanted):
         is_flag = wanted != "0" and len(events) == 1 and not _TWO_FACED_NAME.fullmatch(name)
-        is_flag &= not name.casefold().endswith(("stat", "status"))  # It names no event.
+        is_flag &= not name.casefold().endswith("status")  # It names no event.
         event = name if is_flag else f"{name} {event}"
     return Endings(codes, event, reading, doubt)
