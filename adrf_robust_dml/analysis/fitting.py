@@ -32,6 +32,7 @@ from adrf_robust_dml.analysis.dependence import hidden_clusters
 from adrf_robust_dml.analysis.doses import MOST_LEVELS, doses_to_follow, headline_doses
 from adrf_robust_dml.analysis.lags import check_earlier_doses, lag_table
 from adrf_robust_dml.analysis.regression.glm import NoRegression
+from adrf_robust_dml.analysis.released import JointSurface
 from adrf_robust_dml.analysis.request import Request
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.analysis.second_opinion import SecondOpinion, outcome_range, second_opinion
@@ -254,7 +255,7 @@ def _estimators(study: Study, request: Request, method: str) -> tuple[Any, Any]:
             f"--event cannot be combined with the method {method}, which knows nothing of censoring"
         )
     if type(chosen) is RobustADRF and study.doses.shape[1] > 1:
-        chosen = JointADRF(**chosen.get_params(deep=False))
+        chosen = JointSurface(**chosen.get_params(deep=False))
     learner = None
     is_rate = study.person_time is not None
     if is_rate and request.method and not has_families(chosen):

@@ -1,6 +1,7 @@
 """The joint surface of two or three treatments, against known truths and R's answers."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -231,3 +232,13 @@ def test_two_smooth_doses_match_mgcv():
         ours = estimate_and_error(joint.contrast(*ends))
         assert ours[0] == pytest.approx(estimate, abs=error / 2)
         assert error < ours[1] < 1.5 * error  # Ours smooths less, and allows for more bias.
+
+
+def test_a_program_that_reads_shifts_attributes_keeps_working(dirty):
+    options = {"treatment": ["a", "b"], "outcome": "y", "grid": 3}
+    fit = pickle.loads(pickle.dumps(analyse(dirty[:150], **options).fit))
+    shift = analyse(dirty[:150], **options, settings={"gamma": 0.2}).fit
+    for name in ("bandwidth_", "offset_", "majority_outlier_", "cutoff"):
+        assert_allclose(getattr(fit, name), getattr(shift, name))
+    assert fit.converged_.shape == fit.majority_outlier_.shape == fit.curve_.shape
+    assert not hasattr(fit, "bandwidths_")
