@@ -34,6 +34,10 @@ _MOST_IRREGULAR = 0.1  # The share of short gaps that may be no whole number of 
 _LONGEST_CHECKED = 3.5  # In steps. In a longer gap, the months' unequal lengths add up.
 _LEAST_WEEKS = 3  # Without a weekend, before the days are taken for business days.
 _UNIT_TOLERANCE = 0.01  # In naming the step.
+# Times are the periods of a panel, and each gets an effect, if they have at most so many values and
+# so many rows for each. That assumes nothing of the trend, and costs more variance than a spline.
+_MOST_PERIODS = 30
+_LEAST_ROWS_A_PERIOD = 5
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,15 @@ class History:
         if lags == 1:
             return f"1 {'step of ' * self.step[0].isdigit()}{self.step}"
         return f"{lags:,} {self.unit}"
+
+
+def are_periods(times: Floats, doses: Floats) -> bool:
+    """Whether these times, which have no blanks, are those of a short panel."""
+    n_times = len(np.unique(times))
+    if n_times > _MOST_PERIODS or len(times) < _LEAST_ROWS_A_PERIOD * n_times:
+        return False
+    # If each time has one dose, an effect for each time would absorb it.
+    return len(np.unique(np.column_stack([times, doses]), axis=0)) > n_times
 
 
 def _in_words(step: float, time: Column) -> str:

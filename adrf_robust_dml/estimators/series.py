@@ -9,7 +9,7 @@ import pandas as pd
 from adrf_robust_dml.core.errors import BlanksWarning, InputError, warn
 from adrf_robust_dml.core.notes import Note, note, note_if
 from adrf_robust_dml.core.types import Bools, Floats, Ints
-from adrf_robust_dml.estimators.history import History, find_history
+from adrf_robust_dml.estimators.history import History, are_periods, find_history
 from adrf_robust_dml.intake.arguments import column_names, read_covariates, read_groups
 
 BLOCKS = "block of time"
@@ -18,7 +18,6 @@ BLOCKS = "block of time"
 _FEWEST_BLOCKS = 10  # Fewer clusters give too rough a variance.
 _WINDOWS_A_BLOCK = 4  # Rows within a window of lags share doses, so a block spans several.
 _MANY_SERIES = 20  # Enough to stand as clusters.
-_FEW_TIMES = 30  # Each of so few has an effect of its own, as in any panel.
 _MANY_LOST = 0.25  # The share of the rows that gaps may cost before that is a warning.
 
 
@@ -34,15 +33,15 @@ def clusters_of(history: History, series_name: str) -> pd.DataFrame:
     """One or two columns of clusters, for rows that all have a time.
 
     Blocks of time run across all the series, which may share the shocks of a day. Many series
-    are clusters as well, which allows for dependence that outlasts a block.
+    are clusters as well, which allows for dependence that outlasts a block. In a short panel
+    each time has an effect, which takes its shocks, and blocks would be too short: there the
+    series alone are the clusters.
     """
+    series = {series_name: history.series}
+    if are_periods(history.time.values, history.doses[history.places]):
+        return pd.DataFrame(series)
     blocks = {BLOCKS: blocks_of(history)}
-    if history.series.max() + 1 < _MANY_SERIES:
-        return pd.DataFrame(blocks)
-    times, places = np.unique(history.time.values, return_inverse=True)
-    pairs = np.column_stack([places, history.doses[history.places]])
-    is_panel = len(times) <= _FEW_TIMES and len(np.unique(pairs, axis=0)) > len(times)
-    return pd.DataFrame({series_name: history.series, **({} if is_panel else blocks)})
+    return pd.DataFrame(blocks if history.series.max() + 1 < _MANY_SERIES else series | blocks)
 
 
 def check_rows(history: History, is_usable: Bools, least: int) -> str:

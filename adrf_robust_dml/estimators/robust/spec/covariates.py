@@ -7,7 +7,7 @@ import numpy as np
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, OverlapWarning, unknown, warn
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.history import History
+from adrf_robust_dml.estimators.history import History, are_periods
 from adrf_robust_dml.estimators.robust.engine.additive.features import winsorise
 from adrf_robust_dml.estimators.robust.engine.additive.levels import Levels, is_constant_within
 from adrf_robust_dml.estimators.robust.spec.choices import Choices
@@ -20,10 +20,6 @@ MAX_COVARIATES = 300
 # A category with more levels is absorbed. Indicators can join interactions and the dose model, as
 # absorbed levels cannot, but each is a column that every search must try.
 MOST_INDICATORS = 12
-# Times are the periods of a panel, and each gets an effect, if they have at most so many values and
-# so many rows for each. That assumes nothing of the trend, and costs more variance than a spline.
-_MOST_PERIODS = 30
-_LEAST_ROWS_A_PERIOD = 5
 # Fewer distinct times cannot bear a cubic spline, and enter as a number does.
 _LEAST_SPLINE_TIMES = 6
 # Mundlak's device holds the level means of this many covariates, the first. None is shrunk.
@@ -142,10 +138,7 @@ def _way_of_time(column: Column, doses: Floats) -> tuple[str, str]:
     n_times = len(np.unique(seconds))
     if n_times == 1:
         return "number", "it has one time only"
-    # In a single series each time has one dose, which an effect for each time would absorb.
-    is_one_series = len(np.unique(np.column_stack([seconds, doses]), axis=0)) == n_times
-    has_periods = n_times <= _MOST_PERIODS and len(seconds) >= _LEAST_ROWS_A_PERIOD * n_times
-    if has_periods and not is_one_series:
+    if are_periods(seconds, doses):
         return _way_of_category(column, doses)
     if n_times < _LEAST_SPLINE_TIMES:
         return "number", f"its {n_times} times are too few for a spline"
