@@ -358,7 +358,10 @@ def assign_roles(table: Table, request: Request) -> Study:
     if request.lags:  # The cluster then names series, however few.
         sampling = Sampling(labels[0] if labels else None, None, [])
     else:
-        sampling = read_sampling(table, labels[: len(cluster_names)], strata, rows, bool(weights))
+        placed = find_all(table, [*request.categorical, *request.exclude])
+        sampling = read_sampling(
+            table, labels[: len(cluster_names)], strata, rows, bool(weights), placed
+        )
     clusters = sampling.clusters
 
     if request.covariates is None:

@@ -48,7 +48,7 @@ def _within_strata(units: Column, strata: Column) -> Column:
 
 
 def _missing_strata(
-    table: Table, clusters: list[Column], rows: Ints, has_weights: bool
+    table: Table, clusters: list[Column], rows: Ints, has_weights: bool, placed: list[str]
 ) -> list[str]:
     """A warning if the table looks like a survey, and its strata were not named."""
     given = clusters[0].name if clusters else None
@@ -73,6 +73,8 @@ def _missing_strata(
             f"survey's units, numbered within its strata, then {count:,} "
             f"units were merged into {units.max() + 1:,} clusters. Run with {options}."
         ]
+    if name in placed and (given or not unit):
+        return []  # As in a cluster trial. To pass over strata alone errs towards wide intervals.
     return [
         f"{name!r} looks like a survey's strata, and the intervals do not allow for them. If it "
         f"is, run with {options}."
@@ -80,12 +82,20 @@ def _missing_strata(
 
 
 def read_sampling(
-    table: Table, clusters: list[Column], strata: Column | None, rows: Ints, has_weights: bool
+    table: Table,
+    clusters: list[Column],
+    strata: Column | None,
+    rows: Ints,
+    has_weights: bool,
+    placed: list[str],
 ) -> Sampling:
-    """The design is that of the whole table, of which the usable ``rows`` are a domain."""
+    """The design is that of the whole table, of which the usable ``rows`` are a domain.
+
+    ``placed`` names the columns that the user called categories or excluded.
+    """
     first = clusters[0] if clusters else None
     if strata is None and len(clusters) < 2:
-        return Sampling(first, None, _missing_strata(table, clusters, rows, has_weights))
+        return Sampling(first, None, _missing_strata(table, clusters, rows, has_weights, placed))
     codes = {each.name: each.values for each in clusters}
     if strata is not None:
         sampled = np.where(table.ignored, np.nan, strata.values)

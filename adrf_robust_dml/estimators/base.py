@@ -268,7 +268,8 @@ class CurveEstimator(Estimator):
         if self.supported_.all():
             return
         message = (
-            f"The data do not support the curve at {(~self.supported_).sum()} of {len(points)} "
+            f"The data do not support the {'curve' if is_curve else 'surface'} at "
+            f"{(~self.supported_).sum()} of {len(points)} "
             "grid points: they lie beyond the doses, in a gap, among outliers, or where few kinds "
             "of row get that dose. The values there are bridged, so quote only those that are "
             "marked as supported."

@@ -228,3 +228,11 @@ def test_a_warning_names_the_option_that_is_missing(table, options, message):
 
 def test_the_strata_of_a_trial_are_only_a_covariate():
     assert "--strata" not in said(run(SURVEY[["stratum", "t", "y"]]))
+
+
+def test_strata_that_the_user_adjusts_for_need_no_warning():
+    table = SURVEY[["stratum", "t", "y"]].assign(
+        village=SURVEY.groupby(["stratum", "psu"]).ngroup()
+    )
+    assert "--strata" in said(run(table, cluster="village"))
+    assert "--strata" not in said(run(table, cluster="village", categorical="stratum"))

@@ -219,3 +219,27 @@ def test_a_time_is_never_passed_over():
         fitted(table, lags=0)
     with pytest.raises(InputError, match="has no lags"):
         make_estimator("shift").fit(None, table.y, treatment=table.dose, time=table.date)
+
+
+def panel(cities, times, weights):
+    """Each city's level raises both its doses and its outcomes."""
+    rng = np.random.default_rng(20000)
+    level = rng.normal(size=(cities, 1))
+    dose = level + rng.normal(size=(cities, times))
+    y = level + lfilter(weights, [1], dose) + rng.normal(size=dose.shape)
+    city, date = np.indices(dose.shape).reshape(2, -1)
+    return pd.DataFrame({"city": city, "date": date, "dose": dose.ravel(), "y": y.ravel()})
+
+
+@pytest.mark.parametrize(("weights", "warns"), [([1], False), ([1, 1], True)])
+def test_the_levels_of_series_do_not_pass_for_earlier_doses(weights, warns):
+    result = analyse(panel(40, 20, weights), **ROLES, cluster="city")
+    assert any("--lags" in each for each in result.summary["warnings"]) == warns
+
+
+@pytest.mark.filterwarnings("ignore::adrf_robust_dml.SupportWarning")
+@pytest.mark.parametrize("times", [5, 14])
+def test_a_short_panel_of_few_series_is_clustered_on_them(times):
+    fit = fitted(panel(15, times, [1, 1]), lags=1)
+    assert fit.spec_.reason("design", "kind") == "the rows are in 15 clusters"
+    assert holds(fit.contrast(-0.5, 0.5), 2)

@@ -45,7 +45,7 @@ def test_flagged_rows_do_not_reach_the_regression(analysed):
 def test_a_regression_that_cannot_be_fitted_leaves_the_rest(analysed):
     table = confounded(2)
     analysis = analysed(table.assign(copy=2 * table.t))
-    assert "could not be fitted, because the covariates" in regression.finding(analysis)
+    assert "no plain regression, because the covariates" in regression.finding(analysis)
     assert "regression_estimate" not in analysis.curve
 
 

@@ -32,7 +32,7 @@ def _with_every_row(analysis: Analysis, opinion: SecondOpinion) -> str | None:
 def finding(analysis: Analysis) -> str | None:
     """The plain regression's answer to the headline's question, and whether the two agree."""
     if (opinion := analysis.opinion) is None:
-        return f"A plain regression could not be fitted, because {analysis.why_no_opinion}."
+        return f"There is no plain regression, because {analysis.why_no_opinion}."
     rows = f" without the {counted(opinion.left_out, 'flagged row')}" * bool(opinion.left_out)
     span = going(analysis, opinion.change.start, opinion.change.end)
     sentences = [

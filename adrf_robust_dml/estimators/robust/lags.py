@@ -99,8 +99,9 @@ def earlier_doses_matter(fit: Fit, history: History) -> int | None:
     """The number of earlier steps whose doses most clearly matter to a fit that has no lags.
 
     For each window, the fit's errors are regressed on the earlier doses' mean, beside all the
-    fit's own terms. The same is done for their parts below and above the median, which find a
-    U shape. The regression is prewhitened and its variance summed over blocks of time, so that
+    fit's own terms and a level for each series, for which that mean would otherwise stand in.
+    The same is done for the doses' parts below and above the median, which find a U shape. The
+    regression is prewhitened and its variance summed over blocks of time, so that
     autocorrelation alone raises no alarm.
     An effect must also exceed the curve's margin of error. Return None if none does.
     """
@@ -119,7 +120,11 @@ def earlier_doses_matter(fit: Fit, history: History) -> int | None:
     earlier = np.vstack([_earlier_means(history, shapes(history.doses), each) for each in windows])
     # The first columns are what is tested, and the rest are swept out of them (Frisch and Waugh).
     columns = np.vstack([outcome.errors[rows.pilot], earlier, outcome.model.design(inputs)])
-    within = _prewhitened((inputs.levels.within(columns, precision) * root).T, history)
+    columns = inputs.levels.within(columns, precision)
+    totals = np.bincount(history.series, precision).clip(1e-300)
+    for column in columns:
+        column -= (np.bincount(history.series, column * precision) / totals)[history.series]
+    within = _prewhitened((columns * root).T, history)
     tested, held = np.split(within, [1 + len(earlier)], axis=1)
     with one_thread():
         fitted = held @ np.linalg.lstsq(held.T @ held, held.T @ tested, rcond=1e-12)[0]
