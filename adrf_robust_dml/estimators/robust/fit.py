@@ -205,7 +205,8 @@ class Fit:
         Smoothing lowers peaks and raises troughs, and a contrast can take both errors at once.
         """
         taken = self.unsmoothed.curve.coefficients - self.stages.curve.coefficients
-        return self.curve.with_bias(taken * (_SHARE_TAKEN if self.basis.undersmoothing > 1 else 1))
+        share = _SHARE_TAKEN if self.stages.rows.undersmoothing > 1 else 1
+        return self.curve.with_bias(share * taken)
 
     @cached_property
     def unbalanced(self) -> list[tuple[Stages, MainEffect]]:

@@ -24,7 +24,7 @@ from adrf_robust_dml.core.notes import are_few, note
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.grouping import Grouping, is_nested, numbered
 from adrf_robust_dml.estimators.robust.designs.dependence import Design
-from adrf_robust_dml.estimators.robust.spec.choices import Choices
+from adrf_robust_dml.estimators.robust.spec.choices import LIGHTER_PENALTY, Choices
 from adrf_robust_dml.estimators.sample import Sample
 
 # A stratum's own effect hides up to 1 / (n_h - 1) of its variance. Beyond this, that is a tenth.
@@ -47,6 +47,7 @@ class Strata(Design):
     """
 
     name = "strata"
+    undersmoothing = LIGHTER_PENALTY  # The sampling units are few.
     description = "a survey's strata"
 
     def __init__(self, grouping: Grouping, categories: list[Ints]) -> None:

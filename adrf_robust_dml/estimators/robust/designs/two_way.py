@@ -19,7 +19,7 @@ from adrf_robust_dml.core.notes import note
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.grouping import Grouping
 from adrf_robust_dml.estimators.robust.designs.dependence import Design, shortfall
-from adrf_robust_dml.estimators.robust.spec.choices import Choices
+from adrf_robust_dml.estimators.robust.spec.choices import LIGHTER_PENALTY, Choices
 from adrf_robust_dml.estimators.sample import Sample
 
 _FEW_CLUSTERS = 10  # Our choice. It decides only whether a note says why the intervals are wide.
@@ -35,6 +35,7 @@ class TwoWay(Design):
     """
 
     name = "two_way"
+    undersmoothing = LIGHTER_PENALTY  # The clusters on one side are few.
     description = "two crossed sets of clusters"
     is_clustered = True  # Even if each intersection holds one row.
 

@@ -249,7 +249,7 @@ def fit_main_effect(
 
     # Equation 9.
     sums = _normal_equations(rows, outcome, response, weights, sweep)
-    space = Shapes(rows.basis, len(sweep) - rows.basis.size, has_constant=not levels.count)
+    space = Shapes(rows.basis, len(sweep) - rows.basis.size, not levels.count, rows.undersmoothing)
     smoother = _smoother(space, sums, bends)
     coefficients = smoother.inverse @ sums.moment
 

@@ -56,11 +56,14 @@ class Shapes:
         The number of fixed terms, whose coefficients follow.
     has_constant : bool
         False where levels are absorbed, since they then carry the constant.
+    undersmoothing : float
+        The factor by which the penalty is lighter than the likeliest.
     """
 
     basis: DoseBasis
     fixed: int = 0
     has_constant: bool = True
+    undersmoothing: float = 1.0
 
     @property
     def free(self) -> Floats:
@@ -153,7 +156,7 @@ def average_smoother(space: Shapes, gram: Floats, moment: Floats) -> Smoother:
         shapes, information = _demmler_reinsch(space, free, prior_shapes, gram)
         if information.max(initial=0) <= _LEAST_INFORMATION * np.trace(gram):
             return free  # Nothing tells of curvature.
-        kinds.append(_ShrunkFits(shapes, information, moment, space.basis.undersmoothing))
+        kinds.append(_ShrunkFits(shapes, information, moment, space.undersmoothing))
 
     # The probabilities pi of equation 9, shaped (kinds, amounts), and the means under them.
     probabilities = softmax(np.array([kind.log_likelihoods for kind in kinds]))

@@ -119,6 +119,8 @@ class Rows:
         The last covariates are the dose model's indices. These number the dose of each.
     points : array of shape (n, any), or None
         What the basis reads, if a dose has several dimensions. ``doses`` is then the leading one.
+    undersmoothing : float
+        The factor by which the curve's penalty is lighter than the likeliest.
     """
 
     covariates: Covariates
@@ -131,6 +133,7 @@ class Rows:
     sizes: Floats | float = 1.0
     index_doses: tuple[int, ...] = ()
     points: Floats | None = None
+    undersmoothing: float = 1.0
 
     @property
     def n_indices(self) -> int:

@@ -66,6 +66,8 @@ def fit_stages(
     indices = {f"dose index {k + 1}": index for k, index in enumerate(dose.indices.T)}
     owners = tuple(j for j, own in enumerate(dose.of_each) for _ in own.indices.T)
     rows = replace(rows, covariates=covariates.with_columns(indices), index_doses=owners)
+    kinds = filter(None, [family, rows.basis, rows.design])
+    rows = replace(rows, undersmoothing=max(kind.undersmoothing for kind in kinds))
     outcome = family.fit(rows)
     outcome = replace(outcome, errors=outcome.errors - learners.outcome_terms(rows, outcome))
 

@@ -84,8 +84,6 @@ class DoseBasis(Kind, ABC):
         The number of terms that ``carried_over`` gives.
     n_doses : int
         How many doses can be set apart from each other.
-    undersmoothing : float
-        The factor by which the fit's penalty is lighter than the likeliest.
     """
 
     size: int
@@ -94,7 +92,6 @@ class DoseBasis(Kind, ABC):
     at_nodes: Floats
     is_logarithmic = False
     n_doses = 1
-    undersmoothing = 1.0
     description: str
     grid_reason = "it spans the middle 90% of the doses"
     n_carried = 0

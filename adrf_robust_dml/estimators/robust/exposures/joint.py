@@ -28,7 +28,12 @@ from adrf_robust_dml.estimators.robust.exposures.dose_basis import (
     LevelBasis,
     SmoothBasis,
 )
-from adrf_robust_dml.estimators.robust.spec.choices import Choices, refusal, settle_kind
+from adrf_robust_dml.estimators.robust.spec.choices import (
+    LIGHTER_PENALTY,
+    Choices,
+    refusal,
+    settle_kind,
+)
 from adrf_robust_dml.estimators.sample import Sample
 
 # All these are our choices.
@@ -80,9 +85,7 @@ class JointBasis(DoseBasis):
     """
 
     name = "joint"
-    # Doses that go together take up each other's smoothing bias, so a surface has more than a
-    # curve. Our choice, on simulated designs: more would cost precision, and remove little bias.
-    undersmoothing = 4.0
+    undersmoothing = LIGHTER_PENALTY  # Doses that go together take up each other's bias.
 
     @classmethod
     def of(cls, sample: Sample, choices: Choices) -> Self:

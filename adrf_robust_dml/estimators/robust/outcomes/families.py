@@ -22,7 +22,7 @@ from adrf_robust_dml.estimators.robust.outcomes.normal_fit import fit_normal
 from adrf_robust_dml.estimators.robust.outcomes.quasi_fit import fit_quasi_likelihood
 from adrf_robust_dml.estimators.robust.outcomes.rate_fit import fit_rate, is_table_of_cells
 from adrf_robust_dml.estimators.robust.outcomes.risk_fit import fit_risk
-from adrf_robust_dml.estimators.robust.spec.choices import Choices, Kind
+from adrf_robust_dml.estimators.robust.spec.choices import LIGHTER_PENALTY, Choices, Kind
 from adrf_robust_dml.estimators.robust.spec.covariates import level_codes
 from adrf_robust_dml.estimators.sample import Sample
 from adrf_robust_dml.smoothing.scales import robust_scale
@@ -229,6 +229,7 @@ class Rate(Positive):
     """Events for each unit of person-time. ``rate_fit`` has its equations."""
 
     name = "rate"
+    undersmoothing = LIGHTER_PENALTY  # Events are few.
     effects = "Effects multiply the rate, which cannot go below zero."
     has_skewed_differences = True  # Where person-time is scarce, a low estimate seems a sure one.
     keys: ClassVar = {"standard": Literal["sampled", "fixed"]}
@@ -332,6 +333,7 @@ class Risk(Binary):
     """
 
     name = "risk"
+    undersmoothing = LIGHTER_PENALTY  # Events are few, and some are hidden.
     effects = "Effects multiply the odds of the event by the horizon."
 
     follow_up: FollowUp

@@ -117,6 +117,12 @@ class Choices:
                 raise refusal(key, "does not apply, given the other choices. Delete it.")
 
 
+# The likeliest penalty gives the best curve, but biases a contrast by about a third of its standard
+# error. Where the rows tell little for their number, that is worth some precision. Our choice, on
+# simulated designs: a lighter penalty still would remove little more bias.
+LIGHTER_PENALTY = 4.0
+
+
 class Kind:
     """A kind of outcome, exposure or design, which a spec names under ``kind``.
 
@@ -124,9 +130,11 @@ class Kind:
     ----------
     name : its word in a spec, and its key in its table.
     keys : the type of each further key that it settles in its section.
+    undersmoothing : the factor by which it makes the curve's penalty lighter than the likeliest.
     """
 
     name: ClassVar[str]
+    undersmoothing: ClassVar[float] = 1.0
     keys: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
