@@ -18,7 +18,8 @@ def surface_request(study: Study, request: Request) -> Request:
     request = replace(request, reference=None, by=None, policy=None)
     settings = {key: value for key, value in request.settings.items() if key not in _CURVE_SETTINGS}
     # With no method named, a setting such as a bandwidth is SHIFT's, and so asks for it.
-    if (request.method or ("shift" if settings else "robust_adrf")).lower() == "robust_adrf":
+    method = request.method or ("shift" if settings else "robust_adrf")
+    if method.lower() in ("robust_adrf", "joint_adrf"):
         spec = of_surface(request.spec, list(study.doses.columns))
         return replace(request, method="robust_adrf", spec=spec)
     return replace(request, settings=settings, family=None, spec=Spec())
