@@ -19,6 +19,7 @@ CURVE_METHODS = [
     name
     for name, build in METHODS.items()
     if issubclass(unwrap(build), CurveEstimator) and not getattr(unwrap(build), "requires", None)
+    if name != "joint_adrf"  # It needs two doses.
 ]
 DATA = simulate("sinusoidal", seed=1000, n=300, p=0.05)
 

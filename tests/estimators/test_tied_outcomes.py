@@ -37,7 +37,7 @@ OUTCOMES = {
 
 @pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
 @pytest.mark.parametrize("outcome", OUTCOMES)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "joint_adrf"])
 def test_every_method_gives_the_mean_or_refuses(method, outcome):
     kind, (draw, mean, allowed) = unwrap(METHODS[method]), OUTCOMES[outcome]
     if not all(map(find_spec, getattr(kind, "requires", ()))):

@@ -28,10 +28,15 @@ if TYPE_CHECKING:
 class JointADRF(RobustADRF):
     """``RobustADRF`` for two or three doses: E[Y(t)], had everyone got the combination t.
 
-    It has the same parameters, but takes no learners. A point is one value of each dose, in the
-    treatments' order. ``grid_`` and ``slope_`` have a column for each dose, ``diagnostics_`` has
-    only the least ``overlap`` of any dose, and ``balance_`` has rows for each ``treatment``.
-    ``exposures/joint.py`` gives the model of the surface.
+    Its parameters are those of ``RobustADRF``. It takes no learners. A point is one value of each
+    dose, in the treatments' order. ``grid_`` and ``slope_`` have a column for each dose,
+    ``diagnostics_`` has only the least ``overlap`` of any dose, and ``balance_`` has rows for each
+    ``treatment``. ``exposures/joint.py`` gives the model of the surface.
+
+    References
+    ----------
+    Wood, S. N. (2006). Low-rank scale-invariant tensor product smooths for generalized additive
+    mixed models. *Biometrics*, 62, 1025-1036.
     """
 
     _most_treatments: ClassVar[int] = 3
@@ -103,7 +108,16 @@ class JointADRF(RobustADRF):
         return self._supports(self._as_points(doses, "doses"))
 
     def predict(self, doses: Any) -> Any:
-        """The surface at one point, or at (m, treatments). An unsupported one gives a warning."""
+        """The surface at some points. An unsupported one gives a ``SupportWarning``.
+
+        Parameters
+        ----------
+        doses : array-like of shape (treatments,) or (m, treatments)
+
+        Returns
+        -------
+        float, or ndarray of shape (m,)
+        """
         check_is_fitted(self)
         points = self._as_points(doses, "doses")
         if not len(points):
@@ -121,7 +135,20 @@ class JointADRF(RobustADRF):
         return float(values[0]) if len(points) == 1 and np.ndim(doses) < 2 else values
 
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
-        """As for a curve, between two points. An unsupported one gives a ``SupportWarning``."""
+        """The surface at the point ``end`` minus that at ``start``, with a confidence interval.
+
+        Parameters
+        ----------
+        start, end : array-like of shape (treatments,)
+            An unsupported one gives a ``SupportWarning``.
+        level : float, default 0.95
+            The coverage, between 0 and 1.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``.
+        """
         check_is_fitted(self)
         ends = self._as_points(start, "start"), self._as_points(end, "end")
         if any(len(each) != 1 for each in ends):
@@ -131,7 +158,22 @@ class JointADRF(RobustADRF):
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
     ) -> pd.DataFrame:
-        """As for a curve, with the columns dose_1, dose_2 and so on. Slopes have no intervals."""
+        """Confidence intervals for the surface on ``grid_``.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage, between 0 and 1.
+        uniform : bool, default False
+            Give a band that holds at every point of the grid at once.
+        slope : bool, default False
+            True is refused, since a surface's slopes have no intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``dose_1``, ``dose_2`` and so on, then ``estimate``, ``lower`` and ``upper``.
+        """
         if slope:
             raise InputError("a surface's slopes have no intervals. Contrast two close points.")
         return super().confint(level, uniform)
@@ -140,6 +182,15 @@ class JointADRF(RobustADRF):
         """Draw the surface where the data support it, with any third dose at its median.
 
         Two smooth doses give contours. A dose of a few levels gives a curve for each level.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Axes
         """
         import matplotlib.pyplot as plt
 

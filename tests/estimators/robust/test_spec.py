@@ -96,7 +96,7 @@ def test_blanks_in_a_confounder_are_filled_on_request_with_a_warning():
 @pytest.mark.parametrize(
     ("spec", "changes", "words"),
     [
-        ({"exposure": {"kind": "smoth"}}, {}, "exposure.kind is 'smoth': it should be 'smooth' or"),
+        ({"exposure": {"kind": "smoth"}}, {}, "exposure.kind is 'smoth': it should be 'smooth', "),
         ({"exposure": {"intervals": 2.5}}, {}, "exposure.intervals is 2.5"),
         ({"exposure": {"intervals": True}}, {}, "exposure.intervals is true"),
         ({"exposure": {"logarithmic": True}}, {}, "exposure.logarithmic is true, but one dose"),

@@ -11,7 +11,7 @@ DOSES = np.linspace(0, 100, 101)  # Its central nine tenths have centre 50 and w
 
 def test_doses_are_drawn_in_beyond_one_and_a_half_central_ranges():
     reaches = np.array([-np.inf, -4, -1, 0, 0.5, 1, 4])
-    assert_allclose(SplineBasis(DOSES, 5)._position(50 + 135 * reaches), [-3, -2, -1, 0, 0.5, 1, 2])
+    assert_allclose(SplineBasis(DOSES, 5).position(50 + 135 * reaches), [-3, -2, -1, 0, 0.5, 1, 2])
 
 
 def test_the_line_is_the_position_itself_and_the_nodes_lie_on_it():
