@@ -23,7 +23,7 @@ from adrf_robust_dml.cli import main
 
 ROOT = Path(__file__).parents[1]
 # Resolved now, because many tests change the working directory.
-DATA = Path(os.environ["ADRF_DATA"]).resolve() if os.environ.get("ADRF_DATA") else None
+DATA = [Path(each).resolve() for each in os.environ.get("ADRF_DATA", "").split(os.pathsep) if each]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -64,14 +64,13 @@ def write(tmp_path):
 
 @pytest.fixture(scope="session")
 def shared_file():
-    """The path of a real data set, in the folder that ADRF_DATA names."""
+    """The path of a real data set, in a folder that ADRF_DATA names."""
 
     def find(name):
-        if DATA is None:
-            pytest.skip("the real data sets are not distributed; set ADRF_DATA to their folder")
-        if not (DATA / name).exists():
-            pytest.skip(f"{name} is not distributed, and is not in ADRF_DATA ({DATA})")
-        return DATA / name
+        found = [folder / name for folder in DATA if (folder / name).exists()]
+        if not found:
+            pytest.skip(f"{name} is not distributed; set ADRF_DATA to a folder that holds it")
+        return found[0]
 
     return find
 
