@@ -246,6 +246,11 @@ class Experiment(_Strict):
     def csv_name(self) -> str:
         return f"{(self.output or self.name).removesuffix('.csv')}.csv"
 
+    @property
+    def failures_name(self) -> str:
+        """The name of the CSV that holds each failed fit's stage and traceback."""
+        return self.detail_name("failures")
+
     def detail_name(self, detail: str) -> str:
         """The name of the CSV that holds a measure's table of several rows for each fit."""
         return f"{self.csv_name.removesuffix('.csv')}.{_file_name(detail)}.csv"

@@ -15,12 +15,12 @@ from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.dgps import Dataset, simulate
 from adrf_robust_dml.dgps.dataset import fit_keywords
 from adrf_robust_dml.estimators import METHODS, make_estimator
+from adrf_robust_dml.harness.failures import raised
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
 
-_LONGEST_MESSAGE = 500
 # Our choices, which hold the kept nuisance predictions to about 32 MB in a worker.
 _MOST_KEPT_FITS = 1_000
 _MOST_KEPT_VALUES = 4_000_000
@@ -33,6 +33,7 @@ class Evaluator:
     """
 
     def __init__(self) -> None:
+        self.stage = "data"
         self._drawn: tuple[Choice, int] | None = None
         self._nuisance_fits: dict[str, Floats] = {}
 
@@ -42,10 +43,10 @@ class Evaluator:
             with warnings.catch_warnings(action="ignore"), compiled_boosting(not fit.timed):
                 return self._evaluate(fit)
         except (Exception, SystemExit) as error:
-            message = " ".join(f"{type(error).__name__}: {error}".split())
-            return Outcome(error=message[:_LONGEST_MESSAGE])
+            return raised(error, self.stage)
 
     def _evaluate(self, fit: Fit) -> Outcome:
+        self.stage = "data"
         if self._drawn != (fit.data, fit.seed):
             self._drawn = None
             kept = self._nuisance_fits
@@ -55,6 +56,7 @@ class Evaluator:
             if not isinstance(self._data, Dataset):
                 raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
             self._drawn = (fit.data, fit.seed)
+        self.stage = "fit"
         with (
             sharing({} if fit.timed else self._nuisance_fits),
             warnings.catch_warnings(record=True, action="always") as caught,
@@ -67,6 +69,7 @@ class Evaluator:
             self._fitted(fit)
             values["seconds"] = perf_counter() - start
 
+        self.stage = "measure"
         details = {}
         for choice in fit.measures:
             function = resolve("measure", choice.name, MEASURES)

@@ -42,3 +42,5 @@ class Outcome:
     details: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
     converged: bool | None = None
     error: str | None = None
+    stage: str | None = None  # Where it failed, if that is known: "data", "fit" or "measure".
+    traceback: str | None = None

@@ -45,15 +45,27 @@ def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
             yield detail, dict(zip(columns, values, strict=True))
 
 
+def _write_failures(path: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> None:
+    """Each failed fit, with its row in the main CSV, counted from 1 below the header."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(for_spreadsheet, [*plan.factors, "row", "stage", "error", "traceback"]))
+        for row, fit in enumerate(plan.fits(), start=1):
+            if (outcome := outcome_of(fit)).error is not None:
+                cells = [*map(fit.factors.get, plan.factors), row]
+                cells += [outcome.stage, outcome.error, outcome.traceback]
+                writer.writerow(_cell(cell, 15) for cell in cells)
+
+
 def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> Tally:
-    """Write an experiment's main CSV and one for each detail.
+    """Write an experiment's main CSV, one for each detail, and one of any failures.
 
     Parameters
     ----------
     folder : Path
     plan : Plan
     outcome_of : callable
-        Gives a fit's outcome. It is asked twice: for the columns, and then for the rows.
+        Gives a fit's outcome. It is asked again for the columns, the rows and the failures.
 
     Returns
     -------
@@ -90,4 +102,8 @@ def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -
                 digits = 8 if detail is None else 6
                 values = [_cell(row.get(name), digits) for name in columns[detail]]
                 writers[detail].writerow(factors + values)
+    if tally.failed:
+        _write_failures(folder / experiment.failures_name, plan, outcome_of)
+    elif "failures" not in tally.details:
+        (folder / experiment.failures_name).unlink(missing_ok=True)
     return tally
