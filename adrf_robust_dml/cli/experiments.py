@@ -88,7 +88,7 @@ def _load(path: Path, options: _Options) -> "Plan":
         seeds = [f"seeds={options.seeds}"] if options.seeds else []
         experiment = with_overrides(experiment, options.assignments + seeds)
         check_views(experiment)
-        return Plan(experiment)
+        return Plan(experiment, path.parent)
     except MissingExtraError:
         raise
     except InputError as error:

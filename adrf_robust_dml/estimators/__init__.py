@@ -62,6 +62,7 @@ class _Methods(UserDict[str, Any]):
 _BUILT_IN = {
     "robust_adrf": _Method("robust.estimator.RobustADRF"),
     "joint_adrf": _Method("robust.joint.JointADRF"),
+    "command": _Method("command.Command"),
     "shift": _Method("paper.shift.SHIFT"),
     "gnc_fixed": _Method("paper.shift.GNCFixed"),
     "huber_dml": _Method("paper.dml.HuberDML"),

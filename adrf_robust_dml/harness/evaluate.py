@@ -91,6 +91,8 @@ class Evaluator:
             settings["random_state"] = fit.seed
         if "grid" in accepted and data.grid is not None:
             settings.setdefault("grid", np.array(data.grid))  # The config's own grid comes first.
+        if fit.method.name == "command":
+            settings["working_directory"] = fit.folder
         estimator = make_estimator(fit.method.name, **settings)
         # Copies, so that no method can alter the data that the next one sees. Further columns
         # go only where the DGP has them, so a method that takes none still runs on the rest.

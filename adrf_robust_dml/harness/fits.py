@@ -22,6 +22,7 @@ class Fit:
     measures: tuple[Choice, ...]
     seed: int
     timed: bool = False
+    folder: str | None = None  # The config's, in which a command starts.
 
     @property
     def choices(self) -> tuple[Choice, ...]:

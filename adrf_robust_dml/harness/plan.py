@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 from adrf_robust_dml.core.arguments import checked, parameters, unwrap
@@ -95,6 +96,8 @@ class Plan:
     Parameters
     ----------
     experiment : Experiment
+    folder : Path, optional
+        The config's, in which commands start. If it is given, each one's program must be found.
 
     Attributes
     ----------
@@ -117,10 +120,16 @@ class Plan:
     (6, ['dgp', 'p', 'method', 'seed'])
     """
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, folder: Path | None = None) -> None:
         self.experiment = experiment
+        self.folder = None if folder is None else str(folder.absolute())
         self.data = _expand(DATA, experiment.data)
         self.methods = _expand(METHOD, experiment.methods)
+        for method in self.methods:
+            if method.name == "command" and self.folder:
+                if "working_directory" in method.settings:
+                    raise InputError("a command's working_directory is the config's folder")
+                METHODS["command"](**method.settings, working_directory=self.folder).words()
         measures = [_expand(MEASURE, [block]) for block in experiment.measures]
         self.seeds = range(experiment.first_seed, experiment.first_seed + experiment.seeds)
         self.size = len(self.data) * len(self.methods) * prod(map(len, measures)) * experiment.seeds
@@ -153,7 +162,7 @@ class Plan:
                     raise InputError(f"{view.name}: {unknown('column', column, columns)}")
 
     def _fit(self, data: Choice, method: Choice, measures: tuple[Choice, ...], seed: int) -> Fit:
-        return Fit(data, method, measures, seed, self.experiment.timed)
+        return Fit(data, method, measures, seed, self.experiment.timed, folder=self.folder)
 
     def fits(self) -> Iterator[Fit]:
         """Every fit, lazily, in the order of the CSV's rows."""

@@ -1,11 +1,12 @@
 """How often intervals hold the truth, and how wide they are."""
 
+from contextlib import suppress
+from inspect import signature
 from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge
 
-from adrf_robust_dml.core.arguments import parameters
 from adrf_robust_dml.core.types import Floats, Probability
 from adrf_robust_dml.estimators.paper.bootstrap import Interval
 from adrf_robust_dml.estimators.paper.local import Scale
@@ -21,7 +22,7 @@ def _scored(lower: Floats, upper: Floats, truth: Floats) -> Measured:
 
 @measure("coverage", "width", "uniform_coverage", "slope_coverage")
 def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
-    """How ``confint`` holds E[Y(t)], with no centring.
+    """How ``confint`` holds E[Y(t)], with no centring. Blank for a method that has none.
 
     Parameters
     ----------
@@ -33,7 +34,7 @@ def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
     coverage, width : float
         The share of grid points at which the interval holds the truth, and its mean width.
     uniform_coverage : bool
-        Whether the band holds it at all points at once.
+        Whether the band holds it at all points at once; blank if the method gives no band.
     slope_coverage : float
         As coverage, for the slope; blank unless the method and the DGP both give one.
 
@@ -44,11 +45,16 @@ def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
 
     def scored(truth: Floats, **options: bool) -> Measured:
         table = trial.estimator.confint(level, **options)
-        return _scored(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
+        return _scored(np.asarray(table["lower"]), np.asarray(table["upper"]), truth)
 
+    if not hasattr(trial.estimator, "confint"):
+        return {}
+    accepted = signature(trial.estimator.confint).parameters
     found = scored(trial.true_curve)
-    found["uniform_coverage"] = scored(trial.true_curve, uniform=True)["coverage"] == 1
-    if trial.data.slope and "slope" in parameters(type(trial.estimator).confint):
+    if "uniform" in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
+        with suppress(NotImplementedError):
+            found["uniform_coverage"] = scored(trial.true_curve, uniform=True)["coverage"] == 1
+    if trial.data.slope and "slope" in accepted:
         found["slope_coverage"] = scored(trial.data.slope(trial.grid), slope=True)["coverage"]
     return found
 
