@@ -5,6 +5,7 @@ seeds: 200
 data:
   - {dgp: [confounded, colangelo_lee, hirano_imbens, vcnet], p: [0, 0.15]}
   - {dgp: [product_confounding, skewed_dose, unequal_noise, thresholds, dose_spread], p: 0.15}
+grid: own  # RobustADRF is scored on the doses that it would report to a user.
 methods: [robust_adrf]
 measures: [curve_error, level_error, coverage, error_at]
 tables:

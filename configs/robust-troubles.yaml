@@ -8,6 +8,7 @@ data:
   - {dgp: [three_doses, whole_doses, jump_at_zero, serial_dilution], p: [0, 0.05]}
   - {dgp: [informative_blanks, case_control, uneven_weights], p: [0, 0.05]}
   - {dgp: [radial_bump, triple_product], p: [0, 0.05]}
+grid: own  # RobustADRF is scored on the doses that it would report to a user.
 methods: [robust_adrf]
 measures: [curve_error, level_error, coverage, warnings]
 tables:

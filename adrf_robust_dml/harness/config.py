@@ -1,5 +1,6 @@
 """The shape of an experiment's YAML file."""
 
+from math import isfinite
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -53,6 +54,19 @@ def _needs(key: str) -> AfterValidator:
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a whole number")
+    return value
+
+
+def _grid(value: Any) -> Any:
+    is_count = type(value) is int and value >= 2
+    points = [as_list(each) for each in value] if isinstance(value, list) else []
+    are_doses = (
+        len({len(point) for point in points}) == 1
+        and all(points)
+        and all(type(dose) in (int, float) and isfinite(dose) for point in points for dose in point)
+    )
+    if not (is_count or are_doses or value in (None, "own")):
+        raise ValueError(f"should be a count from 2, a list of doses, or own, not {value!r:.60}")
     return value
 
 
@@ -212,6 +226,8 @@ class Experiment(_Strict):
         How many consecutive seeds there are, and the first.
     data, methods, measures : list of dict
         Each block names a DGP, method or measure. A list of settings stands for each of them.
+    grid : int, list or "own", optional
+        The doses on which every method is scored. ``harness/grid.py`` gives the default.
     timed : bool
         Time each fit, with nothing running beside it and nothing taken from a cache.
     output : str, optional
@@ -228,6 +244,7 @@ class Experiment(_Strict):
     data: Annotated[Several[Annotated[Block, _needs("dgp")]], Field(min_length=1)]
     methods: Annotated[Several[NamedBlock], Field(min_length=1)]
     measures: Several[NamedBlock] = [{"name": "curve_error"}, {"name": "detection"}]
+    grid: Annotated[JsonValue, AfterValidator(_grid)] = None
     timed: bool = False
     output: FileName | None = None
     summaries: Several[Summary] = []

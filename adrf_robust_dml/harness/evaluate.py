@@ -17,6 +17,7 @@ from adrf_robust_dml.dgps.dataset import fit_keywords
 from adrf_robust_dml.estimators import METHODS, make_estimator
 from adrf_robust_dml.harness.failures import raised
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
+from adrf_robust_dml.harness.grid import experiment_grid
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
@@ -56,17 +57,20 @@ class Evaluator:
             if not isinstance(self._data, Dataset):
                 raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
             self._drawn = (fit.data, fit.seed)
+        grid = experiment_grid(fit.grid, self._data)
         self.stage = "fit"
         with (
             sharing({} if fit.timed else self._nuisance_fits),
             warnings.catch_warnings(record=True, action="always") as caught,
         ):
-            estimator = self._fitted(fit)
-        trial = Trial(estimator, self._data, fit.seed, tuple(each.category for each in caught))
+            estimator = self._fitted(fit, grid)
+        trial = Trial(
+            estimator, self._data, fit.seed, tuple(each.category for each in caught), grid
+        )
         values: dict[str, Any] = {}
         if fit.timed:  # The fit above loaded the compiled code, which is not the method's cost.
             start = perf_counter()
-            self._fitted(fit)
+            self._fitted(fit, grid)
             values["seconds"] = perf_counter() - start
 
         self.stage = "measure"
@@ -82,15 +86,16 @@ class Evaluator:
         converged = getattr(estimator, "converged_", None)
         return Outcome(values, details, None if converged is None else bool(np.all(converged)))
 
-    def _fitted(self, fit: Fit) -> Any:
+    def _fitted(self, fit: Fit, grid: Floats | None) -> Any:
         """The method sees what an analyst would have, and nothing of the truth."""
         data = self._data
         settings = dict(fit.method.settings)
         accepted = parameters(resolve("method", fit.method.name, METHODS))
         if "random_state" in accepted:
             settings["random_state"] = fit.seed
-        if "grid" in accepted and data.grid is not None:
-            settings.setdefault("grid", np.array(data.grid))  # The config's own grid comes first.
+        # A method that the config sets to another grid keeps it, and is scored on ours even so.
+        if "grid" in accepted and grid is not None and settings.get("grid") in (None, fit.grid):
+            settings["grid"] = grid.copy()
         if fit.method.name == "command":
             settings["working_directory"] = fit.folder
         estimator = make_estimator(fit.method.name, **settings)

@@ -80,7 +80,7 @@ class Keys:
     def __call__(self, fit: Fit) -> str:
         settings = [(choice.name, choice.settings) for choice in fit.choices]
         plugins = [self._theirs[module] for module in plugin_modules(fit.choices)]
-        return _digest([self._ours, settings, plugins, fit.seed, fit.timed])
+        return _digest([self._ours, settings, plugins, fit.seed, fit.timed, fit.grid])
 
 
 def _digest(described: object) -> str:

@@ -23,6 +23,7 @@ class Fit:
     seed: int
     timed: bool = False
     folder: str | None = None  # The config's, in which a command starts.
+    grid: Any = None  # The config's key of that name.
 
     @property
     def choices(self) -> tuple[Choice, ...]:

@@ -53,7 +53,8 @@ def with_overrides(experiment: Experiment, assignments: list[str]) -> Experiment
     """
     for key, value in map(parse_assignment, assignments):
         document = experiment.model_dump()
-        if key in Experiment.model_fields:
+        # Methods have a grid too, which is the one meant unless the config has its own.
+        if key in Experiment.model_fields and (key != "grid" or experiment.grid or value == "own"):
             document[key] = value
         else:
             _set_where_taken(document, key, value)

@@ -130,6 +130,10 @@ class Plan:
                 if "working_directory" in method.settings:
                     raise InputError("a command's working_directory is the config's folder")
                 METHODS["command"](**method.settings, working_directory=self.folder).words()
+        # A grid that every method is set to is the experiment's, unless it has another.
+        first, *others = (method.settings.get("grid") for method in self.methods)
+        is_shared = isinstance(first, int | list) and all(each == first for each in others)
+        self._grid = experiment.grid or (first if is_shared else None)
         measures = [_expand(MEASURE, [block]) for block in experiment.measures]
         self.seeds = range(experiment.first_seed, experiment.first_seed + experiment.seeds)
         self.size = len(self.data) * len(self.methods) * prod(map(len, measures)) * experiment.seeds
@@ -162,7 +166,7 @@ class Plan:
                     raise InputError(f"{view.name}: {unknown('column', column, columns)}")
 
     def _fit(self, data: Choice, method: Choice, measures: tuple[Choice, ...], seed: int) -> Fit:
-        return Fit(data, method, measures, seed, self.experiment.timed, folder=self.folder)
+        return Fit(data, method, measures, seed, self.experiment.timed, self.folder, self._grid)
 
     def fits(self) -> Iterator[Fit]:
         """Every fit, lazily, in the order of the CSV's rows."""

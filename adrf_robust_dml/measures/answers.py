@@ -48,6 +48,7 @@ def effect_coverage(trial: Trial, level: Probability = 0.95) -> Measured:
     ----------
     Our own.
     """
+    trial.require_grid()
     fit = trial.estimator
     reference = float(np.median(trial.data.treatment))
     means = trial.true_curve
@@ -98,7 +99,7 @@ def answer_coverage(trial: Trial, level: Probability = 0.95) -> Measured:
         """The true change in the mean outcome under the ``new`` doses."""
         return people.average(people.mean(new) - people.mean(doses))
 
-    best = trial.grid[fit.supported_][trial.true_curve[fit.supported_].argmax()]
+    best = trial.own.grid[fit.supported_][trial.own.true_curve[fit.supported_].argmax()]
     return {
         "average_slope": _held(
             questions.average_slope(fit, level=level), change(doses + _STEP) / _STEP

@@ -28,10 +28,8 @@ def curve_error(trial: Trial) -> Measured:
     mase = np.nan
     if trial.grid.ndim == 1 and len(trial.grid) > 1 and trial.data.slope is not None:
         true = np.broadcast_to(trial.data.slope(trial.grid), trial.grid.shape)
-        fitted = getattr(trial.estimator, "slope_", None)
-        fitted = np.gradient(trial.curve, trial.grid) if fitted is None else fitted
         if (change := np.abs(np.diff(true)).mean()) > 0:
-            mase = np.abs(fitted - true).mean() / change
+            mase = np.abs(trial.slope - true).mean() / change
     rmse = np.sqrt(np.mean(error**2))
     return {"rmse": rmse, "mae": error.mean(), "sup_error": error.max(), "mase": mase}
 

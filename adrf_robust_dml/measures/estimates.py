@@ -20,10 +20,12 @@ def _record(
 
 def _limits(trial: Trial, level: float) -> tuple[Floats, Floats]:
     """The limits on the grid. They are blank for a method that has none, or declines."""
+    table = None
     if hasattr(trial.estimator, "confint"):
         with suppress(InputError):
             table = trial.estimator.confint(level)
-            return np.asarray(table["lower"], dtype=float), np.asarray(table["upper"], dtype=float)
+    if table is not None:
+        return trial.limits(table["lower"], table["upper"])
     blank = np.full(len(trial.grid), np.nan)
     return blank, blank
 
@@ -34,7 +36,7 @@ def _between_points(trial: Trial, values: Floats, dose: float) -> Floats:
     if not grid.min() <= dose <= grid.max():
         raise InputError(
             f"the dose {dose:g} lies outside the grid, {grid.min():.3g} to {grid.max():.3g}. "
-            "Give the method a grid that holds it"
+            "Give the experiment a grid that holds it"
         )
     order = np.argsort(grid)
     return np.interp([dose], grid[order], values[order])
@@ -78,6 +80,8 @@ def estimate(
     """
     if trial.grid.ndim != 1:
         raise InputError("the measure estimate needs one treatment; use curve_estimates")
+    if hasattr(trial.estimator, "grid_"):
+        trial = trial.own  # One dose needs no common grid.
     true_curve = trial.truth("curve")
     value = _fitted(trial, at)
     truth = true_curve(np.array([at], dtype=float))

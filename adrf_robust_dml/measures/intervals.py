@@ -42,20 +42,23 @@ def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
     ----------
     Our own.
     """
-
-    def scored(truth: Floats, **options: bool) -> Measured:
-        table = trial.estimator.confint(level, **options)
-        return _scored(np.asarray(table["lower"]), np.asarray(table["upper"]), truth)
-
     if not hasattr(trial.estimator, "confint"):
         return {}
-    accepted = signature(trial.estimator.confint).parameters
-    found = scored(trial.true_curve)
-    if "uniform" in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
+    confint = trial.estimator.confint
+    options = signature(confint).parameters
+
+    def scored(**option: bool) -> Measured:
+        table = confint(level, **option)
+        return _scored(*trial.limits(table["lower"], table["upper"]), trial.true_curve)
+
+    found = scored()
+    if "uniform" in options or any(each.kind is each.VAR_KEYWORD for each in options.values()):
         with suppress(NotImplementedError):
-            found["uniform_coverage"] = scored(trial.true_curve, uniform=True)["coverage"] == 1
-    if trial.data.slope and "slope" in accepted:
-        found["slope_coverage"] = scored(trial.data.slope(trial.grid), slope=True)["coverage"]
+            found["uniform_coverage"] = scored(uniform=True)["coverage"] == 1
+    if trial.data.slope and "slope" in options:
+        table = confint(level, slope=True)
+        lower, upper = trial.on_grid(table["lower"]), trial.on_grid(table["upper"])
+        found["slope_coverage"] = _scored(lower, upper, trial.data.slope(trial.grid))["coverage"]
     return found
 
 
@@ -97,6 +100,7 @@ def bootstrap_coverage(
     ----------
     The paper's appendices C.9, E.3 and I.4. The choices of scale and nuisance are our readings.
     """
+    trial.require_grid()
     if nuisance == "fixed":
         table = trial.estimator.confint(level, method=ci, n_boot=n_boot, scale=scale)
     else:
@@ -123,5 +127,4 @@ def bounds(trial: Trial) -> Measured:
     """
     if not hasattr(trial.estimator, "bounds_"):
         return {}
-    lower, upper = trial.estimator.bounds_.T
-    return _scored(lower, upper, trial.true_curve)
+    return _scored(*trial.limits(*trial.estimator.bounds_.T), trial.true_curve)

@@ -45,7 +45,7 @@ def mase_readings(trial: Trial) -> Measured:
     if np.ptp(true) == 0:
         raise InputError("mase_readings needs a true curve that is not a straight line")
     differences = np.gradient(trial.curve, grid)
-    errors = np.abs(getattr(trial.estimator, "slope_", differences) - true)
+    errors = np.abs(trial.slope - true)
     return {
         "as_printed": errors.sum() / (len(grid) - 1) / _mean_step(true),
         "differenced": np.abs(differences - true).mean() / _mean_step(true),
@@ -113,7 +113,7 @@ def score_tail(
         raise InputError("unreached: zero needs one of the paper's kernel methods")
     weights = trial.row_weights
     if unreached == "zero":
-        distances = np.abs(trial.data.treatment[:, None] - trial.grid).min(axis=1)
+        distances = np.abs(trial.data.treatment[:, None] - trial.own.grid).min(axis=1)
         kernel = np.exp(-((distances / estimator.bandwidth_) ** 2) / 2)
         weights = np.where(kernel > _KERNEL_FLOOR, weights, 0)
     residuals = estimator.residuals_

@@ -30,7 +30,7 @@ def majority_windows(trial: Trial) -> Measured:
     bandwidth = trial.estimator.bandwidth_
     shares = [
         np.average(outliers, weights=np.exp(-(((t - centre) / bandwidth) ** 2) / 2))
-        for centre in trial.grid
+        for centre in trial.own.grid
     ]
     return {
         "a5_failure_rate": np.mean(np.array(shares) > 0.5),
@@ -121,13 +121,13 @@ def refit_cutoffs(trial: Trial) -> Measured:
     rows, kernel, residuals, cutoff = windows[worst]
     return {
         "cutoffs": {
-            "dose": trial.grid,
+            "dose": trial.own.grid,
             "refit_cutoff": [np.median(each) if len(each) else np.nan for *_, each in windows],
             "outlier_share": before,
             "outlier_share_kept": after,
         },
         "window": {
-            "centre": np.full(len(rows), trial.grid[worst]),
+            "centre": np.full(len(rows), trial.own.grid[worst]),
             "refit_cutoff": cutoff,
             "dose": doses[rows],
             "residual": residuals,

@@ -52,6 +52,8 @@ def test_a_method_gets_the_observed_data_and_nothing_else(seen, dgp, extras):
     data = simulate(dgp, seed=1000, p=0.05)
     assert set(given) == {"X", "y", "treatment", "grid", *extras}
     assert type(given["X"]) is type(data.X)
+    central = np.linspace(*np.quantile(data.treatment, [0.05, 0.95]), 40)
+    assert_array_equal(given.pop("grid"), central if data.grid is None else data.grid)
     for name, value in given.items():
         assert_array_equal(value, getattr(data, name))
 
