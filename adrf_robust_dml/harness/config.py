@@ -111,7 +111,25 @@ class View(_Strict):
         return list(self.where)
 
 
-class Summary(View):
+class Printed(View):
+    """A view that is printed as a table.
+
+    Attributes
+    ----------
+    caption : str
+        Stands for the title, and in LaTeX for the notes too.
+    names : dict
+        The words to print for a column, a factor or a level.
+    digits : int, optional
+        Decimal places. The default follows the size of each cell.
+    """
+
+    caption: str = ""
+    names: dict[str, str] = {}
+    digits: Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, le=12)] | None = None
+
+
+class Summary(Printed):
     """A statistic that needs several seeds at once.
 
     Attributes
@@ -135,7 +153,7 @@ class Summary(View):
         return [*self.where, self.value, self.over]
 
 
-class Table(View):
+class Table(Printed):
     """A pivot table of means over seeds.
 
     Attributes
@@ -146,12 +164,32 @@ class Table(View):
         The factors down the side and across the top.
     split : list of str
         The factors for whose levels there are separate tables.
+    errors : {"sd", "brackets", "none"}
+        What follows a mean: its standard deviation and Monte Carlo error, the latter, or nothing.
+    best : {"lowest", "highest", "none"} or float or dict, optional
+        Which mean is best, or the number to be nearest to; or that for each of some values.
     """
 
     value: Annotated[Several[str], Field(min_length=1)]
     rows: Annotated[Several[str], Field(min_length=1)] = ["method"]
     columns: Several[str] = []
     split: Several[str] = []
+    errors: Literal["sd", "brackets", "none"] = "sd"
+    best: JsonValue = None
+
+    @model_validator(mode="after")
+    def _best_is_known(self) -> "Table":
+        for value in self.best if isinstance(self.best, dict) else ():
+            if value not in self.value:
+                raise ValueError(f"best: {unknown('value', value, self.value)}")
+        for best in map(self.best_for, self.value):
+            if best not in (None, "lowest", "highest", "none") and type(best) not in (int, float):
+                raise ValueError(f"best should be lowest, highest, none or a number, not {best!r}")
+        return self
+
+    def best_for(self, value: str) -> Any:
+        """What the config calls best for the column ``value``; None leaves it to the measure."""
+        return self.best.get(value) if isinstance(self.best, dict) else self.best
 
     def columns_used(self) -> list[str]:
         return [*self.where, *self.value, *self.rows, *self.columns, *self.split]
