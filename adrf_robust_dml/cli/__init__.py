@@ -20,6 +20,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "example": own_data.example,
     "run": experiments.run,
     "all": experiments.run_all,
+    "merge": experiments.merge,
     "list": experiments.list_experiments,
     "show": experiments.show,
     "report": results.report,

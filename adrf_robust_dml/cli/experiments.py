@@ -1,12 +1,12 @@
 """The commands that run, list and show experiments."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,6 +26,8 @@ from adrf_robust_dml.core.errors import InputError, MissingExtraError, unknown
 if TYPE_CHECKING:
     from adrf_robust_dml.harness.executors import Executor
     from adrf_robust_dml.harness.plan import Plan
+    from adrf_robust_dml.harness.run import Finished
+    from adrf_robust_dml.harness.shards import Shard
 
 Out = Annotated[Path, typer.Option(help="Results go to a folder inside this one.")]
 Jobs = Annotated[
@@ -114,12 +116,54 @@ def _executor(options: _Options, may_fork: bool) -> Iterator["Executor"]:
         raise typer.Exit(INTERRUPTED) from None
 
 
-def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_table: bool) -> bool:
-    """Run one experiment and report on it; return whether every fit succeeded."""
-    from adrf_robust_dml.harness.run import exclusive, run_experiment
+def _waiting(folder: Path) -> None:
+    complain(f"Waiting for another run that is using {folder}")
+
+
+def _announce(name: str, run: "Finished", counts: str) -> None:
+    tally = run.tally
+    counts += f", {tally.unconverged} did not converge" if tally.unconverged else ""
+    counts += f", {tally.failed} failed" if tally.failed else ""
+    say(f"{name}: {run.size} fits ({counts}) in {run.path}")
+    for failure in tally.first_failures:
+        complain(f"  failed: {failure}")
+
+
+def _report(run: "Finished", do_chores: Callable[..., list[Any]], *, show_table: bool) -> None:
+    """Write the tables, figures and page of a whole experiment."""
     from adrf_robust_dml.reporting.index_page import PAGE
     from adrf_robust_dml.reporting.report import main_tables, refresh_report
     from adrf_robust_dml.reporting.results import Results
+
+    folder = run.path.parent
+    results = Results(folder)
+    try:
+        with progress_bar(f"{folder.name}, tables and figures") as advance:
+            refresh_report(results, partial(do_chores, on_progress=advance))
+    except InputError as error:
+        if not run.tally.failed:
+            raise
+        complain(f"  no tables or figures: {error}\n  The failed fits are in {folder / PAGE}")
+        return
+    if show_table:
+        for table in main_tables(results):
+            for sheet in table.sheets():
+                say(f"\n{sheet.title}")
+                print_table(sheet.header, sheet.body, sheet.labels)
+            say(table.note)
+        say(f"\nThe whole report is in {folder / PAGE}")
+
+
+def _execute(
+    plan: "Plan",
+    executor: "Executor",
+    options: _Options,
+    *,
+    show_table: bool,
+    shard: "Shard | None" = None,
+) -> bool:
+    """Run one experiment and report on it; return whether every fit succeeded."""
+    from adrf_robust_dml.harness.run import exclusive, run_experiment
 
     name = plan.experiment.name
     folder = options.out / name
@@ -128,34 +172,26 @@ def _execute(plan: "Plan", executor: "Executor", options: _Options, *, show_tabl
             f"{name}: {plan.size} fits ({len(plan.data)} data settings x {len(plan.seeds)} seeds x "
             f"{len(plan.methods) * len(plan.measure_sets)} method settings) would go to {folder}"
         )
+        if shard:
+            say(f"Shard {shard} has {sum(1 for _ in shard.rows(plan))} of them.")
         return True
-    with exclusive(folder, lambda: complain(f"Waiting for another run that is using {folder}")):
+    with exclusive(folder, partial(_waiting, folder), shard):
         with progress_bar(name) as advance:
-            run = run_experiment(plan, folder, executor, fresh=options.fresh, on_progress=advance)
-        tally = run.tally
-        counts = f"{run.computed} computed, {plan.size - run.computed} from the cache"
-        counts += f", {tally.unconverged} did not converge" if tally.unconverged else ""
-        counts += f", {tally.failed} failed" if tally.failed else ""
-        say(f"{name}: {plan.size} fits ({counts}) in {folder / plan.experiment.csv_name}")
-        for failure in tally.first_failures:
-            complain(f"  failed: {failure}")
-        results = Results(folder)
-        try:
-            with progress_bar(f"{name}, tables and figures") as advance:
-                refresh_report(results, partial(executor.do_chores, on_progress=advance))
-        except InputError as error:
-            if not tally.failed:
-                raise
-            complain(f"  no tables or figures: {error}\n  The failed fits are in {folder / PAGE}")
-            return False
-        if show_table:
-            for table in main_tables(results):
-                for sheet in table.sheets():
-                    say(f"\n{sheet.title}")
-                    print_table(sheet.header, sheet.body, sheet.labels)
-                say(table.note)
-            say(f"\nThe whole report is in {folder / PAGE}")
-    return not tally.failed
+            run = run_experiment(
+                plan,
+                folder,
+                executor,
+                on_notice=complain,
+                shard=shard,
+                fresh=options.fresh,
+                on_progress=advance,
+            )
+        _announce(name, run, f"{run.computed} computed, {run.size - run.computed} from the cache")
+        if shard:
+            say(f"This is only shard {shard}. When all have finished, join them with adrf merge.")
+        else:
+            _report(run, executor.do_chores, show_table=show_table)
+    return not run.tally.failed
 
 
 def run(
@@ -168,6 +204,9 @@ def run(
     dry_run: DryRun = False,
     timeout: Timeout = None,
     scheduler: Scheduler = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Run only share K of N, to merge later.")
+    ] = None,
 ) -> None:
     """Run one experiment. A config that names module:Name runs that code."""
     from adrf_robust_dml.harness import bundled
@@ -176,9 +215,12 @@ def run(
     path = Path(config)
     is_file = bool(path.suffix) or len(path.parts) > 1 or path.is_file() or config == "-"
     with _loading() as may_fork:
+        from adrf_robust_dml.harness.shards import Shard
+
+        share = None if shard is None else Shard.parse(shard)
         plan = _load(path if is_file else bundled.find(config).path, options)
     with _executor(options, may_fork) as executor:
-        succeeded = _execute(plan, executor, options, show_table=True)
+        succeeded = _execute(plan, executor, options, show_table=True, shard=share)
     if not succeeded:
         raise typer.Exit(FOUND_A_PROBLEM)
 
@@ -216,6 +258,25 @@ def run_all(
     for line in skipped:
         say(line)
     if not all(succeeded):
+        raise typer.Exit(FOUND_A_PROBLEM)
+
+
+def merge(
+    folders: Annotated[list[Path], typer.Argument(help="Each shard's folder, as part1/mine.")],
+    out: Out = Path("results"),
+) -> None:
+    """Join the shards of run --shard into the results that one run gives."""
+    from adrf_robust_dml.harness.chores import in_turn
+    from adrf_robust_dml.harness.merge import merge_parts, read_parts
+    from adrf_robust_dml.harness.run import exclusive
+
+    parts = read_parts(folders)
+    folder = out / parts[0].experiment.name
+    with exclusive(folder, partial(_waiting, folder)):
+        merged = merge_parts(parts, folder, complain)
+        _announce(folder.name, merged, f"from {len(parts)} shard{'s' * (len(parts) > 1)}")
+        _report(merged, in_turn, show_table=True)
+    if merged.tally.failed:
         raise typer.Exit(FOUND_A_PROBLEM)
 
 

@@ -6,6 +6,7 @@ import subprocess
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import write_text
@@ -15,6 +16,8 @@ from adrf_robust_dml.harness.fingerprint import PACKAGE, source_hash
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+SHARD_NOTICE = "PARTIAL.txt"
+_ONLY_A_SHARD = "is partial: it holds one shard. Join all the shards with adrf merge"
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,9 @@ def cpu_name() -> str:
     return platform.processor() or platform.machine()
 
 
-def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> None:
-    """Write ``manifest.json``, adding this process's versions, commit and processor."""
-    record = {
+def manifest_record(manifest: Manifest, rows: int, failed: int) -> dict[str, Any]:
+    """What ``manifest.json`` holds, with this process's versions, commit and processor."""
+    return {
         "format_version": FORMAT_VERSION,
         "config": manifest.experiment.model_dump(mode="json"),
         "factors": manifest.factors,
@@ -61,18 +64,36 @@ def write_manifest(folder: Path, manifest: Manifest, rows: int, failed: int) -> 
         "commit": _commit(),
         "cpu": cpu_name(),
     }
+
+
+def write_manifest(folder: Path, record: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(record, indent=1) + "\n")
 
 
-def read_manifest(folder: Path) -> Manifest:
+def refuse_shard(folder: Path) -> None:
+    """Raise InputError for a folder that holds only a share of an experiment."""
+    if (folder / SHARD_NOTICE).is_file():
+        raise InputError(f"{folder} {_ONLY_A_SHARD}")
+
+
+def _stated(value: Any) -> str:
+    """Merged shards may have had several commits or processors."""
+    if isinstance(value, list):
+        return "; ".join(str(each or "unknown") for each in value)
+    return str(value)
+
+
+def read_manifest(folder: Path, *, shard_allowed: bool = False) -> Manifest:
     """Read a result folder's ``manifest.json``, from this release or an earlier one."""
     path = folder / MANIFEST
     try:
         record = json.loads(path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise InputError("a newer release wrote it. Upgrade adrf-robust-dml")
+        if "shard" in record and not shard_allowed:
+            raise InputError(f"its folder {_ONLY_A_SHARD}")
         stated = dict(record.get("versions", {})) | {k: record.get(k) for k in ("commit", "cpu")}
-        environment = {name: str(value) for name, value in stated.items() if value}
+        environment = {name: _stated(value) for name, value in stated.items() if value}
         experiment = parse_experiment(record["config"])
         libraries = dict(record.get("libraries", {}))
         source = str(record.get("source_hash", ""))
@@ -84,7 +105,9 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def result_folders(folder: Path) -> list[Path]:
-    """``folder`` if it is one experiment's, or else those directly inside it."""
+    """``folder`` if it is one experiment's, or else those directly inside it. No shards."""
+    for notice in (folder / SHARD_NOTICE, *sorted(folder.glob(f"*/{SHARD_NOTICE}"))):
+        refuse_shard(notice.parent)
     if (folder / MANIFEST).is_file():
         return [folder]
     if not (found := sorted(path.parent for path in folder.glob(f"*/{MANIFEST}"))):

@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +11,10 @@ from typing import Any
 
 from adrf_robust_dml.core.escaping import for_spreadsheet
 from adrf_robust_dml.core.files import replacing
+from adrf_robust_dml.harness.config import Experiment
 from adrf_robust_dml.harness.fits import Fit, Outcome
-from adrf_robust_dml.harness.plan import Plan
 
+Outcomes = Callable[[], Iterable[tuple[Fit, Outcome]]]
 _FAILURES_KEPT = 3
 
 
@@ -45,36 +46,39 @@ def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
             yield detail, dict(zip(columns, values, strict=True))
 
 
-def _write_failures(path: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> None:
+def _write_failures(path: Path, factors: list[str], outcomes: Outcomes) -> None:
     """Each failed fit, with its row in the main CSV, counted from 1 below the header."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(for_spreadsheet, [*plan.factors, "row", "stage", "error", "traceback"]))
-        for row, fit in enumerate(plan.fits(), start=1):
-            if (outcome := outcome_of(fit)).error is not None:
-                cells = [*map(fit.factors.get, plan.factors), row]
+        writer.writerow(map(for_spreadsheet, [*factors, "row", "stage", "error", "traceback"]))
+        for row, (fit, outcome) in enumerate(outcomes(), start=1):
+            if outcome.error is not None:
+                cells = [*map(fit.factors.get, factors), row]
                 cells += [outcome.stage, outcome.error, outcome.traceback]
                 writer.writerow(_cell(cell, 15) for cell in cells)
 
 
-def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -> Tally:
+def write_rows(
+    folder: Path, experiment: Experiment, factors: list[str], values: list[str], outcomes: Outcomes
+) -> Tally:
     """Write an experiment's main CSV, one for each detail, and one of any failures.
 
     Parameters
     ----------
     folder : Path
-    plan : Plan
-    outcome_of : callable
-        Gives a fit's outcome. It is asked again for the columns, the rows and the failures.
+    experiment : Experiment
+    factors, values : list of str
+        The columns, as in ``Plan``.
+    outcomes : callable
+        Gives every fit with its outcome, in order: for the columns, the rows and the failures.
 
     Returns
     -------
     Tally
     """
     tally = Tally()
-    columns: dict[str | None, dict[str, None]] = {None: dict.fromkeys(plan.values)}
-    for fit in plan.fits():  # A plug-in measure's columns are known only from its rows.
-        outcome = outcome_of(fit)
+    columns: dict[str | None, dict[str, None]] = {None: dict.fromkeys(values)}
+    for fit, outcome in outcomes():  # A plug-in measure's columns are known only from its rows.
         columns[None] |= dict.fromkeys(outcome.values)
         for name, table in outcome.details.items():
             columns.setdefault(name, {}).update(dict.fromkeys(table))
@@ -86,7 +90,6 @@ def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -
     columns[None] |= dict.fromkeys(["converged", "status", "error"])
     tally.details = [detail for detail in columns if detail is not None]
 
-    experiment = plan.experiment
     with ExitStack() as renames, ExitStack() as files:  # All are written before any is renamed.
         writers = {}
         for detail, names in columns.items():
@@ -94,16 +97,16 @@ def write_rows(folder: Path, plan: Plan, outcome_of: Callable[[Fit], Outcome]) -
             scratch = renames.enter_context(replacing(folder / name))
             file = files.enter_context(scratch.open("w", encoding="utf-8", newline=""))
             writers[detail] = csv.writer(file, lineterminator="\n")
-            writers[detail].writerow(map(for_spreadsheet, [*plan.factors, *names]))
-        for fit in plan.fits():
+            writers[detail].writerow(map(for_spreadsheet, [*factors, *names]))
+        for fit, outcome in outcomes():
             levels = fit.factors
-            factors = [_cell(levels.get(name), 15) for name in plan.factors]
-            for detail, row in _rows(outcome_of(fit)):
+            labels = [_cell(levels.get(name), 15) for name in factors]
+            for detail, row in _rows(outcome):
                 digits = 8 if detail is None else 6
-                values = [_cell(row.get(name), digits) for name in columns[detail]]
-                writers[detail].writerow(factors + values)
+                cells = [_cell(row.get(name), digits) for name in columns[detail]]
+                writers[detail].writerow(labels + cells)
     if tally.failed:
-        _write_failures(folder / experiment.failures_name, plan, outcome_of)
+        _write_failures(folder / experiment.failures_name, factors, outcomes)
     elif "failures" not in tally.details:
         (folder / experiment.failures_name).unlink(missing_ok=True)
     return tally

@@ -9,7 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.chores import OnProgress, unreported
-from adrf_robust_dml.harness.manifest import MANIFEST, result_folders
+from adrf_robust_dml.harness.manifest import MANIFEST, refuse_shard, result_folders
 from adrf_robust_dml.intake.grid import name_key
 from adrf_robust_dml.intake.tables import UNNAMED, read_table
 from adrf_robust_dml.reporting.results import Results, level_text
@@ -230,6 +230,7 @@ def compare(
     for path in (old, new):
         if not path.exists():
             raise InputError(f"{path} does not exist")
+        refuse_shard(path if path.is_dir() else path.parent)
     if old.is_dir() != new.is_dir():
         raise InputError("give two CSV files or two result folders, not one of each")
     if not old.is_dir():
