@@ -1,6 +1,5 @@
 """Keep the warnings of a fit or a question for the report."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml.core.errors import DataWarning
+from adrf_robust_dml.core.threads import catching
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,7 @@ class Caution:
 def collecting() -> Iterator[list[Caution]]:
     """Yield a list that, when the block ends, holds each of its warnings once."""
     found: list[Caution] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with catching() as caught:
         yield found
-    shown = (each for each in caught if issubclass(each.category, DataWarning | ConvergenceWarning))
-    found += dict.fromkeys(Caution(each.category, str(each.message)) for each in shown)
+    shown = (each for each in caught if isinstance(each, DataWarning | ConvergenceWarning))
+    found += dict.fromkeys(Caution(type(each), str(each)) for each in shown)

@@ -1,12 +1,12 @@
 """The tail diagnostics of one column, as a table and as files."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from adrf_robust_dml.analysis.numerals import column
 from adrf_robust_dml.core.files import write_text
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.presentation.saving import save
 from adrf_robust_dml.presentation.sheets import Sheet, csv_text
 from adrf_robust_dml.presentation.style import house_style
@@ -60,6 +60,6 @@ def tail_numbers(found: Diagnosis) -> Sheet:
 def write_tail_files(found: Diagnosis, name: str, folder: Path, seed: int) -> None:
     """Write the four panels of the column ``name``, and the numbers behind them."""
     panels, (figure, numbers) = found.panels(seed), FILES
-    with house_style(), warnings.catch_warnings(action="ignore"):  # Of glyphs that a font lacks.
+    with house_style(), catching():  # Of glyphs that a font lacks.
         save(draw_tail_panels(panels, name[:60]), folder / figure)
     write_text(folder / numbers, csv_text(panels))

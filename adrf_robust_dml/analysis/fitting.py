@@ -1,6 +1,5 @@
 """Choose the method for a study, and run it with the fits that its report needs."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -40,6 +39,7 @@ from adrf_robust_dml.analysis.specs.modelling import explain_blocks, give_spec
 from adrf_robust_dml.analysis.treatments import one_at_a_time, surface_request
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.notes import Note
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators import METHODS, RobustADRF, make_estimator
 from adrf_robust_dml.estimators.base import CurveEstimator, Estimator
@@ -329,7 +329,7 @@ def _mean_fit(fit: Any, study: Study) -> RobustADRF:
         plain = clone(fit).set_params(**same, grid=fit.grid_)
     else:
         plain = RobustADRF(robust=False, grid=fit.grid_, random_state=fit.random_state)
-    with warnings.catch_warnings(action="ignore"):  # They would repeat the main fit's.
+    with catching():  # They would repeat the main fit's.
         try:
             return _fitted(plain, study)
         except InputError:  # Some outcomes are impossible in the family, such as 99 for a 0 or 1.
@@ -358,7 +358,7 @@ def _opinion(
 
 def _residuals(fit: Any, study: Study) -> Floats:
     """The fit's own, or else each outcome less the curve at its dose."""
-    with warnings.catch_warnings(action="ignore"):
+    with catching():
         residuals = getattr(fit, "residuals_", None)
     if residuals is None:
         order = np.argsort(fit.grid_)

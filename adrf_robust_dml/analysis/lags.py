@@ -1,6 +1,5 @@
 """The table of a lagged effect, lag by lag; and the warning that a series needs lags."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.errors import ConfoundingWarning, InputError, warn
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.estimators.history import History, find_history
 from adrf_robust_dml.estimators.robust.lags import earlier_doses_matter
 
@@ -26,7 +26,7 @@ def lag_table(fit: Any, study: Study, reference: float | None, level: float) -> 
     low, high = np.quantile(doses, _SHOWN_QUANTILES, method="nearest")
     shown = [each for each in dict.fromkeys([low, high]) if each != reference]
     shown = shown or [doses.max() if doses.max() > reference else doses.min()]
-    with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+    with catching():  # The fit has warned of thin support.
         tables = [
             fit.lag_effects(reference, dose, level).assign(dose=dose, reference=reference)
             for dose in shown

@@ -3,6 +3,7 @@
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from markupsafe import Markup
 
@@ -32,6 +33,10 @@ class Report:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
         self.printed = as_printed(analysis)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the analysis is pickled. The rest follows from it."""
+        return Report, (self.analysis,)
 
     @cached_property
     def _blocks(self) -> list[Block]:

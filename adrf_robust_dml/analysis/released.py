@@ -1,12 +1,12 @@
 """Keep working the programs for which the default fit of several treatments was SHIFT's."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.estimators import SHIFT
 from adrf_robust_dml.estimators.robust.joint import JointADRF
 
@@ -33,7 +33,7 @@ class JointSurface(JointADRF):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         if not hasattr(shift, name):
             try:
-                with warnings.catch_warnings(action="ignore"):  # The robust fit has given them.
+                with catching():  # The robust fit has given them.
                     self._fit_shift()
             except InputError as reason:
                 raise AttributeError(f"{name} is SHIFT's, and {reason}") from None

@@ -22,6 +22,7 @@ from adrf_robust_dml.analysis.specs import taking
 from adrf_robust_dml.analysis.specs.recording import record
 from adrf_robust_dml.analysis.summary import summarise
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.estimators.robust.spec.document import Spec
 from adrf_robust_dml.intake.grid import ReadOptions
 from adrf_robust_dml.intake.tables import read_table
@@ -81,10 +82,12 @@ class Result:
         self._report = Report(analysis)
 
     @cached_property
+    @keeping_filters()
     def summary(self) -> dict[str, Any]:
         """The settings, counts, answers and warnings, as summary.json has them."""
         return summarise(self._analysis, outputs.names(self._report))
 
+    @keeping_filters()
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files of ``adrf fit``. None is replaced until all are written.
 
@@ -103,6 +106,7 @@ class Result:
         folders.check(folder, outputs.names(self._report), self._source)
         folders.write(folder, outputs.contents(self._report), self._source)
 
+    @keeping_filters()
     def __repr__(self) -> str:
         analysis = self._report.printed
         lines = [words.subject(analysis), *opening.headlines(analysis)]
@@ -112,6 +116,7 @@ class Result:
         lines += [f"Note: {each}" for each in notes if each not in warnings]
         return "\n".join(lines)
 
+    @keeping_filters()
     def _repr_html_(self) -> str:
         return str(_FRAME.format(words.subject(self._report.printed), self._report.html()))
 
@@ -123,6 +128,7 @@ def _as_folder(option: str, given: Any) -> Path:
     return Path(given).expanduser()
 
 
+@keeping_filters()
 def analyse(
     table: Any,
     *,

@@ -1,6 +1,5 @@
 """A plain regression: without the flagged rows to check the curve, and with them to check that."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr, stdtrit
-from threadpoolctl import threadpool_limits
 
 from adrf_robust_dml.analysis.capabilities import has_contrasts
 from adrf_robust_dml.analysis.doses import headline_doses
@@ -18,6 +16,7 @@ from adrf_robust_dml.analysis.regression.links import FOR_LINK, LEAST_SQUARES, L
 from adrf_robust_dml.analysis.regression.terms import CovariateTerms, DoseTerms
 from adrf_robust_dml.analysis.roles import Study
 from adrf_robust_dml.core.seeds import stream
+from adrf_robust_dml.core.threads import catching, one_thread
 from adrf_robust_dml.core.types import Bools, Floats, Ints
 from adrf_robust_dml.estimators.base import CurveEstimator
 from adrf_robust_dml.estimators.grouping import numbered
@@ -272,7 +271,7 @@ def second_opinion(
         kept = kept | np.isin(y, outcome_range(family, y))
     ends = headline_doses(study.doses.to_numpy()[:, 0], fit.grid_, reference)
     # Threads would change the rounding. Overflow shows as numbers that are not finite.
-    with threadpool_limits(1, user_api="blas"), warnings.catch_warnings(action="ignore"):
+    with one_thread(), catching():
         opinion, regression = _on_rows(study, kept, fit.grid_, ends, family, level)
         opinion = replace(opinion, comparison=_compare(regression, fit, curve, level))
         del regression  # Its design can fill much of the memory.

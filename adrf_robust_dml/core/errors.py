@@ -1,10 +1,14 @@
 """The errors and warnings that users see."""
 
+import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from adrf_robust_dml.core.threads import is_caught
+
 _MOST_NAMES_LISTED = 12
+_NOT_THE_USERS = ("adrf_robust_dml.", "contextlib")
 
 
 class InputError(ValueError):
@@ -111,9 +115,14 @@ class SupportWarning(DataWarning):
     """
 
 
-def warn(message: str, category: type[DataWarning] = DataWarning) -> None:
-    """Give a warning, attributed to whoever called the function that found its cause."""
-    warnings.warn(message, category, stacklevel=3)
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Give a warning to this thread's ``catching`` block, or else at the user's own line."""
+    if is_caught(category(message)):
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> str:

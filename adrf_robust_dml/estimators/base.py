@@ -14,6 +14,7 @@ from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
 from adrf_robust_dml.core.notes import note, taking_notes
 from adrf_robust_dml.core.seeds import as_seed
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.grids import (
     as_points,
@@ -71,6 +72,7 @@ class Estimator(BaseEstimator, ABC):
     _takes_person_time: ClassVar[bool] = False
     _takes_events: ClassVar[bool] = False  # Whether it allows for censoring.
 
+    @keeping_filters()
     def fit(
         self,
         X: Any,
@@ -300,6 +302,7 @@ class CurveEstimator(Estimator):
     def _predict(self, points: Floats) -> Floats: ...
 
     @abstractmethod
+    @keeping_filters()
     def confint(self, level: float = 0.95, uniform: bool = False) -> pd.DataFrame:
         """Confidence intervals for the curve on ``grid_``.
 
@@ -320,6 +323,7 @@ class CurveEstimator(Estimator):
         doses = self._sample.doses
         return ((points >= doses.min(axis=0)) & (points <= doses.max(axis=0))).all(axis=1)
 
+    @keeping_filters()
     def predict(self, doses: Any) -> Any:
         """The fitted curve at any doses.
 

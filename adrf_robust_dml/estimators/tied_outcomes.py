@@ -4,13 +4,13 @@ Such a loss takes the rarer value for contamination: a risk of 10% comes out as 
 that have one use squared error here, without the rows that are errors by the outcome's own rules.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, warn
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.errors.census import Census, without_near_zeros
 from adrf_robust_dml.estimators.robust.errors.ladder import first_pair
@@ -96,7 +96,7 @@ def _errors_beside_zeros(sample: Sample, sign: int, seed: int) -> Bools:
     judge = (TwoDoseADRF if len(np.unique(doses[:, 0])) == 2 else RobustADRF)(random_state=seed)
     # Among values of both signs the zeros would shrink the scale, so they are left out.
     weights = sample.weights if sign else sample.weights * (y != 0)
-    with warnings.catch_warnings(action="ignore"):  # They are about a curve that nobody sees.
+    with catching():  # They are about a curve that nobody sees.
         try:
             judge.fit(X, (sign or 1) * y, treatment=doses[:, 0], sample_weight=weights)
         except InputError:  # Too few rows or doses to judge by.

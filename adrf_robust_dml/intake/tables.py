@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -68,7 +68,7 @@ class Table:
             options,
             grid.is_typed,
             grid.delimiter,
-            lambda: self._shown_decimal,
+            partial(getattr, self, "_shown_decimal"),  # A lambda could not be pickled.
         )
         self._facts: dict[str, Facts] = {}
         self._copies = Counter[str]()

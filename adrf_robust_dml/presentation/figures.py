@@ -1,6 +1,5 @@
 """A figure that is built and laid out once, for a page and for a manuscript's files."""
 
-import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import FixedLocator
 from PIL import Image
 
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.presentation.forking import results_of
 from adrf_robust_dml.presentation.saving import NO_DATES
 from adrf_robust_dml.presentation.style import house_style
@@ -40,7 +40,7 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def _drawing() -> Iterator[None]:
     """The style of every figure. The warnings that it ignores are of glyphs that our font lacks."""
-    with house_style(), matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(action="ignore"):
+    with house_style(), matplotlib.rc_context(_SETTINGS), catching():
         yield
 
 

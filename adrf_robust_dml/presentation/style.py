@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import cycle
+from threading import RLock
 from typing import Any
 from zlib import crc32
 
@@ -118,6 +119,7 @@ _RC: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType. Type 3 is quicker to write, but some publishers refuse it.
 }
 _FONT_CHOICES: list[Any] = ["font.family", "font.sans-serif", "font.serif"]
+_DRAWING = RLock()  # matplotlib has one set of settings, so threads take turns.
 
 
 @contextmanager
@@ -127,9 +129,10 @@ def house_style() -> Iterator[None]:
     It starts from matplotlib's defaults, as merely importing CausalML restyles every figure. Only
     the choice of fonts is kept, since the user's labels may need it.
     """
-    fonts = {key: matplotlib.rcParams[key] for key in _FONT_CHOICES}
-    with matplotlib.style.context(["default", fonts | _RC]):
-        yield
+    with _DRAWING:
+        fonts = {key: matplotlib.rcParams[key] for key in _FONT_CHOICES}
+        with matplotlib.style.context(["default", fonts | _RC]):
+            yield
 
 
 def axis_label(column: str) -> str:

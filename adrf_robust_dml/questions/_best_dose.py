@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.margins import student_draws
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
@@ -85,6 +86,7 @@ class BestDose:
         return axes
 
 
+@keeping_filters()
 def best_dose(fit: RobustADRF, minimize: bool = False, *, level: float = 0.95) -> BestDose:
     """The one dose that would be best for everyone, among the grid's supported doses.
 

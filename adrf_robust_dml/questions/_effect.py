@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.estimators.robust.functionals import MeansToContrast, difference_limits
@@ -76,6 +77,7 @@ def _draw(axes: "Axes", table: pd.DataFrame, fit: RobustADRF, reference: float, 
     )
 
 
+@keeping_filters()
 def effect(
     fit: RobustADRF,
     reference: float = 0,

@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.utils import gen_batches
 
 from adrf_robust_dml.core.errors import DataWarning, InputError, warn
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
@@ -42,6 +43,7 @@ def _warn_if_near_zero(model: Fit, doses: Floats, level: float) -> None:
         )
 
 
+@keeping_filters()
 def elasticity(fit: RobustADRF, *, log_dose: bool = False, level: float = 0.95) -> pd.Series:
     """The per cent change in the curve for 1% more dose, averaged over the rows' doses.
 

@@ -6,6 +6,7 @@ from scipy.linalg import orth
 from sklearn.utils.validation import check_is_fitted
 
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.exposures.joint import JointBasis
@@ -36,6 +37,7 @@ def _on_scale(model: Fit, points: Floats, shapes: Floats, scale: str) -> Estimat
     return means
 
 
+@keeping_filters()
 def interaction_test(fit: JointADRF, scale: str = "difference") -> pd.Series:
     """Test that each dose has the same effect whatever the others are.
 

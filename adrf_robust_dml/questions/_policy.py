@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust.engine.changes import Move
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
@@ -96,6 +97,7 @@ def _warn_of_leaving_a_mass(model: Fit, new: Floats) -> None:
         )
 
 
+@keeping_filters()
 def policy(
     fit: RobustADRF,
     *,

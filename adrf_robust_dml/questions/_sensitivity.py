@@ -1,6 +1,5 @@
 """How strong a hidden confounder must be to undo the average slope."""
 
-import warnings
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.threads import catching, keeping_filters
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
@@ -69,7 +69,7 @@ def _benchmark(fit: RobustADRF, name: str) -> pd.Series:
     is_kept = ~model.flagged & (model.weights > 0)
     others = [column for column in model.sample.covariates if column is not left_out]
     # Both are refitted: the robust fit's variance can differ by more than a covariate explains.
-    with warnings.catch_warnings(action="ignore"):
+    with catching():
         full, without = (
             refit(fit, np.flatnonzero(is_kept), columns, may_be_robust=False).model_
             for columns in (model.sample.covariates, others)
@@ -235,6 +235,7 @@ class Sensitivity:
         return axes
 
 
+@keeping_filters()
 def sensitivity(
     fit: RobustADRF, benchmark: str | None = None, *, level: float = 0.95
 ) -> Sensitivity:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.functionals import UnsmoothedMeans
@@ -35,6 +36,7 @@ def polynomial_test(
     )
 
 
+@keeping_filters()
 def shape_test(fit: RobustADRF, null: str = "flat", *, level: float = 0.95) -> pd.Series:
     """Test that the curve is flat, or a straight line, over the supported doses of the grid.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.changes import Move
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
@@ -26,6 +27,7 @@ def slope_change(model: Fit) -> Estimate:
     return model.evaluate(Change(slope_move(model)))
 
 
+@keeping_filters()
 def average_slope(fit: RobustADRF, *, level: float = 0.95) -> pd.Series:
     """What one more unit of dose does to a row's mean outcome, averaged over the rows.
 

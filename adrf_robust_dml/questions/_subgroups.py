@@ -1,6 +1,5 @@
 """A curve for each group, and tests that the curves are equal or parallel."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from scipy.linalg import block_diag
 
 from adrf_robust_dml.core.errors import BlanksWarning, InputError, ReadingWarning, warn
 from adrf_robust_dml.core.escaping import for_figure
+from adrf_robust_dml.core.threads import catching, keeping_filters
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.estimator import RobustADRF
 from adrf_robust_dml.estimators.robust.fit import Fit
@@ -127,14 +127,13 @@ def _fit_group(fit: RobustADRF, group: Any, rows: Ints) -> RobustADRF:
     """Fitted apart, since a joint model would pull the curves towards parallel."""
     covariates = fit.model_.sample.covariates
     varying = [each for each in covariates if len(pd.unique(each.values[rows])) > 1]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with catching() as caught:
         try:
             own = refit(fit, rows, varying)
         except InputError as error:
             raise InputError(f"the group '{group}' cannot have a curve: {error}") from None
     for each in caught:
-        warnings.warn(f"In the group '{group}': {each.message}", each.category, stacklevel=4)
+        warn(f"In the group '{group}': {each}", type(each))
     return own
 
 
@@ -194,6 +193,7 @@ def _joint_estimate(
     return values, covariance, min(each.degrees_of_freedom for each in found)
 
 
+@keeping_filters()
 def subgroups(
     fit: RobustADRF, by: Any, *, scale: str = "difference", level: float = 0.95
 ) -> Subgroups:

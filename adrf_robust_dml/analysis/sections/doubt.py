@@ -1,12 +1,11 @@
 """What is said of values that may be errors or real, wherever both answers are given."""
 
-import warnings
-
 import numpy as np
 
 from adrf_robust_dml.analysis.fitting import Analysis
 from adrf_robust_dml.analysis.numerals import column
 from adrf_robust_dml.analysis.words import counted, outcome_column, point_text, with_and
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.estimators.robust.spec.choices import in_words
 
 
@@ -32,7 +31,7 @@ def _widest_gap(analysis: Analysis) -> str:
     fit, doubted = analysis.fit, analysis.study.doses.to_numpy()[analysis.doubt.rows]
     grid = fit.grid_[fit.supported_] if analysis.is_surface else fit.grid_[:, None]
     doses = np.unique(np.vstack([grid, doubted]), axis=0)
-    with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+    with catching():  # The fit has warned of thin support.
         both = np.array(
             [analysis.doubt.if_errors.predict(doses), analysis.doubt.if_real.predict(doses)]
         )

@@ -1,6 +1,5 @@
 """The answer in a sentence, and then the reasons to doubt it."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -24,13 +23,14 @@ from adrf_robust_dml.analysis.sections.section import Block, Section
 from adrf_robust_dml.analysis.words import change_text, going, outcome_text
 from adrf_robust_dml.core.errors import SkewWarning
 from adrf_robust_dml.core.notes import Note, note_if
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.presentation import pages
 
 
 def headline_change(analysis: Analysis, fit: Any) -> pd.Series:
     """Across the middle half of the doses, or from the lowest level to the highest."""
     start, end = analysis.headline_doses
-    with warnings.catch_warnings(action="ignore"):  # The fit has warned of thin support.
+    with catching():  # The fit has warned of thin support.
         found = fit.contrast(start, end, analysis.request.level)
     return found[["estimate", "lower", "upper"]]
 

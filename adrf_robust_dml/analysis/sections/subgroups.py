@@ -1,7 +1,5 @@
 """A curve for each group."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,6 +17,7 @@ from adrf_robust_dml.analysis.pictures import (
 from adrf_robust_dml.analysis.sections.section import Block, Section, drawing
 from adrf_robust_dml.analysis.words import counted, going
 from adrf_robust_dml.core.notes import MARGIN, note_if
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.presentation import pages
 from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.presentation.style import BLUE, GREEN, ORANGE, PINK, RED, SKY
@@ -87,7 +86,7 @@ def changes(analysis: Analysis) -> tuple[str, dict[str, pd.Series]]:
     start, end = np.clip(analysis.headline_doses, *shared)
     if start == end:
         start, end = shared
-    with warnings.catch_warnings(action="ignore"):  # Each fit has warned of thin support.
+    with catching():  # Each fit has warned of thin support.
         found = {
             label(group): fit.contrast(start, end, analysis.request.level)
             for group, fit in groups.fits.items()

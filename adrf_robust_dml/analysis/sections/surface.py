@@ -1,6 +1,5 @@
 """Two or three treatments at once."""
 
-import warnings
 from itertools import combinations
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from adrf_robust_dml.analysis.words import (
     point_text,
     with_and,
 )
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust import joint_plot
 from adrf_robust_dml.presentation import pages
@@ -45,7 +45,7 @@ def changes(analysis: Analysis) -> list[Change]:
     fit, (low, high) = analysis.fit, analysis.headline_doses
     found = []
     for end in [*np.where(np.eye(len(low), dtype=bool), high, low), high]:
-        with warnings.catch_warnings(action="ignore"):  # Its support is given beside it.
+        with catching():  # Its support is given beside it.
             change = fit.contrast(low, end, analysis.request.level)
         found.append(Change(low, end, **change, supported=bool(fit.supports([low, end]).all())))
     return found

@@ -1,6 +1,5 @@
 """Kernel-local estimators: what all of the paper's methods have in common."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml.core.arguments import checked
-from adrf_robust_dml.core.errors import InputError
+from adrf_robust_dml.core.errors import InputError, warn
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Bools, Floats, Ints, Positive
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
@@ -141,7 +140,7 @@ class LocalEstimator(CurveEstimator):
         self.converged_ = per_point["converged"]
         if stalled := (~smoothed.per_window["converged"]).sum():
             message = f"{stalled} of {len(self._nodes)} windows did not converge; raise max_iter."
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warn(message, ConvergenceWarning)
         verdicts = self._judge_rows(votes) if errors is None else (1.0 - errors, errors)
         return FittedCurve(
             smoothed.curve[self._on_grid] + self.offset_,

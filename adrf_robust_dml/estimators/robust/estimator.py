@@ -1,6 +1,5 @@
 """RobustADRF: its settings, the order of its stages, and its intervals."""
 
-import warnings
 from collections.abc import Mapping
 from copy import copy
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -12,6 +11,7 @@ from pydantic_core import PydanticCustomError
 
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.notes import taking_notes
+from adrf_robust_dml.core.threads import catching, keeping_filters, one_thread
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import CurveEstimator, FittedCurve, settings
 from adrf_robust_dml.estimators.grids import check_doses
@@ -21,7 +21,7 @@ from adrf_robust_dml.estimators.robust.engine.learners import UserLearners
 from adrf_robust_dml.estimators.robust.engine.rows import Rows
 from adrf_robust_dml.estimators.robust.engine.stages import Stages, fit_stages
 from adrf_robust_dml.estimators.robust.errors.findings import Reading
-from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.estimators.robust.functionals import Means, Slopes, difference_limits
 from adrf_robust_dml.estimators.robust.lags import LagEffects
 from adrf_robust_dml.estimators.robust.outcomes import risk_fit
@@ -280,7 +280,7 @@ class RobustADRF(CurveEstimator):
             if not self.spec_.choices[section, key].overrules:
                 spec.pop(section, None)
         other = copy(self).set_params(spec=spec)
-        with warnings.catch_warnings(action="ignore"), taking_notes() as other.notes_:
+        with catching(), taking_notes() as other.notes_:
             try:  # Its warnings would repeat this fit's.
                 other._fit(self._sample)
             except InputError:
@@ -305,6 +305,7 @@ class RobustADRF(CurveEstimator):
     def _predict(self, points: Floats) -> Floats:
         return self.model_.curve.values(_as_doses(points))
 
+    @keeping_filters()
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
     ) -> pd.DataFrame:
@@ -355,6 +356,7 @@ class RobustADRF(CurveEstimator):
         limits = model.evaluate(Means(self.grid_, "link")).limits(level, uniform)
         return self._interval_table(self.curve_, *model.family.to_outcome(limits))
 
+    @keeping_filters()
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
         """The curve at dose ``end`` minus that at ``start``, with a confidence interval.
 
@@ -399,6 +401,7 @@ class RobustADRF(CurveEstimator):
         lower, upper = difference_limits(self.model_, doses, level)[:, 0]
         return pd.Series({"estimate": change, "lower": lower, "upper": upper})
 
+    @keeping_filters()
     def lag_effects(self, start: float, end: float, level: float = 0.95) -> pd.DataFrame:
         """How the effect of the dose ``end``, against ``start``, spreads over the lags.
 

@@ -4,12 +4,12 @@ Equations 1 to 15 are in docs/robust-adrf.md, and 16 and 17 in docs/questions.md
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from adrf_robust_dml.core.threads import one_thread
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.robust import diagnostics
 from adrf_robust_dml.estimators.robust.designs.dependence import Design
@@ -30,15 +30,6 @@ _FEWEST_BENDS = 3
 # Beside an undersmoothed fit, more of that curve's difference is its own noise. Our choice of the
 # share that then counts as bias: with none, a contrast from a trough to a faint peak undercovers.
 _SHARE_TAKEN = 0.7
-_thread_pools = cache(ThreadpoolController)
-
-
-def one_thread() -> Any:
-    """A context in which the numerical libraries use one thread.
-
-    The matrices are small, so threads cost more than they give, and would change rounding.
-    """
-    return _thread_pools().limit(limits=1)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from adrf_robust_dml.core.threads import one_thread
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.robust.engine.changes import AverageChange, Move
 from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.nonadditive import SHARE_LEFT
-from adrf_robust_dml.estimators.robust.fit import Fit, LinkedCurve, one_thread
+from adrf_robust_dml.estimators.robust.fit import Fit, LinkedCurve
 
 _ANGLES = 180  # At which an ellipse is traced. A margin is then right to about four figures.
 

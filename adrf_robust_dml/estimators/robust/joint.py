@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from adrf_robust_dml.core.errors import InputError, SupportWarning, warn
+from adrf_robust_dml.core.threads import keeping_filters
 from adrf_robust_dml.core.types import Bools, Floats
 from adrf_robust_dml.estimators.base import settings
 from adrf_robust_dml.estimators.grids import as_points, check_doses, make_grid
@@ -88,6 +89,7 @@ class JointADRF(RobustADRF):
             given = np.transpose([given[name] for name in names])
         return as_points(given, len(names), argument)
 
+    @keeping_filters()
     def supports(self, doses: Any) -> Bools:
         """Which combinations the data support.
 
@@ -107,6 +109,7 @@ class JointADRF(RobustADRF):
         check_is_fitted(self)
         return self._supports(self._as_points(doses, "doses"))
 
+    @keeping_filters()
     def predict(self, doses: Any) -> Any:
         """The surface at some points. An unsupported one gives a ``SupportWarning``.
 
@@ -134,6 +137,7 @@ class JointADRF(RobustADRF):
         values = self._predict(points)
         return float(values[0]) if len(points) == 1 and np.ndim(doses) < 2 else values
 
+    @keeping_filters()
     def contrast(self, start: Any, end: Any, level: float = 0.95) -> pd.Series:
         """The surface at the point ``end`` minus that at ``start``, with a confidence interval.
 
@@ -155,6 +159,7 @@ class JointADRF(RobustADRF):
             raise InputError("start and end should be one point each, with a value for each dose")
         return super().contrast(ends[0][0], ends[1][0], level)
 
+    @keeping_filters()
     def confint(
         self, level: float = 0.95, uniform: bool = False, *, slope: bool = False
     ) -> pd.DataFrame:

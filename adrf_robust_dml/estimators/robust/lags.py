@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from adrf_robust_dml.core.threads import one_thread
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.estimators.history import History
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
@@ -13,7 +14,7 @@ from adrf_robust_dml.estimators.robust.engine.estimate import Estimate
 from adrf_robust_dml.estimators.robust.engine.influence import Partials, RowAverage
 from adrf_robust_dml.estimators.robust.engine.rows import Batch
 from adrf_robust_dml.estimators.robust.exposures.lagged import Lagged
-from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.estimators.series import blocks_of
 

@@ -19,8 +19,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, stdtrit
 
+from adrf_robust_dml.core.threads import one_thread
 from adrf_robust_dml.core.types import Floats, Ints
-from adrf_robust_dml.estimators.robust.fit import Fit, one_thread
+from adrf_robust_dml.estimators.robust.fit import Fit
 from adrf_robust_dml.estimators.robust.functionals import Means
 from adrf_robust_dml.estimators.robust.outcomes.hazards import even_times
 from adrf_robust_dml.estimators.robust.outcomes.risk_fit import Paths, RiskFit, risks

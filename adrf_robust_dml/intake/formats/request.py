@@ -1,11 +1,11 @@
 """What every format's reader is given, and how its failures are told."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.intake.grid import ReadOptions, name_key
 
 MAX_BYTES = 2**30  # Of a file, and of what it unpacks to.
@@ -41,7 +41,7 @@ def check_unpacked(size: int, source: str) -> None:
 def blaming_the_file(source: str, kind: str) -> Iterator[None]:
     """The libraries raise all sorts of errors on a damaged file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with catching():
             yield
     except (InputError, MemoryError):
         raise

@@ -6,7 +6,6 @@ hands what flexible learners find to both models. The method is our own; docs/ro
 describes it.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from adrf_robust_dml.core.errors import ConfoundingWarning, warn
 from adrf_robust_dml.core.notes import note
+from adrf_robust_dml.core.threads import catching
 from adrf_robust_dml.core.types import Floats, Ints
 from adrf_robust_dml.estimators.robust.designs.clusters import cluster_sums
 from adrf_robust_dml.estimators.robust.engine.additive.features import CONSTANT
@@ -172,8 +172,7 @@ class _TrainingSet:
             is_held_out = np.isin(self.training, held_out)
             train = self.training[~is_held_out]
             wanted = self.training[is_held_out] if training_only else held_out
-            with warnings.catch_warnings():  # The network's step limit is meant.
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with catching(ConvergenceWarning):  # The network's step limit is meant.
                 model = clone(learner).fit(self.X[train], target[train])
             predictions[wanted] = model.predict(self.X[wanted])
         return predictions[self.training] if training_only else predictions
