@@ -46,8 +46,12 @@ _RULE = [
     "A cell is a repeat if another reports the same fits. The one that the paper ran on most seeds "
     "is counted.",
     "A bound agrees if it holds, and a p-value if it falls on the same side of 0.05. Neither has a "
-    "tolerance, so neither is informative. Times are rescaled so that Standard-DML's match.",
+    "tolerance, so neither is informative.",
 ]
+_TIMES = (
+    "Times depend on the machine and its load, so no count above includes them. Each ratio is of "
+    "two methods' times on one machine; ours has its standard error across seeds."
+)
 _ORDERS = (
     "The ratio is the median of ours over the paper's. A ranking is of the methods at one design "
     "and setting. It is the same only if every pair is, even those that differ by chance alone."
@@ -126,6 +130,14 @@ class _Document:
             Grid([*header, "Same rankings", "Same pairs"], body, labels=2),
         ]
 
+    def times(self) -> list[Block]:
+        body: list[list[Piece]] = [
+            [f"{row.method} / {row.unit}", f"{row.published:.2f}", f"{row.ours:.3f} ± {row.se:.3f}"]
+            for row in evidence.time_ratios(self._card).itertuples()
+        ]
+        grid = Grid(["Ratio of times", "The paper's", "Ours"], body, labels=1)
+        return [Heading("Times"), Paragraph(_TIMES), grid] if body else []
+
     def figures(self) -> list[Block]:
         body: list[list[Piece]] = []
         for label, place in read_links().figures.items():
@@ -161,12 +173,13 @@ class _Document:
 
     def blocks(self, on_progress: OnProgress) -> list[Block]:
         main = list(read_links().main_tables)
-        others = [name for name in self._card["table"].unique() if name not in main]
+        others = [name for name in self.by_table["table"] if name not in main]
         sections: list[Chore] = [
             self.opening,
             self.claims,
             partial(self.tables, "The main tables", main),
             self.scores,
+            self.times,
             self.experiments,
             self.figures,
             partial(self.suite, "robust", "RobustADRF"),

@@ -7,11 +7,28 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from adrf_robust_dml.reporting.paper.scorecard import AGREES, VERDICTS
+from adrf_robust_dml.reporting.paper.links import read_links
+from adrf_robust_dml.reporting.paper.scorecard import AGREES, TIMING, VERDICTS
 
 # Our choices: the error that the rule is tried against, and the distance that is called near.
 SCALING = 1.25
 NEAR = 0.25
+
+
+def judged(card: pd.DataFrame) -> pd.DataFrame:
+    """All the cells but times."""
+    return card[card["verdict"] != TIMING]
+
+
+def time_ratios(card: pd.DataFrame) -> pd.DataFrame:
+    """Each method's time over that of its table's unit: the paper's, and ours with its ``se``."""
+    times = card[(card["verdict"] == TIMING) & (card["method"] != "")]
+    times = times.astype({"published": float})
+    times["unit"] = [read_links().find(row).relative_to for row in times.to_dict("records")]
+    units = times[times["method"] == times["unit"]].set_index("table")["published"]
+    numbers = ["published", "ours", "se"]
+    times[numbers] = times[numbers].div(times["table"].map(units), axis=0)
+    return times.loc[times["ours"].notna(), ["method", "unit", *numbers]]
 
 
 def counted(card: pd.DataFrame) -> pd.DataFrame:
@@ -104,7 +121,7 @@ def method_orders(table: pd.DataFrame) -> dict[str, int]:
 def by_table(card: pd.DataFrame) -> pd.DataFrame:
     """For each of the paper's tables: its verdicts, median ratio and order of methods."""
     records = []
-    for name, table in card.groupby("table", sort=False):
+    for name, table in judged(card).groupby("table", sort=False):
         cells = counted(table)
         verdicts = {each.replace(" ", "_"): (table["verdict"] == each).sum() for each in VERDICTS}
         records.append(

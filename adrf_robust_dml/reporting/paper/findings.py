@@ -3,7 +3,7 @@
 import pandas as pd
 
 from adrf_robust_dml.reporting.paper.claims import CAPPED_REGION, MECHANISM, REGION, SWEEP
-from adrf_robust_dml.reporting.paper.evidence import NEAR, SCALING, Headline
+from adrf_robust_dml.reporting.paper.evidence import NEAR, SCALING, Headline, judged
 from adrf_robust_dml.reporting.paper.scorecard import VERDICTS
 from adrf_robust_dml.reporting.results import Results, select
 
@@ -15,11 +15,13 @@ READINGS = (
 
 
 def totals(card: pd.DataFrame) -> str:
-    """How many of all the published numbers have each verdict."""
+    """How many of the published numbers have each verdict."""
+    cells = judged(card)
     agree, differ, missing = (int((card["verdict"] == verdict).sum()) for verdict in VERDICTS)
     return (
-        f"Of all {len(card):,} published numbers, {agree:,} agree, {differ:,} differ and "
-        f"{missing:,} are not computed; {card['repeat'].sum():,} repeat another's fits."
+        f"Of {len(cells):,} published numbers, {agree:,} agree, {differ:,} differ and "
+        f"{missing:,} are not computed; {cells['repeat'].sum():,} repeat another's fits. "
+        f"A further {len(card) - len(cells)} are times, which are not judged."
     )
 
 

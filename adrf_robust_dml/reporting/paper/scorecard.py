@@ -1,6 +1,6 @@
 """Score each published number against the result CSVs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import hypot, isnan, nan, sqrt
 from typing import Any
 
@@ -14,6 +14,8 @@ from adrf_robust_dml.reporting.paper.repeats import Cell, mark_repeats
 from adrf_robust_dml.reporting.results import Results, select
 
 AGREES, DIFFERS, NOT_COMPUTED = VERDICTS = ("agrees", "differs", "not computed")
+TIMING = "timing"  # In place of a verdict: a time depends on the machine and its load.
+_TIMES = ("seconds", "minutes")
 # Our choices. Among a thousand numbers, two standard errors would fail dozens by chance alone.
 _STANDARD_ERRORS = 3
 _INFORMATIVE_SHARE = 0.5  # The widest tolerance, as a share of the number, that still counts.
@@ -21,7 +23,7 @@ _INFORMATIVE_SHARE = 0.5  # The widest tolerance, as a share of the number, that
 
 @dataclass(frozen=True)
 class Score:
-    """``tolerance`` is NaN for a bound or a p-value, whose ``note`` gives its rule."""
+    """``tolerance`` is NaN for a time, a bound or a p-value, whose ``note`` says more."""
 
     ours: Ours
     verdict: str
@@ -102,8 +104,8 @@ def _score_row(row: dict[str, str], reader: Reader, published: pd.DataFrame) -> 
         raise InputError("it is the unit in which the other times are compared")
     our_unit = reader.read(link, where | {"method": unit}, row["metric"])
     their_unit = float(select(published, {"table": row["table"], "method": unit})["value"].iloc[0])
-    scored = score(row, link, on_their_machine(ours, our_unit, their_unit))
-    return replace(scored, note=f"ours is rescaled so that {unit} takes the paper's time")
+    note = f"ours is rescaled so that {unit} takes the paper's time"
+    return Score(on_their_machine(ours, our_unit, their_unit), TIMING, note=note)
 
 
 def _our_variant(row: dict[str, str], reader: Reader) -> float:
@@ -135,7 +137,7 @@ def scorecard(
     DataFrame
         One row for each published number, in the paper's order: its key, ``published``, ``ours``
         with its ``se``, the ``tolerance`` and the ``verdict``. A number whose experiment is absent
-        is "not computed", and its ``note`` says why.
+        is "not computed", and its ``note`` says why. A time is not judged, and is "timing".
     """
     published = read_published()
     reader = Reader(experiments)
@@ -155,7 +157,7 @@ def scorecard(
                 "published": row["value"],
                 "ours": scored.ours.value,
                 "se": scored.ours.se,
-                "verdict": scored.verdict,
+                "verdict": TIMING if row["metric"] in _TIMES else scored.verdict,
                 "note": scored.note,
                 "tolerance": scored.tolerance,
                 "informative": scored.tolerance <= _INFORMATIVE_SHARE * abs(float(row["value"])),

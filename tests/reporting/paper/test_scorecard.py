@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from adrf_robust_dml import InputError
-from adrf_robust_dml.reporting.paper import evidence
+from adrf_robust_dml.reporting.paper import evidence, findings
 from adrf_robust_dml.reporting.paper import scorecard as scoring
 from adrf_robust_dml.reporting.paper.links import Link
 from adrf_robust_dml.reporting.paper.ours import Ours, Reader
@@ -115,8 +115,25 @@ def test_a_whole_card_from_a_few_rows():
     assert set(again.repeat_of) == {"main-rmse-25"}
     assert set(again.experiment) == {"ablation"}
     unit = card[(card.table == "walltime") & (card.method == "standard_dml")].iloc[0]
-    assert unit.verdict == "not computed"
+    assert unit.verdict == "timing"
     assert found.loc["walltime"].ours["shift"] == pytest.approx(3 * float(unit.published))
+
+
+def test_times_are_shown_as_ratios_and_move_no_count():
+    def card_if_shift_takes(seconds):
+        cell = {"dgp": "parabola", "p": 0.25}
+        times = by_seed([1.9, 2.1], "seconds", method="standard_dml", **cell)
+        times += by_seed([seconds] * 2, "seconds", method="shift", **cell)
+        sweep = experiment(by_seed([0.19, 0.21], method="shift", **cell))
+        return scoring.scorecard({"main-sweep": sweep, "walltime": experiment(times)})
+
+    as_published, slow = card_if_shift_takes(2 * 0.94 / 0.3), card_if_shift_takes(60.0)
+    assert findings.agreement(slow) == findings.agreement(as_published) != []
+    assert findings.totals(slow) == findings.totals(as_published)
+    pd.testing.assert_frame_equal(evidence.by_table(slow), evidence.by_table(as_published))
+    (ratio,) = evidence.time_ratios(slow).itertuples()
+    assert (ratio.method, ratio.unit) == ("shift", "standard_dml")
+    assert (ratio.published, ratio.ours, ratio.se) == pytest.approx((0.94 / 0.3, 30, 1.5))
 
 
 def test_repeats_are_the_same_values_seed_by_seed():
