@@ -104,12 +104,13 @@ def _executor(options: _Options, may_fork: bool) -> Iterator["Executor"]:
     """The cluster if one is named, or else this machine's cores."""
     from adrf_robust_dml.harness.cluster import ClusterExecutor
     from adrf_robust_dml.harness.executors import LocalExecutor
+    from adrf_robust_dml.harness.processes import unwinding_on_sigterm
 
     try:
         executor: Executor = LocalExecutor(options.jobs, options.timeout, may_fork=may_fork)
         if options.scheduler and not options.dry_run:
             executor = ClusterExecutor(options.scheduler, options.timeout, on_notice=complain)
-        with closing(executor):
+        with unwinding_on_sigterm(), closing(executor):
             yield executor
     except KeyboardInterrupt:
         complain("Interrupted. Finished fits are kept: run the same command to go on.")

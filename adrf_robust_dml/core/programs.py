@@ -69,13 +69,13 @@ def run_program(words: list[str], folder: Path, working_directory: str | None) -
         stderr=subprocess.PIPE,
         start_new_session=has_session,
     )
-    stderr, written = "", 0
+    stderr, written, is_over = "", 0, False
 
     def drain(pipe: IO[bytes]) -> None:
         nonlocal stderr, written
         end = b""
         with pipe:
-            while written <= _MOST_OUTPUT and (chunk := pipe.read(2**16)):
+            while written <= _MOST_OUTPUT and (chunk := pipe.read(2**16)) and not is_over:
                 written += len(chunk)
                 if pipe is process.stderr:
                     # The folder's name is random, and the same failure should give the same row.
@@ -99,6 +99,7 @@ def run_program(words: list[str], folder: Path, working_directory: str | None) -
         process.wait()
     for reader in readers:
         reader.join(_SECONDS_TO_DRAIN)
+    is_over = True
     if written > _MOST_OUTPUT:
         raise ProgramFailed(f"printed over {_MOST_OUTPUT / 1e9:g} GB", stderr)
     if code := process.returncode:

@@ -1,7 +1,7 @@
 """Run one fit: draw the data, fit the estimator, and measure it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from time import perf_counter
 from typing import Any
@@ -33,7 +33,8 @@ class Evaluator:
     It keeps the latest data set, and recent nuisance fits, which later experiments reuse too.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_stage: Callable[[str], None] = lambda stage: None) -> None:
+        self._on_stage = on_stage
         self.stage = "data"
         self._drawn: tuple[Choice, int] | None = None
         self._nuisance_fits: dict[str, Floats] = {}
@@ -46,8 +47,12 @@ class Evaluator:
         except (Exception, SystemExit) as error:
             return raised(error, self.stage)
 
+    def _enter(self, stage: str) -> None:
+        self.stage = stage
+        self._on_stage(stage)
+
     def _evaluate(self, fit: Fit) -> Outcome:
-        self.stage = "data"
+        self._enter("data")
         if self._drawn != (fit.data, fit.seed):
             self._drawn = None
             kept = self._nuisance_fits
@@ -58,7 +63,7 @@ class Evaluator:
                 raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
             self._drawn = (fit.data, fit.seed)
         grid = experiment_grid(fit.grid, self._data)
-        self.stage = "fit"
+        self._enter("fit")
         with (
             sharing({} if fit.timed else self._nuisance_fits),
             warnings.catch_warnings(record=True, action="always") as caught,
@@ -73,7 +78,7 @@ class Evaluator:
             self._fitted(fit, grid)
             values["seconds"] = perf_counter() - start
 
-        self.stage = "measure"
+        self._enter("measure")
         details = {}
         for choice in fit.measures:
             function = resolve("measure", choice.name, MEASURES)

@@ -1,4 +1,4 @@
-"""Start a worker's process: afresh, or as a copy of this one, which has done the imports."""
+"""Start a worker's process, afresh or as a copy of this one with its imports, and end it."""
 
 import gc
 import json
@@ -6,8 +6,12 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import traceback
-from threading import Lock
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import current_thread, main_thread
 from typing import NoReturn
 
 from adrf_robust_dml.harness.worker import serve
@@ -17,15 +21,16 @@ _ONE_THREAD = {
     "VECLIB_MAXIMUM_THREADS": "1",
 }
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]);"
-    "from adrf_robust_dml.harness.worker import serve; serve()"
+    "import json, pathlib, sys; sys.path[:] = json.loads(sys.argv[1]);"
+    "from adrf_robust_dml.harness.worker import serve; serve(pathlib.Path(sys.argv[2]))"
 )
+_SECONDS_TO_END = 10  # Our choice: a keeper that takes longer is stuck.
 
 
-def spawn(import_paths: list[str]) -> "subprocess.Popen[bytes]":
+def spawn(import_paths: list[str], scratch: Path) -> "subprocess.Popen[bytes]":
     """A new interpreter that serves fits, and looks in ``import_paths`` before our own paths."""
     return subprocess.Popen(
-        [sys.executable, "-c", _START, json.dumps([*import_paths, *map(str, sys.path)])],
+        [sys.executable, "-c", _START, json.dumps([*import_paths, *map(str, sys.path)]), scratch],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | _ONE_THREAD,
@@ -58,7 +63,7 @@ def has_one_thread() -> bool:
         return False
 
 
-def _become_a_worker(requests: int, replies: int) -> NoReturn:
+def _become_a_worker(requests: int, replies: int, scratch: Path) -> NoReturn:
     try:
         os.setsid()  # As in ``spawn``.
         os.dup2(requests, 0)
@@ -69,7 +74,7 @@ def _become_a_worker(requests: int, replies: int) -> NoReturn:
         for descriptor in map(int, os.listdir("/proc/self/fd")):  # noqa: PTH208
             if descriptor > 2:
                 os.dup2(nothing, descriptor)
-        serve()
+        serve(scratch)
     except Exception:
         traceback.print_exc()
     finally:
@@ -79,30 +84,80 @@ def _become_a_worker(requests: int, replies: int) -> NoReturn:
 class Forked:
     """A copy of this process that serves fits. It has as much of ``Popen`` as a worker needs."""
 
-    def __init__(self) -> None:
+    def __init__(self, scratch: Path) -> None:
         their_requests, our_requests = os.pipe()
         our_replies, their_replies = os.pipe()
         gc.freeze()  # A collection in the copy would write to, and so duplicate, all it shares.
         self.pid = os.fork()
         if self.pid == 0:
-            _become_a_worker(their_requests, their_replies)
+            _become_a_worker(their_requests, their_replies, scratch)
         os.close(their_requests)
         os.close(their_replies)
         self.stdin = os.fdopen(our_requests, "wb")
         self.stdout = os.fdopen(our_replies, "rb")
         self.returncode: int | None = None
-        self._lock = Lock()
 
     def kill(self) -> None:
-        """End the process and collect its exit code, after which its id may be another's."""
-        with self._lock:
-            if self.returncode is None:
-                try:
-                    os.kill(self.pid, signal.SIGKILL)
-                    self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-                except (ChildProcessError, ProcessLookupError):  # Where SIGCHLD is ignored.
-                    self.returncode = 0
+        """Kill the process, which must not have been waited for."""
+        with suppress(ProcessLookupError):
+            os.kill(self.pid, signal.SIGKILL)
 
-    def wait(self) -> int | None:
-        """The exit code, once ``kill`` has been called."""
-        return self.returncode
+    def wait(self) -> None:
+        """Collect the exit code, after which the process's id may be another's."""
+        try:
+            self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        except ChildProcessError:  # Where SIGCHLD is ignored.
+            self.returncode = 0
+
+
+def end(process: "subprocess.Popen[bytes] | Forked") -> None:
+    """End a worker with all that it started, and collect its exit code."""
+    if process.returncode is not None:
+        return
+    with suppress(ChildProcessError):  # Where SIGCHLD is ignored, it may be gone already.
+        if sys.platform == "linux":
+
+            def has_ended() -> bool:
+                """It is left uncollected, which keeps its group's id from passing to another."""
+                return bool(os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT))
+
+            deadline = time.monotonic() + _SECONDS_TO_END
+            if not has_ended():
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, signal.SIGTERM)  # The keeper does the rest.
+            while not has_ended() and time.monotonic() < deadline:
+                time.sleep(0.002)
+        # For other systems, and for a keeper that was itself killed.
+        with suppress(OSError):
+            if sys.platform == "win32":
+                tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                subprocess.run(tree, capture_output=True, check=False)
+            else:
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+    process.wait()
+
+
+class _Terminated(BaseException):
+    pass
+
+
+@contextmanager
+def unwinding_on_sigterm() -> Iterator[None]:
+    """Let the block clean up before SIGTERM takes its usual effect."""
+    if current_thread() is not main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def unwind(*_: object) -> NoReturn:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise _Terminated
+
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    except _Terminated:
+        signal.raise_signal(signal.SIGTERM)
+        sys.exit(128 + signal.SIGTERM)  # A container's first process outlives that.
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -6,24 +6,38 @@ these children and watches it.
 """
 
 import pickle
+import re
+import shutil
 import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from tempfile import gettempdir
 from threading import Event, Lock, Timer
 from typing import Any
+from uuid import uuid4
 
+from adrf_robust_dml.core.programs import with_stderr
 from adrf_robust_dml.harness.chores import Chore
 from adrf_robust_dml.harness.fits import Fit, Outcome
-from adrf_robust_dml.harness.processes import Forked, has_one_thread, spawn
+from adrf_robust_dml.harness.processes import Forked, end, has_one_thread, spawn
+from adrf_robust_dml.harness.worker import Progress
 
 _ATTEMPTS = 3  # Our choice: a fit that loses three workers running is taken to be the cause.
+_MOST_GROWTH = 10**9  # Bytes. Our choice: more than any library takes to load.
+# How Python, the system and C++ say that something which can leak has run out.
+_RAN_OUT = re.compile(
+    r"MemoryError|out of memory|allocate|bad_alloc|failed to map|start new thread|many open files",
+    re.IGNORECASE,
+)
 
 
 class _WorkerLost(Exception):
-    def __init__(self, timed_out: bool, exit_code: int | None) -> None:
+    def __init__(self, timed_out: bool, reason: str, last: Progress) -> None:
         self.timed_out = timed_out
-        self.exit_code = exit_code
+        error = with_stderr(reason, last.stderr)
+        self.outcome = Outcome(error=error, stage=last.stage, traceback=last.stderr or None)
 
 
 def load_machine_code() -> None:
@@ -45,26 +59,32 @@ def _attempt(chore: Chore) -> tuple[bool, Any]:
 class _Worker:
     """Our end of the pipes to one child process."""
 
-    def __init__(self, process: "subprocess.Popen[bytes] | Forked") -> None:
-        self._process = process
+    def __init__(self, start: Callable[[Path], "subprocess.Popen[bytes] | Forked"]) -> None:
+        self._scratch = Path(gettempdir(), f"adrf-{uuid4().hex}")  # Made when a command needs it.
+        self._process = start(self._scratch)
+        self._ending = Lock()
         self._is_warm = False
+        self.is_used = False
+        self.growth = 0
 
     def evaluate(self, fit: Fit, timeout: float | None) -> Outcome:
         if timeout is not None and not self._is_warm:
             self.ask(load_machine_code, None)  # Starting up must not count against the fit.
             self._is_warm = True
+        self.is_used = True
         return self.ask(fit, timeout)
 
     def ask(self, request: Any, timeout: float | None) -> Any:
         """Send a fit or a function, and wait for the reply or raise _WorkerLost."""
         process = self._process
         expired = Event()
+        last = Progress()
         assert process.stdin
         assert process.stdout
 
         def expire() -> None:
             expired.set()
-            process.kill()
+            self._end()
 
         alarm = Timer(timeout or 0, expire)
         if timeout is not None:
@@ -72,16 +92,26 @@ class _Worker:
         try:
             pickle.dump(request, process.stdin)
             process.stdin.flush()
-            return pickle.load(process.stdout)
+            while isinstance(message := pickle.load(process.stdout), Progress):
+                last = message
+            value, self.growth = message
+            return value
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.stop()
-            raise _WorkerLost(expired.is_set(), process.returncode) from None
+            reason = f"crashed its worker (exit code {process.returncode})"
+            if timed_out := expired.is_set():
+                reason = f"timed out after {timeout:g} s"
+            raise _WorkerLost(timed_out, reason, last) from None
         finally:
             alarm.cancel()
 
+    def _end(self) -> None:
+        with self._ending:
+            end(self._process)
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
     def stop(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        self._end()
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             with suppress(OSError):
                 pipe.close()
@@ -106,7 +136,7 @@ class WorkerPool:
     def fork(self, count: int) -> None:
         """Have ``count`` children ready as copies of this process, if that is safe just now."""
         while len(self._all) < count and has_one_thread():
-            worker = _Worker(Forked())
+            worker = _Worker(Forked)
             self._all.add(worker)
             self._idle.append(worker)
 
@@ -114,13 +144,21 @@ class WorkerPool:
         """How many children have started and have nothing to do."""
         return len(self._idle)
 
-    def _borrow(self) -> _Worker:
+    def _borrow(self, *, fresh: bool = False) -> _Worker:
         with self._lock:
             if self._is_closed:
                 raise InterruptedError("the run has ended")
-            worker = self._idle.pop() if self._idle else _Worker(spawn(self._import_paths))
+            if self._idle and not fresh:
+                return self._idle.pop()
+            worker = _Worker(partial(spawn, self._import_paths))
             self._all.add(worker)
             return worker
+
+    def _replace(self, worker: _Worker) -> _Worker:
+        worker.stop()
+        with self._lock:
+            self._all.discard(worker)
+        return self._borrow(fresh=True)
 
     def evaluate(
         self, fits: list[Fit], timeout: float | None, on_outcome: Callable[[Fit, Outcome], None]
@@ -128,19 +166,22 @@ class WorkerPool:
         """Run ``fits`` in one child, which lets them share their nuisance fits."""
         worker = self._borrow()
         for fit in fits:
-            # A fit is tried again, since something else may have killed its worker.
             for _ in range(_ATTEMPTS):
+                was_used = worker.is_used
                 try:
                     outcome = worker.evaluate(fit, timeout)
-                    break
                 except _WorkerLost as lost:
-                    with self._lock:
-                        self._all.discard(worker)
-                    worker = self._borrow()
-                    if lost.timed_out:
-                        outcome = Outcome(error=f"timed out after {timeout:g} s")
-                        break
-                    outcome = Outcome(error=f"crashed its worker (exit code {lost.exit_code})")
+                    # Something else may have killed the worker.
+                    outcome, is_spent, try_again = lost.outcome, True, not lost.timed_out
+                else:
+                    # Earlier fits may have leaked what this one lacked.
+                    ran_out = bool(_RAN_OUT.search(outcome.error or ""))
+                    is_spent = ran_out or worker.growth > _MOST_GROWTH
+                    try_again = ran_out and was_used
+                if is_spent:
+                    worker = self._replace(worker)
+                if not try_again:
+                    break
             on_outcome(fit, outcome)
         with self._lock:
             self._idle.append(worker)

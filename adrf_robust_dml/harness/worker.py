@@ -3,41 +3,87 @@
 import gc
 import os
 import pickle
+import shutil
+import signal
 import sys
 from contextlib import suppress
+from pathlib import Path
 from queue import SimpleQueue
-from threading import Thread
-from typing import Any, BinaryIO
+from threading import Lock, Thread
+from typing import Any, BinaryIO, NamedTuple
+
+from adrf_robust_dml.core.programs import SUPERVISION
+from adrf_robust_dml.harness.keeper import fork_worker
 
 
-def _listen(requests: BinaryIO, inbox: SimpleQueue[Any]) -> None:
+class Progress(NamedTuple):
+    """Sent ahead of a reply, so that the run knows it even if the worker never replies."""
+
+    stage: str | None = None
+    stderr: str = ""  # The end of a command's.
+
+
+class Reply(NamedTuple):
+    """What was asked for, and the bytes of memory that the worker has gained since it started."""
+
+    value: Any
+    growth: int
+
+
+def _resident_bytes() -> int:
+    """Zero where the system has no /proc."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
+
+
+def _listen(requests: BinaryIO, inbox: SimpleQueue[Any], scratch: Path) -> None:
     """End this process once the run has gone, even in the middle of a fit."""
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            inbox.put(pickle.load(requests))
-    os._exit(0)
+    try:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                inbox.put(pickle.load(requests))
+    finally:
+        if sys.platform != "linux":  # There is no keeper to do this.
+            shutil.rmtree(scratch, ignore_errors=True)
+            if os.name == "posix":
+                os.killpg(0, signal.SIGKILL)
+        os._exit(0)
 
 
-def serve() -> None:
+def serve(scratch: Path) -> None:
     """Answer each fit with its outcome, and each function with its value, until the run ends."""
+    if sys.platform == "linux":
+        fork_worker(scratch)
     requests = os.fdopen(os.dup(0), "rb")
     replies = os.fdopen(os.dup(1), "wb")
-    # Whatever a plug-in reads or prints must not touch the messages.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    # Whatever a plug-in reads or prints must not touch the messages, and nor must its forks.
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    if os.name == "posix":
+        os.register_at_fork(after_in_child=lambda: os.dup2(nothing, replies.fileno(), False))
     inbox: SimpleQueue[Any] = SimpleQueue()
-    Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
+    sending = Lock()
+
+    def send(message: Progress | Reply) -> None:
+        try:
+            with sending:
+                pickle.dump(message, replies)
+                replies.flush()
+        except OSError:
+            os._exit(0)
 
     from adrf_robust_dml.harness.evaluate import Evaluator
 
-    evaluate = Evaluator()
+    evaluate = Evaluator(on_stage=lambda stage: send(Progress(stage)))
+    SUPERVISION.scratch = scratch
+    SUPERVISION.on_stderr = lambda end: send(Progress(evaluate.stage, end))
     gc.freeze()  # The libraries' objects never die, so the collector need not visit them.
+    at_start = _resident_bytes()
     while True:
         request = inbox.get()
-        reply = request() if callable(request) else evaluate(request)
-        try:
-            pickle.dump(reply, replies)
-            replies.flush()
-        except OSError:
-            os._exit(0)
+        value = request() if callable(request) else evaluate(request)
+        send(Reply(value, _resident_bytes() - at_start))

@@ -24,9 +24,15 @@ posix_only = pytest.mark.skipif(
 )
 # While the file "hold" exists, the fit with seed 9 writes its process id there and waits.
 PLUGIN = """
-import os, time
+import os, sys, time
 from pathlib import Path
 from helper import LEVEL
+
+def owner():
+    "The run or the Dask worker. On Linux, a keeper stands between."
+    if sys.platform != "linux":
+        return os.getppid()
+    return int(Path(f"/proc/{os.getppid()}/stat").read_text().rpartition(")")[2].split()[1])
 
 class Flat:
     def __init__(self, random_state=None, fault=""):
@@ -35,11 +41,11 @@ class Flat:
     def fit(self, X, y, treatment):
         hold = Path(os.environ["HOLD"])
         if self.seed == 9 and hold.exists():
-            hold.write_text(f"{os.getpid()} {os.getppid()}")
+            hold.write_text(f"{os.getpid()} {owner()}")
             while hold.exists():
                 time.sleep(0.02)
         if self.seed == 1 and self.fault == "kill":
-            os.kill(os.getppid(), 9)
+            os.kill(owner(), 9)
         if self.seed == 1 and self.fault:
             time.sleep(600) if self.fault == "hang" else os._exit(7)
         self.grid_, self.curve_ = [0, 1, 2], LEVEL * y[:3]
@@ -80,7 +86,7 @@ class Bench:
         return self.spawn("adrf_robust_dml", "x.yaml", "--jobs=1", *arguments, **pipes, **options)
 
     def start_and_hold(self, *arguments, **options):
-        """The run, and the ids of the held fit's process and of its parent."""
+        """The run, and the ids of the held fit's process and of its owner."""
         self.hold.touch()
         run = self.start(*arguments, **options)
         return run, *map(int, wait_for(self.hold.read_text).split())
