@@ -48,7 +48,7 @@ class Flat:
             os.kill(owner(), 9)
         if self.seed == 1 and self.fault:
             time.sleep(600) if self.fault == "hang" else os._exit(7)
-        self.grid_, self.curve_ = [0, 1, 2], LEVEL * y[:3]
+        self.grid_, self.curve_ = [-9, 0, 9], LEVEL * y[:3]
 """
 CONFIG = f"{{name: x, seeds: {FITS}, data: {{dgp: parabola, n: 30}}, methods: 'flat:Flat'}}"
 
