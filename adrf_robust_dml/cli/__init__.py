@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from adrf_robust_dml import __version__
-from adrf_robust_dml.cli import experiments, own_data, results
+from adrf_robust_dml.cli import experiments, own_data, replay, results
 from adrf_robust_dml.cli.output import BAD_INPUT, INTERRUPTED, complain, tolerate_any_character
 from adrf_robust_dml.core.errors import InputError, unknown
 
@@ -21,6 +21,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": experiments.run,
     "all": experiments.run_all,
     "merge": experiments.merge,
+    "replay": replay.replay,
     "list": experiments.list_experiments,
     "show": experiments.show,
     "report": results.report,

@@ -266,6 +266,8 @@ class Experiment(_Strict):
         Each block names a DGP, method or measure. A list of settings stands for each of them.
     grid : int, list or "own", optional
         The doses on which every method is scored. ``harness/grid.py`` gives the default.
+    files : list of str
+        Files and folders that the fits read, beyond those that a setting names.
     timed : bool
         Time each fit, with nothing running beside it and nothing taken from a cache.
     output : str, optional
@@ -283,6 +285,7 @@ class Experiment(_Strict):
     methods: Annotated[Several[NamedBlock], Field(min_length=1)]
     measures: Several[NamedBlock] = [{"name": "curve_error"}, {"name": "detection"}]
     grid: Annotated[JsonValue, AfterValidator(_grid)] = None
+    files: Several[str] = []
     timed: bool = False
     output: FileName | None = None
     summaries: Several[Summary] = []

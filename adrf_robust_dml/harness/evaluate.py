@@ -18,6 +18,7 @@ from adrf_robust_dml.estimators import METHODS, make_estimator
 from adrf_robust_dml.harness.failures import raised
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.harness.grid import experiment_grid
+from adrf_robust_dml.harness.randomness import import_plugins, seeded
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
@@ -41,54 +42,72 @@ class Evaluator:
 
     def __call__(self, fit: Fit) -> Outcome:
         try:
-            # A timed fit keeps scikit-learn's boosting, which is what a user of the method gets.
-            with warnings.catch_warnings(action="ignore"), compiled_boosting(not fit.timed):
-                return self._evaluate(fit)
+            return self.or_raise(fit)
         except (Exception, SystemExit) as error:
             return raised(error, self.stage)
 
-    def _enter(self, stage: str) -> None:
+    def or_raise(self, fit: Fit) -> Outcome:
+        """The outcome, with any error raised as it is. ``stage`` then says where."""
+        # A timed fit keeps scikit-learn's boosting, which is what a user of the method gets.
+        with warnings.catch_warnings(action="ignore"), compiled_boosting(not fit.timed):
+            self._begin("data", fit.data)
+            self._draw(fit)
+            grid = experiment_grid(fit.grid, self._data)
+            self._begin("fit", fit.method)
+            trial = self._trial(fit, grid)
+            values = {}
+            if fit.timed:  # The fit above loaded the compiled code, which is not the method's cost.
+                with seeded(fit.seed, "fit"):
+                    start = perf_counter()
+                    self._fitted(fit, grid)
+                    values["seconds"] = perf_counter() - start
+            self._begin("measure", *fit.measures)
+            return self._measured(fit, trial, values)
+
+    def _begin(self, stage: str, *choices: Choice) -> None:
         self.stage = stage
         self._on_stage(stage)
+        import_plugins([(choice.name, choice.settings) for choice in choices])
 
-    def _evaluate(self, fit: Fit) -> Outcome:
-        self._enter("data")
-        if self._drawn != (fit.data, fit.seed):
-            self._drawn = None
-            kept = self._nuisance_fits
-            if len(kept) > _MOST_KEPT_FITS or sum(map(len, kept.values())) > _MOST_KEPT_VALUES:
-                kept.clear()
+    def _draw(self, fit: Fit) -> None:
+        if self._drawn == (fit.data, fit.seed):
+            return
+        self._drawn = None
+        kept = self._nuisance_fits
+        if len(kept) > _MOST_KEPT_FITS or sum(map(len, kept.values())) > _MOST_KEPT_VALUES:
+            kept.clear()
+        with seeded(fit.seed, "data"):
             self._data = simulate(fit.data.name, seed=fit.seed, **fit.data.settings)
-            if not isinstance(self._data, Dataset):
-                raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
-            self._drawn = (fit.data, fit.seed)
-        grid = experiment_grid(fit.grid, self._data)
-        self._enter("fit")
+        if not isinstance(self._data, Dataset):
+            raise InputError(f"{fit.data.name} should return an adrf_robust_dml.Dataset")
+        self._drawn = (fit.data, fit.seed)
+
+    def _trial(self, fit: Fit, grid: Floats | None) -> Trial:
+        shared = {} if fit.timed else dict(self._nuisance_fits)
         with (
-            sharing({} if fit.timed else self._nuisance_fits),
+            sharing(shared),
+            seeded(fit.seed, "fit") as has_drawn,
             warnings.catch_warnings(record=True, action="always") as caught,
         ):
             estimator = self._fitted(fit, grid)
-        trial = Trial(
-            estimator, self._data, fit.seed, tuple(each.category for each in caught), grid
-        )
-        values: dict[str, Any] = {}
-        if fit.timed:  # The fit above loaded the compiled code, which is not the method's cost.
-            start = perf_counter()
-            self._fitted(fit, grid)
-            values["seconds"] = perf_counter() - start
+            # To reuse a learner's fit would skip its draws, and the order of fits would matter.
+            if not (fit.timed or has_drawn()):
+                self._nuisance_fits = shared
+        return Trial(estimator, self._data, fit.seed, tuple(each.category for each in caught), grid)
 
-        self._enter("measure")
+    def _measured(self, fit: Fit, trial: Trial, values: dict[str, Any]) -> Outcome:
         details = {}
         for choice in fit.measures:
             function = resolve("measure", choice.name, MEASURES)
-            for name, value in function(trial, **checked(function, choice.settings)).items():
+            with seeded(fit.seed, f"measure {choice.name}"):
+                measured = function(trial, **checked(function, choice.settings))
+            for name, value in measured.items():
                 if isinstance(value, Mapping):
                     columns = np.broadcast_arrays(*map(np.atleast_1d, value.values()))
                     details[name] = {k: c.tolist() for k, c in zip(value, columns, strict=True)}
                 else:
                     values[name] = value if isinstance(value, str) else float(value)
-        converged = getattr(estimator, "converged_", None)
+        converged = getattr(trial.estimator, "converged_", None)
         return Outcome(values, details, None if converged is None else bool(np.all(converged)))
 
     def _fitted(self, fit: Fit, grid: Floats | None) -> Any:

@@ -16,6 +16,7 @@ from adrf_robust_dml.core.versions import (
     with_requirements,
 )
 from adrf_robust_dml.harness.fits import Choice, Fit
+from adrf_robust_dml.harness.inputs import Inputs
 from adrf_robust_dml.harness.plugins import plugin_modules, trace
 
 PACKAGE = Path(__file__).parents[1]
@@ -35,7 +36,7 @@ def source_hash() -> str:
     """A hash of all of this package's code that a fit's result can depend on."""
     return hash_files(
         path
-        for path in PACKAGE.rglob("*.py")
+        for path in (*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.R"))
         if path.relative_to(PACKAGE).parts[0] not in _CANNOT_MOVE_A_RESULT
     )
 
@@ -56,7 +57,15 @@ def _our_libraries() -> dict[str, str]:
 
 
 class Keys:
-    """Cache keys for one run. A plug-in enters only the keys of the fits that use it.
+    """Cache keys for one run. A plug-in or a named file enters only those of the fits that use it.
+
+    Parameters
+    ----------
+    choices : iterable of Choice
+    folder : str, optional
+        The config's. The default is the working folder.
+    declared : iterable of str
+        The config's ``files``, which enter every key.
 
     Attributes
     ----------
@@ -64,10 +73,20 @@ class Keys:
         What each plug-in module is made of.
     libraries : dict
         The version of every library that enters some key.
+    hashes : dict
+        A hash of each of the user's files and folders that enters some key.
     """
 
-    def __init__(self, choices: Iterable[Choice]) -> None:
-        self._ours = _digest([source_hash(), versions(), _our_libraries()])
+    def __init__(
+        self, choices: Iterable[Choice], folder: str | None = None, declared: Iterable[str] = ()
+    ) -> None:
+        choices = list(choices)
+        self._inputs = Inputs(Path(folder or Path.cwd()))
+        named = [self._inputs.named(name) for name in declared]
+        self._ours = _digest([source_hash(), versions(), _our_libraries(), named])
+        for choice in choices:  # Now, before any fit can change a file.
+            self._inputs.of(choice)
+        self.hashes = dict(self._inputs.hashes)
         self.plugins = {module: trace(module) for module in plugin_modules(choices)}
         self.libraries = dict(_our_libraries())
         self._theirs = {}
@@ -76,9 +95,14 @@ class Keys:
             files = hash_files([*plugin.own_files.values(), *plugin.installed_files])
             self._theirs[module] = _digest([files, libraries])
             self.libraries |= libraries
+            self.hashes |= {name: hash_files([path]) for name, path in plugin.own_files.items()}
+            if plugin.installed_files:
+                self.hashes[module] = hash_files(plugin.installed_files)
 
     def __call__(self, fit: Fit) -> str:
-        settings = [(choice.name, choice.settings) for choice in fit.choices]
+        settings = [
+            (choice.name, choice.settings, self._inputs.of(choice)) for choice in fit.choices
+        ]
         plugins = [self._theirs[module] for module in plugin_modules(fit.choices)]
         return _digest([self._ours, settings, plugins, fit.seed, fit.timed, fit.grid])
 

@@ -1,7 +1,19 @@
 """One unit of work and its outcome, as plain data that can cross to another machine."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """Every text in a setting, however deep in lists and mappings. A mapping's keys count."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from texts_in(list(value.items()))
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from texts_in(each)
 
 
 @dataclass(frozen=True)

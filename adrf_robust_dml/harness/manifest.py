@@ -30,6 +30,8 @@ class Manifest:
     environment: dict[str, str] = field(default_factory=dict)  # As read: versions, commit, CPU.
     libraries: dict[str, str] = field(default_factory=dict)  # All that the cache's keys hold.
     source_hash: str = ""
+    inputs: dict[str, str] = field(default_factory=dict)  # A hash of each of the user's files.
+    folders: dict[str, str] = field(default_factory=dict)  # Where they were looked for.
 
 
 def _commit() -> str | None:
@@ -51,6 +53,8 @@ def cpu_name() -> str:
 
 def manifest_record(manifest: Manifest, rows: int, failed: int) -> dict[str, Any]:
     """What ``manifest.json`` holds, with this process's versions, commit and processor."""
+    # Results that rest on no file of the user's say nothing of this machine's folders.
+    own = {"inputs": manifest.inputs, "folders": manifest.folders} if manifest.inputs else {}
     return {
         "format_version": FORMAT_VERSION,
         "config": manifest.experiment.model_dump(mode="json"),
@@ -63,6 +67,7 @@ def manifest_record(manifest: Manifest, rows: int, failed: int) -> dict[str, Any
         "source_hash": source_hash(),
         "commit": _commit(),
         "cpu": cpu_name(),
+        **own,
     }
 
 
@@ -99,7 +104,8 @@ def read_manifest(folder: Path, *, shard_allowed: bool = False) -> Manifest:
         source = str(record.get("source_hash", ""))
         factors = record["factors"]
         details = record["details"]
-        return Manifest(experiment, factors, details, environment, libraries, source)
+        own = dict(record.get("inputs", {})), dict(record.get("folders", {}))
+        return Manifest(experiment, factors, details, environment, libraries, source, *own)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
 

@@ -16,6 +16,7 @@ from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.implied import ESTIMATES, with_implied_views
+from adrf_robust_dml.harness.inputs import require_files
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import COLUMNS
 
@@ -51,6 +52,7 @@ def _choose(kind: Kind, cell: dict[str, Any]) -> Choice:
         for argument, declared in parameters(function).items():
             is_named = declared.kind not in (declared.VAR_KEYWORD, declared.VAR_POSITIONAL)
             is_given = argument in settings or argument in kind.supplied
+            is_given |= kind is METHOD and argument == "grid"  # The experiment's, by default.
             if is_named and declared.default is declared.empty and not is_given:
                 raise InputError(f"the setting {argument!r} is required")
     except InputError as error:
@@ -123,6 +125,8 @@ class Plan:
     def __init__(self, experiment: Experiment, folder: Path | None = None) -> None:
         self.experiment = experiment
         self.folder = None if folder is None else str(folder.absolute())
+        if folder is not None:
+            require_files(experiment.files, folder)
         self.data = _expand(DATA, experiment.data)
         self.methods = _expand(METHOD, experiment.methods)
         for method in self.methods:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from adrf_robust_dml.core.names import PLUGIN
 from adrf_robust_dml.core.versions import canonical
-from adrf_robust_dml.harness.fits import Choice
+from adrf_robust_dml.harness.fits import Choice, texts_in
 
 _OURS = __name__.partition(".")[0]
 _SITE_FOLDERS = ("site-packages", "dist-packages")
@@ -28,8 +28,8 @@ class Plugin:
 
 def plugin_modules(choices: Iterable[Choice]) -> list[str]:
     """The top-level modules that these choices name as ``module:Name``."""
-    texts = [text for choice in choices for text in (choice.name, *choice.settings.values())]
-    matches = [PLUGIN.fullmatch(text) for text in texts if isinstance(text, str)]
+    texts = texts_in([(choice.name, *choice.settings.values()) for choice in choices])
+    matches = map(PLUGIN.fullmatch, texts)
     return sorted({match["module"].partition(".")[0] for match in matches if match})
 
 
@@ -72,9 +72,9 @@ def _owners(location: Path) -> set[str]:
     return owners
 
 
-def _imports(path: Path) -> Iterator[str]:
+def imports(path: Path) -> Iterator[str]:
     """The absolute imports anywhere in a file, even inside functions that have not run."""
-    with suppress(SyntaxError, ValueError):
+    with suppress(OSError, SyntaxError, ValueError):
         for node in ast.walk(ast.parse(path.read_bytes())):
             match node:
                 case ast.Import(names=aliases):
@@ -102,7 +102,7 @@ def trace(plugin: str) -> Plugin:
             if not owners and location.parent.name not in _SITE_FOLDERS:
                 for path in _python_files(location):
                     found.own_files[path.relative_to(location.parent).as_posix()] = path
-                    waiting += _imports(path)
+                    waiting += imports(path)
             elif not owners or module == plugin:
                 # People reinstall their own plug-in without raising its version.
                 found.installed_files += _python_files(location)

@@ -36,6 +36,11 @@ def _cell(value: Any, digits: int) -> str:
     return for_spreadsheet(value) if isinstance(value, str) else json.dumps(value)
 
 
+def is_row_of(fit: Fit, cells: dict[str, str]) -> bool:
+    """Whether a row that was read back has this fit's factors."""
+    return all(cells.get(for_spreadsheet(k)) == _cell(v, 15) for k, v in fit.factors.items())
+
+
 def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
     """Each row that one fit adds, with the name of its detail table or None for the main one."""
     status = "ok" if outcome.error is None else "failed"

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from adrf_robust_dml.harness.cache import CACHE_FOLDER, Cache
 from adrf_robust_dml.harness.chores import OnProgress, unreported
 from adrf_robust_dml.harness.executors import Executor
-from adrf_robust_dml.harness.fingerprint import Keys, hash_files
+from adrf_robust_dml.harness.fingerprint import Keys
 from adrf_robust_dml.harness.fits import Fit, Outcome
 from adrf_robust_dml.harness.manifest import Manifest, manifest_record, write_manifest
 from adrf_robust_dml.harness.plan import Plan
@@ -101,7 +101,7 @@ def run_experiment(
     """
     share = shard or WHOLE
     named = shard.naming(plan.experiment) if shard else plan.experiment
-    key_of = Keys([*plan.data, *plan.methods, *plan.measures])
+    key_of = Keys([*plan.data, *plan.methods, *plan.measures], plan.folder, plan.experiment.files)
     with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
 
         def is_missing(fit: Fit) -> bool:
@@ -138,7 +138,12 @@ def run_experiment(
         with keeping_results(folder, plan.experiment, on_notice):
             tally = write_rows(folder, named, plan.factors, plan.values, outcomes)
             manifest = Manifest(
-                plan.experiment, plan.factors, tally.details, libraries=key_of.libraries
+                plan.experiment,
+                plan.factors,
+                tally.details,
+                libraries=key_of.libraries,
+                inputs=key_of.hashes,
+                folders={"config": plan.folder or str(Path.cwd()), "working": str(Path.cwd())},
             )
             described = manifest_record(manifest, size, tally.failed)
             if shard:
@@ -155,9 +160,4 @@ def run_experiment(
 def _inputs(plan: Plan, key_of: Keys) -> dict[str, str]:
     """A hash of each of the user's files, and last of all else that enters the fits' keys."""
     keys = "".join(key_of(fit) for fit in plan.fits() if fit.seed == plan.seeds[0])
-    files = {
-        name: hash_files([path])
-        for plugin in key_of.plugins.values()
-        for name, path in plugin.own_files.items()
-    }
-    return files | {"what the fits depend on": sha256(keys.encode()).hexdigest()}
+    return key_of.hashes | {"what the fits depend on": sha256(keys.encode()).hexdigest()}

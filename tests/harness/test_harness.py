@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -66,7 +67,7 @@ def test_plugins_failures_and_source_changes(adrf, write):
     assert "1 computed" in adrf("run", config).out
     write("mine.py", PLUGIN.replace("= 1 * self", "= 30 * self"))
     assert "3 computed" in adrf("run", config).out
-    assert pd.read_csv(CSV).rmse[0] == 14.5
+    assert pd.read_csv(CSV).rmse[0] == pytest.approx(29 * np.linspace(0.05, 0.95, 40).std())
 
 
 @pytest.mark.parametrize(
