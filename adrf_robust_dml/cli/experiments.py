@@ -135,6 +135,7 @@ def _report(run: "Finished", do_chores: Callable[..., list[Any]], *, show_table:
     from adrf_robust_dml.reporting.index_page import PAGE
     from adrf_robust_dml.reporting.report import main_tables, refresh_report
     from adrf_robust_dml.reporting.results import Results
+    from adrf_robust_dml.reporting.tables import explained
 
     folder = run.path.parent
     results = Results(folder)
@@ -148,10 +149,10 @@ def _report(run: "Finished", do_chores: Callable[..., list[Any]], *, show_table:
         return
     if show_table:
         for table in main_tables(results):
-            for sheet in table.sheets():
+            for sheet in (sheets := table.sheets()):
                 say(f"\n{sheet.title}")
-                print_table(sheet.header, sheet.body, sheet.labels)
-            say(table.note)
+                print_table(sheet.header, sheet.plain(), sheet.labels)
+            say(explained(table.note, sheets, bold=False))
         say(f"\nThe whole report is in {folder / PAGE}")
 
 

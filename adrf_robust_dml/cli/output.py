@@ -26,6 +26,7 @@ from adrf_robust_dml.core.escaping import for_terminal
 FOUND_A_PROBLEM = 1
 BAD_INPUT = 2
 INTERRUPTED = 130  # The shell's code for SIGINT.
+_GUTTER = 3  # Between a table's columns.
 _LOG_WIDTH = 240  # A log has no edge, so its tables are not folded.
 # Our choices: a log hears nothing of quick work, and gets two lines a minute from long work.
 _FIRST_LOG_SECONDS = 5
@@ -71,8 +72,16 @@ def print_file(text: str) -> None:
 
 
 def print_table(header: list[str], body: list[list[str]], labels: int) -> None:
-    """The first ``labels`` columns are text and the rest are numbers."""
+    """The first ``labels`` columns are text and the rest are numbers, in blocks that fit."""
     console = _console()
+    widths = [max(map(len, column)) + _GUTTER for column in zip(header, *body, strict=True)]
+    for end in range(labels + 1, len(header)):
+        if sum(widths[: end + 1]) - _GUTTER > console.width:
+            print_table(header[:end], [row[:end] for row in body], labels)
+            rest = [row[:labels] + row[end:] for row in (header, *body)]
+            say()
+            print_table(rest[0], rest[1:], labels)
+            return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for k, name in enumerate(header):
         justify = "left" if k < labels else "right"

@@ -117,7 +117,7 @@ class Printed(View):
     Attributes
     ----------
     caption : str
-        Stands for the title, and in LaTeX for the notes too.
+        Printed above the table, in place of the title.
     names : dict
         The words to print for a column, a factor or a level.
     digits : int, optional

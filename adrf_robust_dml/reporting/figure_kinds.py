@@ -5,6 +5,7 @@ FIGURE_KEYS = {
     "bars": "xy",
     "boxes": "xy",
     "histogram": "x",
+    "ranking": "y",
     "tails": "",
     "weights_and_tail": "",
     "cutoffs": "",

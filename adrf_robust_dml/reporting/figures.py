@@ -25,6 +25,7 @@ from adrf_robust_dml.presentation.style import (
 )
 from adrf_robust_dml.reporting import charts, fit_figures
 from adrf_robust_dml.reporting.figure_names import file_stems
+from adrf_robust_dml.reporting.ranking_plot import draw_ranking
 from adrf_robust_dml.reporting.results import Results, describe, groups, select
 from adrf_robust_dml.reporting.zip_plot import draw_zip
 
@@ -106,6 +107,8 @@ def _paneled(chart: Chart, results: Results, rows: pd.DataFrame, spec: Figure) -
         _add_legend(canvas, handles, grid[len(panels) :])
     if chart in _SPREAD and "seed" in rows and (seeds := rows["seed"].nunique()) > 1:
         note = f"Means over {seeds} seeds. {_SPREAD[chart]}: ± one Monte Carlo standard error."
+        if "status" in rows and (failed := rows["status"].eq("failed").sum()):
+            note += f"\nFailed fits are left out: {failed}. The tables say whose they are."
         canvas.supxlabel(note, fontsize=7.5, color=GREY)
     return canvas
 
@@ -115,6 +118,7 @@ KINDS: dict[str, Callable[[Results, pd.DataFrame, Figure], Canvas | None]] = {
     "bars": partial(_paneled, charts.bars),
     "boxes": partial(_paneled, charts.boxes),
     "histogram": partial(_paneled, charts.histogram),
+    "ranking": draw_ranking,
     "tails": fit_figures.draw_tails,
     "weights_and_tail": fit_figures.draw_weights_and_tail,
     "cutoffs": fit_figures.draw_cutoffs,

@@ -1,5 +1,6 @@
 """An experiment's ``index.html``: its results, and all that is needed to judge and repeat them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,14 +10,25 @@ from markupsafe import Markup
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.manifest import MANIFEST
 from adrf_robust_dml.presentation import pages
-from adrf_robust_dml.presentation.sheets import Sheet
+from adrf_robust_dml.reporting.paired_table import PairedTable
 from adrf_robust_dml.reporting.performance import PerformanceTable
-from adrf_robust_dml.reporting.results import Results, describe, groups, level_text
-from adrf_robust_dml.reporting.tables import Pivot
+from adrf_robust_dml.reporting.ranking import BEST, TIED
+from adrf_robust_dml.reporting.result_sheet import ResultSheet
+from adrf_robust_dml.reporting.results import (
+    Results,
+    describe,
+    groups,
+    level_text,
+    read_rows,
+    shown,
+)
+from adrf_robust_dml.reporting.tables import Pivot, explained, full_table, main_value
 
 PAGE = "index.html"
 _MOST_FAILURES = 100
 _MOST_SEEDS = 10
+_MOST_NAMES = 3
+AnyTable = Pivot | PerformanceTable | PairedTable
 
 
 def _file_link(results: Results, path: Path, text: str = "") -> Markup:
@@ -28,37 +40,72 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _listed(noun: str, names: list[str]) -> str:
+    """Such as "2 methods (shift, naive_ll)". Many are only counted."""
+    return _counted(len(names), noun) + f" ({'; '.join(names)})" * (len(names) <= _MOST_NAMES)
+
+
+def _opening(results: Results) -> str:
+    """What was run and, if the main value can be ranked, which methods led most often."""
+    rows = results.rows()
+    value = main_value(results)
+    table = full_table(results, rows, value)
+    methods, scenarios = (
+        [describe(factors, levels) for levels, _ in groups(rows, factors)]
+        for factors in (table.columns, table.rows)
+    )
+    words = f"This experiment ran {_listed('method', methods)} in {_listed('scenario', scenarios)}"
+    words += f", with {_counted(results.experiment.seeds, 'seed')}."
+    if value not in rows or rows[value].dtype.kind not in "biuf":
+        return words
+    pivot = Pivot(results, table)
+    leading = pivot.tidy.loc[sorted(k for k, mark in pivot.marks.items() if mark in (BEST, TIED))]
+    wins = Counter({describe(table.columns, x): len(n) for x, n in groups(leading, table.columns)})
+    if not wins:
+        return words
+    counts = wins.most_common()
+    cut = counts[:_MOST_NAMES][-1][1]  # No method is left out for one with the same count.
+    leaders = [f"{name} in {count}" for name, count in counts if count >= cut]
+    named = "; ".join(leaders if len(scenarios) > 1 else wins)
+    return f"{words} Best by {value}, or tied with the best: {named}."
+
+
 def _overview(results: Results) -> list[Markup]:
     experiment = results.experiment
     rows = results.rows()
     seeds = f"{_counted(experiment.seeds, 'seed')} from {experiment.first_seed}"
     blocks = [pages.aside(f"{experiment.name} · {_counted(len(rows), 'fit')} · {seeds}")]
+    blocks.append(pages.lead(_opening(results)))
     if failed := len(results.failures()):
         words = f"{failed:,} of {_counted(len(rows), 'fit')} failed, and are left out of the "
         blocks.append(pages.caution(f"{words}results. Their errors are under “Failed fits”."))
     return blocks
 
 
-def _tables(tables: Sequence[Pivot | PerformanceTable]) -> list[Markup]:
+def _tables(tables: Sequence[AnyTable]) -> list[Markup]:
     blocks = []
     for table in tables:
-        blocks += [sheet.html() for sheet in table.sheets()]
-        blocks += [pages.aside(table.note)] if table.note else []
+        sheets = table.sheets()
+        blocks += [sheet.html() for sheet in sheets]
+        blocks += [pages.aside(note)] if (note := explained(table.note, sheets)) else []
     return blocks
 
 
 def _figures(results: Results, figures: dict[str, list[str]]) -> list[Markup]:
-    blocks = []
-    for spec in results.experiment.figures:
-        for file in figures.get(spec.name, ()):
-            caption = ": ".join(filter(None, [Path(file).stem, spec.title]))
-            blocks.append(pages.figure(file, caption))
-    return blocks
+    titles = {spec.name: spec.title for spec in results.experiment.figures}
+    return [
+        pages.figure(file, ": ".join(filter(None, [Path(file).stem, titles.get(name)])))
+        for name, files in figures.items()
+        for file in files
+    ]
 
 
 def _failed_fits(results: Results) -> list[Markup]:
     """One line for the seeds at which the same settings met the same error."""
     failures = results.failures()
+    path = results.folder / results.experiment.failures_name  # Older folders have none.
+    if path.exists() and path not in results.paths.values():
+        failures = read_rows(path)
     factors = [factor for factor in results.factors if factor != "seed"]
     kinds = groups(failures, [*factors, "error"]) if len(failures) else []
     body = []
@@ -67,7 +114,12 @@ def _failed_fits(results: Results) -> list[Markup]:
         more = f" and {len(seeds) - _MOST_SEEDS:,} more" if len(seeds) > _MOST_SEEDS else ""
         where = f"{describe(factors, tuple(levels))}; seed{'s' * (len(seeds) > 1)}"
         line = Markup("{} {}{}<br><code>{}</code>")
-        body.append(line.format(where, ", ".join(seeds[:_MOST_SEEDS]), more, level_text(error)))
+        body.append(line.format(where, ", ".join(seeds[:_MOST_SEEDS]), more, shown(error)))
+        if "stage" in (first := part.iloc[0]):
+            replay = f"To debug it: adrf replay FOLDER --row {first['row']} --pdb"
+            trace = pages.preformatted(f"{shown(first['traceback']).strip()}\n\n{replay}".strip())
+            folded = Markup("<details{}><summary>Stage: {}. Traceback</summary>{}</details>")
+            body[-1] += folded.format(" open" * (len(body) == 1), shown(first["stage"]), trace)
     blocks = [pages.bullets(body) if body else pages.paragraph("No fit failed.")]
     if rest := sum(len(part) for _, part in kinds[_MOST_FAILURES:]):
         blocks.append(pages.paragraph(f"{results.experiment.csv_name} has {rest:,} more."))
@@ -85,6 +137,8 @@ def _files(results: Results, written: list[str]) -> list[Markup]:
         if path.exists()
         for about in ["a row for each fit" if detail is None else "several rows for each fit"]
     ]
+    if (path := results.folder / results.experiment.failures_name).exists():
+        items.append(pages.joined([_file_link(results, path), "each failed fit's traceback"], ": "))
     formats: dict[str, list[Markup]] = {}
     for file in written:
         stem, _, suffix = file.rpartition(".")
@@ -103,12 +157,12 @@ def _config(results: Results) -> list[Markup]:
 
 def _versions(results: Results) -> list[Markup]:
     body = [[name, value] for name, value in results.manifest.environment.items()]
-    return [Sheet("", ["part", "that made the fits"], body, labels=2).html()] if body else []
+    return [ResultSheet("", ["part", "that made the fits"], body, 2).html()] if body else []
 
 
 def write_page(
     results: Results,
-    tables: Sequence[Pivot | PerformanceTable],
+    tables: Sequence[AnyTable],
     figures: dict[str, list[str]],
     written: list[str],
     problem: str = "",
@@ -118,7 +172,7 @@ def write_page(
     Parameters
     ----------
     results : Results
-    tables : sequence of Pivot or PerformanceTable
+    tables : sequence of Pivot, PerformanceTable or PairedTable
     figures : dict
         The pictures of each of the config's figures, as paths from the result folder.
     written : list of str
@@ -130,9 +184,11 @@ def write_page(
     -------
     Path
     """
+    pictures = _figures(results, figures)
     sections = {
-        "Tables": _tables(tables),
-        "Figures": _figures(results, figures),
+        "Tables": _tables([table for table in tables if not isinstance(table, PairedTable)]),
+        "Paired comparisons": _tables([each for each in tables if isinstance(each, PairedTable)]),
+        "Figures": pictures[1:],
         "Failed fits": _failed_fits(results),
         "Files": _files(results, written),
         "Config": _config(results),
@@ -141,7 +197,7 @@ def write_page(
     sections = {name: content for name, content in sections.items() if content}
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     contents = [Markup('<a href="#{}">{}</a>').format(anchors[name], name) for name in sections]
-    blocks = [*_overview(results), pages.paragraph(pages.joined(contents, " · "))]
+    blocks = [*_overview(results), *pictures[:1], pages.paragraph(pages.joined(contents, " · "))]
     if problem:
         blocks.append(pages.caution(f"There are no tables or figures: {problem}"))
     for name, content in sections.items():

@@ -9,10 +9,10 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.harness.config import Summary
-from adrf_robust_dml.presentation.sheets import Sheet
 from adrf_robust_dml.reporting.performance_measures import Replicates, performance
-from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select
-from adrf_robust_dml.reporting.tables import write_sheets
+from adrf_robust_dml.reporting.result_sheet import ResultSheet
+from adrf_robust_dml.reporting.results import Results, describe, groups, level_text, select, shown
+from adrf_robust_dml.reporting.tables import heading, renamed, with_error, write_sheets
 
 NOTE = "Monte Carlo standard errors are in brackets. Failed fits enter no measure."
 _CURVE_NOTE = " The points of a curve are averaged within each seed first."
@@ -64,8 +64,7 @@ def _factors(results: Results, spec: Summary) -> tuple[list[str], list[str]]:
     factors = [factor for factor in results.factors if factor != "seed"]
     if spec.over not in factors:
         raise InputError(f"{spec.name}: {unknown('factor', spec.over, factors)}")
-    settings = {key for block in results.experiment.methods for key in block}
-    rivals = [f for f in factors if f == spec.over or (spec.over == "method" and f in settings)]
+    rivals = results.rivals() if spec.over == "method" else [spec.over]
     return [factor for factor in factors if factor not in rivals], rivals
 
 
@@ -115,8 +114,10 @@ def summarise_performance(results: Results, spec: Summary) -> pd.DataFrame:
     return pd.DataFrame(records) if records else pd.DataFrame(columns=blank)
 
 
-def _cell(value: float, mcse: float) -> str:
-    """To the second digit of the Monte Carlo error."""
+def _cell(value: float, mcse: float, digits: int | None = None) -> str:
+    """To ``digits`` places, or else to the second digit of the Monte Carlo error."""
+    if digits is not None:
+        return with_error(value, mcse, digits)
     if not math.isfinite(value):
         return ""
     if not math.isfinite(mcse):
@@ -139,26 +140,27 @@ class PerformanceTable:
         self._is_curve = bool((self._rows["points"] > 1).any())
         self.note = NOTE + _CURVE_NOTE * self._is_curve
 
-    def sheets(self) -> list[Sheet]:
-        subject = self._spec.title or "Performance" + " over the curve" * self._is_curve
+    def sheets(self) -> list[ResultSheet]:
+        spec = self._spec
+        subject = spec.caption or spec.title or "Performance" + " over the curve" * self._is_curve
         sheets = []
         for levels, part in groups(self._rows, self._scenario):
             records = part.to_dict("records")
-            header = [describe(self._rivals, tuple(r[f] for f in self._rivals)) for r in records]
-            labels = dict(_LABELS)
-            if versus := level_text(records[0]["versus"]):
+            header = [heading(spec, self._rivals, (r[f] for f in self._rivals)) for r in records]
+            labels = {name: spec.names.get(name, label) for name, label in _LABELS.items()}
+            if versus := renamed(spec, shown(records[0]["versus"])):
                 labels["precision_gain"] += f" over {versus}"
             body = [
-                [label, *(_cell(each[name], each[f"{name}_mcse"]) for each in records)]
+                [label, *(_cell(each[name], each[f"{name}_mcse"], spec.digits) for each in records)]
                 for name, label in labels.items()
             ]
             body += [[label, *(str(r[name]) for r in records)] for name, label in _COUNTS.items()]
-            title = ": ".join(filter(None, [subject, describe(self._scenario, levels)]))
-            sheets.append(Sheet(title, ["measure", *header], body))
+            title = ": ".join(filter(None, [subject, heading(spec, self._scenario, levels)]))
+            sheets.append(ResultSheet(title, ["measure", *header], body))
         return sheets
 
     def write(self, folder: Path) -> list[Path]:
-        return write_sheets(folder, self._spec.name, self.sheets(), self.note)
+        return write_sheets(folder, self._spec, self.sheets(), self.note)
 
 
 def performance_tables(results: Results) -> list[PerformanceTable]:

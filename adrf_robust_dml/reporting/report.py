@@ -15,19 +15,22 @@ from adrf_robust_dml.harness.chores import DoChores, in_turn
 from adrf_robust_dml.harness.config import Experiment, Figure
 from adrf_robust_dml.harness.fingerprint import PACKAGE, hash_files
 from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
-from adrf_robust_dml.reporting.index_page import PAGE, write_page
-from adrf_robust_dml.reporting.performance import PerformanceTable, performance_tables
-from adrf_robust_dml.reporting.results import SUMMARY_FOLDER, Results
+from adrf_robust_dml.reporting.index_page import PAGE, AnyTable, write_page
+from adrf_robust_dml.reporting.paired_table import paired_tables
+from adrf_robust_dml.reporting.performance import performance_tables
+from adrf_robust_dml.reporting.results import SUMMARY_FOLDER, Results, groups
 from adrf_robust_dml.reporting.summaries import check_summary, write_summary
-from adrf_robust_dml.reporting.tables import Pivot, default_table
+from adrf_robust_dml.reporting.tables import Pivot, default_table, main_value
 
 _DRAWING_CODE = ("reporting/**/*.py", "presentation/*.py")
+_MOST_BAR_PANELS = 3
+_MOST_DRAWN = 80  # More scenarios or methods than this cannot be read in one figure.
 
 
 def check_views(experiment: Experiment) -> None:
     """Raise InputError for a summary or figure of an unknown kind, or that lacks a key."""
     for summary in experiment.summaries:
-        check_summary(summary)
+        check_summary(summary, experiment)
     for figure in experiment.figures:
         if figure.kind not in FIGURE_KEYS:
             raise InputError(f"{figure.name}: {unknown('figure kind', figure.kind, FIGURE_KEYS)}")
@@ -42,29 +45,51 @@ def pivots(results: Results) -> list[Pivot]:
     return [Pivot(results, table) for table in tables]
 
 
-def main_tables(results: Results) -> Sequence[Pivot | PerformanceTable]:
-    """What a run prints: the config's first table, or else the performance, or else the default."""
+def main_tables(results: Results) -> Sequence[AnyTable]:
+    """The config's first table, or else the performance or the default; then paired comparisons."""
     if tables := results.experiment.tables:
-        return [Pivot(results, tables[0])]
-    return performance_tables(results) or [Pivot(results, default_table(results))]
+        return [Pivot(results, tables[0]), *paired_tables(results)]
+    return [*(performance_tables(results) or pivots(results)), *paired_tables(results)]
+
+
+def _all_tables(results: Results) -> list[AnyTable]:
+    return [*performance_tables(results), *pivots(results), *paired_tables(results)]
+
+
+def _default_figures(results: Results) -> list[Figure]:
+    """The main value for each method: as bars in a few scenarios, and as a ranking in more."""
+    rows = results.rows()
+    value = main_value(results)
+    if rows[value].dtype.kind not in "iuf":
+        return []
+    scenario, methods = results.sides(rows)
+    scenarios, rivals = (len(groups(rows, factors)) for factors in (scenario, methods))
+    figure = partial(Figure, name="summary", y=[value])
+    if max(scenarios, rivals) > _MOST_DRAWN:
+        return []
+    if rivals == 1:
+        return [figure(kind="bars", x=scenario[:1], hue=scenario[1:])]
+    if scenarios > _MOST_BAR_PANELS:
+        return [figure(kind="ranking")]
+    return [figure(kind="bars", x=["method"], hue=methods if methods[1:] else [], panels=scenario)]
 
 
 @dataclass
 class _Report:
     """Files are paths from the result folder. ``figures`` holds those that the page shows."""
 
-    tables: list[Pivot | PerformanceTable]
+    tables: list[AnyTable]
     figures: dict[str, list[str]]
     files: list[str]
 
 
-def _write_tables(results: Results) -> tuple[list[Pivot | PerformanceTable], list[Path]]:
+def _write_tables(results: Results) -> tuple[list[AnyTable], list[Path]]:
     """The tables, and the files that they went to."""
-    performance = performance_tables(results)
-    paths = [path for each in performance for path in each.write(results.folder / SUMMARY_FOLDER)]
-    others = pivots(results)
-    paths += [path for each in others for path in each.write(results.folder / "tables")]
-    return [*performance, *others], paths
+    tables = _all_tables(results)
+    paths = []
+    for each in tables:
+        paths += each.write(results.folder / ("tables" if type(each) is Pivot else SUMMARY_FOLDER))
+    return tables, paths
 
 
 def _write_figure(results: Results, spec: Figure, suffix: str) -> tuple[list[Path], list[Path]]:
@@ -82,11 +107,12 @@ def _write_views(results: Results, suffix: str, do_chores: DoChores) -> _Report:
     check_views(experiment)
     # The summaries come first, since tables and figures may read them.
     paths = [write_summary(results, summary) for summary in experiment.summaries]
-    drawing = [partial(_write_figure, results, spec, suffix) for spec in experiment.figures]
+    specs = experiment.figures or _default_figures(results)
+    drawing = [partial(_write_figure, results, spec, suffix) for spec in specs]
     (tables, table_paths), *drawn = do_chores([partial(_write_tables, results), *drawing])
     paths += table_paths
     figures = {}
-    for spec, (shown, others) in zip(experiment.figures, drawn, strict=True):
+    for spec, (shown, others) in zip(specs, drawn, strict=True):
         paths += [*others, *shown]
         figures[spec.name] = [_relative(path) for path in shown]
     return _Report(tables, figures, [_relative(path) for path in paths])
@@ -147,11 +173,7 @@ def refresh_report(results: Results, do_chores: DoChores = in_turn) -> None:
         earlier = [path for path in folder.glob("*/*") if _relative(path) in record["files"]]
         if record["inputs"] == inputs and record["hash"] == hash_files(earlier):
             # The page also states the commit and the versions, which may have moved.
-            tables: list[Pivot | PerformanceTable] = [
-                *performance_tables(results),
-                *pivots(results),
-            ]
-            write_page(results, tables, record["figures"], record["files"])
+            write_page(results, _all_tables(results), record["figures"], record["files"])
             return
     report = _write_all(results, "png", do_chores)
     paths = [folder / file for file in report.files]

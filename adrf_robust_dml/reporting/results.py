@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
+from adrf_robust_dml.core.escaping import from_spreadsheet
 from adrf_robust_dml.harness.config import View, as_list
 from adrf_robust_dml.harness.implied import with_implied_views
 from adrf_robust_dml.harness.manifest import read_manifest
@@ -24,6 +25,32 @@ def level_text(value: Any) -> str:
         return f"{float(value):.15g}"
     except (TypeError, ValueError):
         return str(value)
+
+
+def shown(level: Any) -> str:
+    """A level for print. Text stays as it was typed, even if it reads as a number."""
+    return level if isinstance(level, str) else level_text(level)
+
+
+def read_rows(path: Path) -> pd.DataFrame:
+    """One of a folder's CSVs, with its text as it was before it was made safe for spreadsheets."""
+    names = dict.fromkeys(["dgp", "method", "versus"], str)
+    try:
+        rows = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=names)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    for column in rows.select_dtypes(exclude=["number", "bool"]):
+        levels = [level for level in rows[column].unique() if isinstance(level, str)]
+        if escaped := {x: from_spreadsheet(x) for x in levels if x.startswith("'")}:
+            rows[column] = rows[column].replace(escaped)
+    return rows.rename(columns=from_spreadsheet)
+
+
+def check_numbers(rows: pd.DataFrame, column: str, name: str) -> None:
+    """Raise InputError unless the column can be averaged, as true and false among blanks can."""
+    known = rows[column].dropna().infer_objects()
+    if len(known) and known.dtype.kind not in "biuf":
+        raise InputError(f"{name}: the column {column!r} does not hold numbers")
 
 
 def select(rows: pd.DataFrame, where: dict[str, Any]) -> pd.DataFrame:
@@ -157,11 +184,7 @@ class Results:
     def rows(self, source: str | None = None) -> pd.DataFrame:
         """The rows of that CSV. The frame is shared, so do not change it."""
         if source not in self._read:
-            path = self.path(source)
-            try:
-                self._read[source] = pd.read_csv(path, keep_default_na=False, na_values=[""])
-            except (OSError, ValueError) as error:
-                raise InputError(f"cannot read {path}: {error}") from None
+            self._read[source] = read_rows(self.path(source))
         return self._read[source]
 
     def failures(self) -> pd.DataFrame:
@@ -176,6 +199,22 @@ class Results:
             if column not in rows:
                 raise InputError(f"{view.name}: {unknown('column', column, rows.columns)}")
         return select(rows, view.where)
+
+    def rivals(self, over: str = "method") -> list[str]:
+        """The factors that name a rival: ``over`` and, for a method or a DGP, its settings."""
+        blocks = {"method": self.experiment.methods, "dgp": self.experiment.data}.get(over, [])
+        return [over, *(f for f in self.factors if f != over and any(f in b for b in blocks))]
+
+    def sides(self, rows: pd.DataFrame, over: str = "method") -> tuple[list[str], list[str]]:
+        """The factors that are needed to tell the scenarios of ``rows`` apart, and the rivals."""
+
+        def needed(factors: list[str]) -> list[str]:
+            counts = [len(rows[factors[: k + 1]].drop_duplicates()) for k in range(len(factors))]
+            return [f for k, f in enumerate(factors) if k == 0 or counts[k] > counts[k - 1]]
+
+        rivals = self.rivals(over)
+        scenario = [factor for factor in self.varying(rows) if factor not in rivals]
+        return needed(scenario) or ["method" if over == "dgp" else "dgp"], needed(rivals)
 
     def varying(self, rows: pd.DataFrame) -> list[str]:
         """The factors, other than the seed, that take several levels in ``rows``."""

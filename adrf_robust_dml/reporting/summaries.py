@@ -11,10 +11,17 @@ import pandas as pd
 
 from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.files import write_text
-from adrf_robust_dml.harness.config import Summary
+from adrf_robust_dml.harness.config import Experiment, Summary, as_list
 from adrf_robust_dml.presentation.sheets import csv_text
 from adrf_robust_dml.reporting.performance import summarise_performance
-from adrf_robust_dml.reporting.results import Results, groups, level_text
+from adrf_robust_dml.reporting.results import (
+    Results,
+    check_numbers,
+    describe,
+    groups,
+    level_text,
+    shown,
+)
 
 Record = dict[str, object]
 Statistic = Callable[[pd.DataFrame, Summary], list[Record]]
@@ -138,19 +145,62 @@ def paired(by_seed: pd.DataFrame, spec: Summary) -> list[Record]:
     return records
 
 
+def _shared_settings(rows: pd.DataFrame, over: str, settings: list[str]) -> list[str]:
+    """The settings that every level of ``over`` takes alike. Levels are compared within them."""
+    shared: list[str] = []
+    for setting in settings:
+        taken = rows[[over, *shared, setting]].drop_duplicates()
+        if len(taken) == taken[over].nunique() * len(taken.drop(columns=over).drop_duplicates()):
+            shared.append(setting)
+    return shared
+
+
+def _compare(
+    statistic: Statistic, cell: pd.DataFrame, spec: Summary, own: list[str]
+) -> list[Record]:
+    """Apply the statistic to one cell. A rival is a level of ``over`` with its ``own`` settings."""
+    keys = [spec.over, *own]
+    number = cell.groupby(keys, sort=False, dropna=False).ngroup()
+    firsts = cell[keys].drop_duplicates()
+    rivals: dict[str, Record] = {}
+    has_variants = firsts[spec.over].duplicated(keep=False)
+    for levels, varies in zip(firsts.itertuples(index=False), has_variants, strict=True):
+        name = describe(keys, tuple(levels)) if varies else shown(levels[0])
+        rivals[name] = dict(zip(keys, levels, strict=True))
+    by_seed = cell[spec.value].astype(float).groupby([cell["seed"], number]).mean().unstack()
+    by_seed.columns = list(rivals)
+
+    if statistic is not paired:
+        found = statistic(by_seed, spec)
+    else:
+        # Each rival meets the variant of versus that has its settings, or else every variant.
+        wanted = level_text(spec.versus)
+        references = [name for name in rivals if level_text(rivals[name][spec.over]) == wanted]
+        settings = {name: [level_text(rivals[name][key]) for key in own] for name in rivals}
+        found = []
+        for name in by_seed.columns.drop(references):
+            alike = [each for each in references if settings[each] == settings[name]]
+            for versus in alike or references:
+                found += paired(by_seed[[name, versus]], spec.model_copy(update={"versus": versus}))
+    return [each | rivals.get(str(each.get(spec.over)), {}) for each in found]
+
+
 def _of_one_value(statistic: Statistic, results: Results, spec: Summary) -> pd.DataFrame:
     """Apply the statistic to each combination of the other factors."""
-    rows = results.view(spec)
-    if rows[spec.value].dtype.kind not in "biuf":
-        raise InputError(f"{spec.name}: the column {spec.value!r} does not hold numbers")
+    rows = results.view(spec).dropna(subset=[spec.over])
+    check_numbers(rows, spec.value, spec.name)
     cells = [factor for factor in results.factors if factor not in ("seed", spec.over)]
+    settings = results.rivals(spec.over)[1:]
     records = []
-    for levels, cell in groups(rows, cells):
-        by_seed = cell.pivot_table(spec.value, "seed", spec.over, sort=False, dropna=False)
-        # With one seed or one level there is no spread, and the statistic is rightly blank.
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            found = statistic(by_seed.rename(columns=level_text), spec)
-        records += [dict(zip(cells, levels, strict=True)) | each for each in found]
+    for _, scenario in groups(rows, [factor for factor in cells if factor not in settings]):
+        shared = _shared_settings(scenario, spec.over, settings)
+        own = [setting for setting in settings if setting not in shared]
+        for _, cell in groups(scenario, shared):
+            # With one seed or one level there is no spread, and the statistic is rightly blank.
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                found = _compare(statistic, cell, spec, own)
+            levels = {factor: None if factor in own else cell[factor].iloc[0] for factor in cells}
+            records += [levels | each for each in found]
     blank = [
         *cells,
         spec.over,
@@ -175,12 +225,39 @@ KINDS: dict[str, Callable[[Results, Summary], pd.DataFrame]] = {
 }
 
 
-def check_summary(spec: Summary) -> None:
-    """Raise InputError for an unknown kind, or one that lacks a key."""
+def _levels(experiment: Experiment, factor: str) -> list[str]:
+    """The levels that the config gives a factor. A label stands for its block's name."""
+    if factor in ("method", "dgp"):
+        blocks, key = (experiment.data, "dgp") if factor == "dgp" else (experiment.methods, "name")
+        given = [block[key] if block.get("label") is None else block["label"] for block in blocks]
+    else:
+        blocks = [*experiment.data, *experiment.methods, *experiment.measures]
+        given = [block[factor] for block in blocks if factor in block]
+    return list(dict.fromkeys(level_text(level) for each in given for level in as_list(each)))
+
+
+def check_summary(spec: Summary, experiment: Experiment) -> None:
+    """Raise InputError for an unknown kind, a missing key, or a ``versus`` that will not be run."""
     if spec.kind not in KINDS:
         raise InputError(f"{spec.name}: {unknown('summary kind', spec.kind, KINDS)}")
     if spec.kind == "paired" and spec.versus is None:
         raise InputError(f"{spec.name}: a summary of kind paired needs 'versus'")
+    if not (levels := _levels(experiment, spec.over)) and spec.source is None:
+        blocks = [*experiment.data, *experiment.methods, *experiment.measures]
+        factors = {"method", *(key for block in blocks for key in block)} - {"name", "label"}
+        raise InputError(f"{spec.name}: over: {unknown('factor', spec.over, sorted(factors))}")
+    if spec.versus is None or not levels:
+        return
+    if spec.over in spec.where:
+        kept = set(map(level_text, as_list(spec.where[spec.over])))
+        levels = [level for level in levels if level in kept]
+    if level_text(spec.versus) not in levels:
+        raise InputError(f"{spec.name}: versus: {unknown(spec.over, spec.versus, levels)}")
+    if spec.kind == "paired" and len(levels) == 1:
+        raise InputError(
+            f"{spec.name}: there is no other {spec.over} to pair with {spec.versus!r}. To compare "
+            "its settings, give each a label, or name the setting in 'over'"
+        )
 
 
 def summarise(results: Results, spec: Summary) -> pd.DataFrame:
@@ -201,5 +278,5 @@ def current_rows(results: Results, source: str | None) -> pd.DataFrame:
 def write_summary(results: Results, spec: Summary) -> Path:
     """Compute one summary and write its CSV, whose path is returned."""
     path = results.path(spec.name)
-    write_text(path, csv_text(summarise(results, spec), digits=6))
+    write_text(path, csv_text(current_rows(results, spec.name), digits=6))
     return path

@@ -25,7 +25,7 @@ PLUGIN = f"""
         def fit(self, X, y, treatment):
             if self.random_state >= self.fails_from:
                 raise ValueError({ERROR!r})
-            self.grid_ = np.linspace(-1, 1, 5)
+            self.grid_ = np.linspace(-3, 3, 5)
             self.curve_ = np.polyval(np.polyfit(treatment, y, 1), self.grid_)
             return self
 
@@ -54,10 +54,14 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.ids, self.links, self.pictures, self.rows = set(), set(), [], [], []
         self.sections, self._section, self._open = {"": ""}, "", ""
+        self._in_cell = False
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
         attrs, self._open = dict(attrs), tag
+        if tag in ("td", "th"):
+            self.rows[-1].append("")
+            self._in_cell = True
         self.tags.add(tag)
         self.ids.add(attrs.get("id"))
         self.links += [attrs["href"]] if "href" in attrs else []
@@ -67,6 +71,9 @@ class Page(HTMLParser):
 
     def handle_endtag(self, tag):
         self._open = ""
+        if tag in ("td", "th"):
+            self.rows[-1][-1] = self.rows[-1][-1].strip()
+            self._in_cell = False
 
     def handle_data(self, data):
         if self._open == "h2":
@@ -74,8 +81,8 @@ class Page(HTMLParser):
             self.sections[data] = ""
         elif self._open != "style":
             self.sections[self._section] += data
-        if self._open in ("td", "th"):
-            self.rows[-1].append(data)
+        if self._in_cell:
+            self.rows[-1][-1] += data
 
 
 @pytest.fixture
@@ -99,15 +106,18 @@ def test_the_page_has_the_tables_figures_and_failed_fits_with_text_as_text(run):
     assert not page.tags & {"script", "b", "i", "link", "iframe"}
 
     for method, mean in rows.groupby("method").rmse.mean().items():
-        assert any(row[0] == method and row[1].startswith(f"{mean:.3f} ±") for row in page.rows)
+        assert any(row[0] == method and row[1].startswith(f"{mean:.3f}") for row in page.rows)
     assert ["Failed fits", "0", "2"] in page.rows
     assert page.pictures == ["figures/my bars.png", "figures/zip-parabola-60.png"]
-    assert TITLE in page.sections["Figures"]
+    assert f"my bars: {TITLE}" in page.sections[""]
+    assert "Best by rmse, or tied with the best: steady." in page.sections[""]
 
     assert "2 of 8 fits failed" in page.sections[""]
     failures = page.sections["Failed fits"]
     assert f"{LABEL}, fails_from = 2; seeds 2, 3" in failures
     assert ERROR in failures
+    assert "Stage: fit" in failures
+    assert "raise ValueError(" in failures
     assert "steady" not in failures
 
 
@@ -151,8 +161,10 @@ def test_when_every_fit_fails_the_page_still_gives_the_errors(run):
 
 
 def test_the_page_works_offline_on_a_desktop_and_a_phone(browse, run):
-    run()
+    run(tables=[{"name": "wide", "value": ["rmse", "mae", "sup_error", "estimate", "se", "lower"]}])
     for page in browse(FOLDER / "index.html"):
+        hidden = "tables => tables.map(table => table.scrollWidth - table.clientWidth)"
+        assert set(page.locator(".results").evaluate_all(hidden)) == {0}
         assert page.title() == page.inner_text("h1") == TITLE
         assert page.locator("img").count() == 2
         page.get_by_role("link", name="Failed fits").click()
