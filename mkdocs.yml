@@ -23,6 +23,7 @@ nav:
       - docs/reproduction.md
       - docs/causes.md
   - Experiments and code:
+      - docs/leaderboard.md
       - docs/configs.md
       - docs/extending.md
       - docs/performance.md

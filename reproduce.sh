@@ -9,12 +9,14 @@ usage="usage: ./reproduce.sh [WHAT] [options of adrf, such as --jobs 4]
 
   e1, ...    one experiment, into results/; or any other command of adrf
   test       the tests; the options go to pytest
-  full       the next four, into verification_output_full/ (the default)
+  full       the next five, into verification_output_full/ (the default)
   paper      the paper's experiments alone, into the same folder
   claims     its claims on 100 seeds, and the causes of differences, likewise
   robust     the experiments on RobustADRF, likewise
   questions  the experiments on the questions, likewise; about 45 minutes of one core
-  quick      the first seed of everything, into verification_output_quick/, then a diff
+  board      the leaderboard, likewise; without R or IHDP's file, the rest of it into results/
+  quick      the first seed of everything but the leaderboard's peers,
+             into verification_output_quick/, then a diff
   docs       the manual as a site, into site/
   setup      only install, with every extra
 
@@ -61,7 +63,7 @@ extras_for() {
         fit | tails) echo formats ;;
         # Not every suite runs a peer. But the installed peers enter the cache's keys and the manifests,
         # which should be the same whichever suite comes first.
-        full | paper | claims | robust | questions | quick | all) echo peers ;;
+        full | paper | claims | robust | questions | board | quick | all) echo peers ;;
         *) settings=$(settings_of "$what" "$@") ;;
     esac
     case "$settings" in *econml_* | *doubleml_* | *causalml_*) echo peers ;; esac
@@ -129,15 +131,24 @@ case "$what" in
         ;;
     docs) "$python" -m mkdocs build --strict "$@" ;;
     quick)
-        adrf all --seeds 1 --out verification_output_quick "$@"
+        adrf all --without leaderboard --seeds 1 --out verification_output_quick "$@"
+        # The peers take minutes and need R. These rows' checksums still vouch for the data.
+        adrf leaderboard --seeds 1 --set 'methods=[robust_adrf, colangelo_lee]' \
+            --out verification_output_quick "$@"
         adrf diff "$full" verification_output_quick --seeds 1 --rtol 1e-3 --atol 1e-4 \
-            --rtol-unconverged 0.02
+            --rtol-unconverged 0.02 --partial leaderboard.csv
         ;;
-    full | paper | claims | robust | questions)
+    full | paper | claims | robust | questions | board)
         status=0
-        [ "$what" = full ] && suites="paper claims robust questions" || suites=$what
+        [ "$what" = full ] && suites="paper claims robust questions board" || suites=$what
         for suite in $suites; do
-            adrf all --suite "$suite" --out "$full" "$@" || status=$?
+            out=$full
+            if [ "$suite" = board ]; then
+                suite=leaderboard
+                # A part of the board must not replace the committed whole.
+                case $(adrf leaderboard --dry-run) in *skipped*) out=results ;; esac
+            fi
+            adrf all --suite "$suite" --out "$out" "$@" || status=$?
             [ "$status" -le 1 ] || exit "$status"
         done
         adrf check-paper "$full" --document DETAILED_RESULTS.md

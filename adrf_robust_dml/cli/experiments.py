@@ -21,7 +21,7 @@ from adrf_robust_dml.cli.output import (
     say,
     stages,
 )
-from adrf_robust_dml.core.errors import InputError, MissingExtraError, unknown
+from adrf_robust_dml.core.errors import InputError, UnavailableError, unknown
 
 if TYPE_CHECKING:
     from adrf_robust_dml.harness.executors import Executor
@@ -82,7 +82,9 @@ def _load(path: Path, options: _Options) -> "Plan":
     # Plug-ins are looked for beside the config and in the working directory.
     sys.path += [p for p in (str(path.resolve().parent), str(Path.cwd())) if p not in sys.path]
     try:
-        experiment = parse_experiment(document)
+        from adrf_robust_dml.harness.stored import extended
+
+        experiment = parse_experiment(extended(document, path.parent))
         from adrf_robust_dml.harness.overrides import with_overrides
         from adrf_robust_dml.harness.plan import Plan
         from adrf_robust_dml.reporting.report import check_views
@@ -91,7 +93,7 @@ def _load(path: Path, options: _Options) -> "Plan":
         experiment = with_overrides(experiment, options.assignments + seeds)
         check_views(experiment)
         return Plan(experiment, path.parent)
-    except MissingExtraError:
+    except UnavailableError:
         raise
     except InputError as error:
         raise InputError(
@@ -169,6 +171,11 @@ def _execute(
 
     name = plan.experiment.name
     folder = options.out / name
+    for line in plan.skipped:
+        say(line)
+    if plan.stored:
+        count, stored = len(plan.stored.methods), plan.stored
+        say(f"{name}: {count} methods' rows come from {stored.folder}, made on {stored.cpu}")
     if options.dry_run:
         say(
             f"{name}: {plan.size} fits ({len(plan.data)} data settings x {len(plan.seeds)} seeds x "
@@ -188,7 +195,8 @@ def _execute(
                 fresh=options.fresh,
                 on_progress=advance,
             )
-        _announce(name, run, f"{run.computed} computed, {run.size - run.computed} from the cache")
+        source = "stored or from the cache" if plan.stored else "from the cache"
+        _announce(name, run, f"{run.computed} computed, {run.size - run.computed} {source}")
         if shard:
             say(f"This is only shard {shard}. When all have finished, join them with adrf merge.")
         else:
@@ -231,6 +239,7 @@ def run_all(
     suite: Annotated[
         str | None, typer.Option(help="Only the experiments of this suite; see list.")
     ] = None,
+    without: Annotated[str | None, typer.Option(help="Leave out this suite.")] = None,
     out: Out = Path("results"),
     jobs: Jobs = None,
     seeds: Seeds = None,
@@ -245,15 +254,17 @@ def run_all(
 
     options = _Options(out, jobs, seeds, assignments or [], fresh, dry_run, timeout, scheduler)
     suites = dict.fromkeys(each.suite for each in bundled.experiments())
-    if suite is not None and suite not in suites:
-        raise InputError(unknown("suite", suite, suites))
+    for named in (suite, without):
+        if named is not None and named not in suites:
+            raise InputError(unknown("suite", named, suites))
     plans = []
     skipped = []
     with _loading() as may_fork:
         for each in bundled.experiments():
             try:
-                plans += [_load(each.path, options)] if suite in (None, each.suite) else []
-            except MissingExtraError as error:
+                if suite in (None, each.suite) and each.suite != without:
+                    plans.append(_load(each.path, options))
+            except UnavailableError as error:
                 skipped.append(f"{each.name}: skipped. {error}")
     with _executor(options, may_fork) as executor:
         succeeded = [_execute(plan, executor, options, show_table=False) for plan in plans]

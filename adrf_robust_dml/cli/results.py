@@ -61,13 +61,17 @@ def diff(
     rtol_unconverged: Annotated[
         float | None, typer.Option(min=0, help="For fits that converged on neither side.")
     ] = None,
+    partial_file: Annotated[
+        str | None,
+        typer.Option("--partial", metavar="NAME.csv", help="NEW may lack rows of this file."),
+    ] = None,
 ) -> None:
     """Compare two CSVs or two result folders, matching rows by their factors. Ignores timings."""
     from adrf_robust_dml.reporting.diff import Rules, compare
 
     chosen = None if seeds is None else _parse_seeds(seeds)
     columns = [key.strip() for key in keys.split(",")] if keys else None
-    rules = Rules(rtol, atol, chosen, columns, only_shared, rtol_unconverged)
+    rules = Rules(rtol, atol, chosen, columns, only_shared, rtol_unconverged, partial_file)
     with progress_bar("Comparing") as advance:
         comparisons = compare(old, new, rules, advance)
     for each in comparisons:

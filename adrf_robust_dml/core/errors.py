@@ -28,7 +28,11 @@ class InputError(ValueError):
     """
 
 
-class MissingExtraError(InputError):
+class UnavailableError(InputError):
+    """This machine lacks a library, a program or a file. The message says how to get it."""
+
+
+class MissingExtraError(UnavailableError):
     """An optional dependency is not installed.
 
     Parameters

@@ -51,6 +51,8 @@ DGPS: dict[str, Callable[..., Dataset]] = {
     "vcnet": outside.vcnet,
     "cork": outside.cork,
     "vegetabile": outside.vegetabile,
+    "kennedy": outside.kennedy,
+    "ihdp": outside.ihdp,
     "product_confounding": stress.product_confounding,
     "skewed_dose": stress.skewed_dose,
     "unequal_noise": stress.unequal_noise,

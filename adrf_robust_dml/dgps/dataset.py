@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -112,3 +113,9 @@ def fit_keywords(data: Dataset) -> dict[str, Any]:
         **(data.fit_params or {}),
     }
     return {name: column for name, column in columns.items() if column is not None}
+
+
+def checksum(values: Any) -> float:
+    """A number that moves with any value or its place, but unlike a hash not with rounding."""
+    flat = np.arcsinh(np.nan_to_num(np.asarray(values, dtype=float))).ravel()
+    return float(flat @ np.sin(np.arange(1.0, len(flat) + 1)))

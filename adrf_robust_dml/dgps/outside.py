@@ -1,25 +1,32 @@
 """Confounded designs from other papers, and a confounded form of the main sweep.
 
 The contamination is ours: a share p of the outcomes is raised by |N(12, 3^2)|, or in the designs
-of Cork and of Vegetabile by 5 to 10 standard deviations.
+of Cork, of Vegetabile and of IHDP by 5 to 10 standard deviations. A 0/1 outcome is coded as 9.
 """
 
+import os
 from functools import cache
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, ndtr
 
+from adrf_robust_dml.core.errors import InputError, UnavailableError
 from adrf_robust_dml.core.seeds import stream
 from adrf_robust_dml.core.types import Count, Floats, Share
 from adrf_robust_dml.dgps.contamination import (
     contaminate,
     gaussian_jumps,
+    miscode,
     raise_by_deviations,
     with_raised_outcomes,
 )
-from adrf_robust_dml.dgps.dataset import Dataset
+from adrf_robust_dml.dgps.dataset import Dataset, checksum
 from adrf_robust_dml.dgps.main_sweep import additive_design, uniform_doses
+
+_IHDP_CHECKSUM = -37.962367154
 
 
 def confounded(*, seed: int, n: Count = 800, p: Share = 0) -> Dataset:
@@ -168,3 +175,88 @@ def vegetabile(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
 
     clean = with_raised_outcomes(seed, 0, np.column_stack(seen), t, mean, 1 / 50, curve)
     return raise_by_deviations(clean, p, seed)
+
+
+def kennedy(*, seed: int, n: Count = 1000, p: Share = 0) -> Dataset:
+    """After Kennedy, Ma, McHugh and Small (2017), but not checked against their paper.
+
+    L1 to L4 are standard normal, and the outcome is 0 or 1.
+
+    m = expit(-0.8 + 0.1 L1 + 0.1 L2 - 0.1 L3 + 0.2 L4),  T = 20 Beta(m, 1 - m)
+    logit P(Y = 1) = 1 + 0.2 L1 + 0.2 L2 + 0.3 L3 - 0.1 L4 + T (0.1 - 0.1 L1 + 0.1 L3 - 0.13^2 T^2)
+    """
+    L = stream(seed, "covariates").standard_normal((n, 4))
+    m = expit(L @ [0.1, 0.1, -0.1, 0.2] - 0.8)
+    t = 20 * stream(seed, "doses").beta(m, 1 - m)
+
+    def logit(t: Floats) -> tuple[Floats, Floats]:
+        """Its intercept, and its coefficients on L."""
+        t = np.asarray(t)[..., None]
+        return 1 + 0.1 * t - 0.13**2 * t**3, [0.2, 0.2, 0.3, -0.1] + t * [-0.1, 0, 0.1, 0]
+
+    def curve(t: Floats) -> Floats:
+        # At a given dose the logit is normal, so Gauss-Hermite quadrature gives its mean risk.
+        nodes, masses = np.polynomial.hermite_e.hermegauss(80)
+        intercept, coefficients = logit(t)
+        spread = np.linalg.norm(coefficients, axis=-1, keepdims=True)
+        return expit(intercept + spread * nodes) @ masses / masses.sum()
+
+    intercept, coefficients = logit(t)
+    risk = expit(intercept[:, 0] + (coefficients * L).sum(axis=1))
+    y = 1.0 * (stream(seed, "noise").random(n) < risk)
+    return miscode(Dataset(X=L, treatment=t, y=y, curve=curve), p, 9, seed)
+
+
+def ihdp_covariates() -> Floats:
+    """The 747 children's 25 covariates, from ``ihdp.csv`` in a folder that ``ADRF_DATA`` names."""
+    folders = filter(None, os.environ.get("ADRF_DATA", "").split(os.pathsep))
+    paths = [path for folder in folders if (path := Path(folder) / "ihdp.csv").is_file()]
+    if not paths:
+        raise UnavailableError(
+            "IHDP's covariates are not distributed. Set ADRF_DATA to a folder that holds ihdp.csv"
+        )
+    try:
+        X = pd.read_csv(paths[0]).loc[:, "bw":"was"].to_numpy(dtype=float)
+    except (KeyError, ValueError):
+        X = np.empty((0, 0))
+    # Any other table would be another design, under the same name and the same keys in the cache.
+    if X.shape != (747, 25) or not np.isclose(checksum(X / X.max(axis=0)), _IHDP_CHECKSUM, 1e-8, 0):
+        raise InputError(f"{paths[0]} should hold IHDP's 747 rows, and its 25 columns bw to was")
+    return (X - X.min(axis=0)) / X.max(axis=0)
+
+
+def ihdp(*, seed: int, n: Count = 471, p: Share = 0) -> Dataset:
+    """IHDP's real covariates, with the dose and outcome of VCNet's code. It needs ``ihdp.csv``.
+
+    A is the mean of X4 and X7 to X15, B that of X16 to X25, and c that of A over all 747 rows.
+
+    L = X1 / (1 + X2) + max(X3, X5, X6) / (0.2 + min(X3, X5, X6)) + tanh(5 (B - c)) - 2
+    T = expit(2 (L + N(0, 0.5^2)))
+    Y = sin(3 pi T) / (1.2 - T) (1.5 tanh(5 (A - c))
+        + 0.5 exp(0.2 (X1 - X6)) / (0.1 + min(X2, X3, X5))) + N(0, 0.5^2)
+
+    The n rows are drawn without replacement, and the true curve is the mean over all 747.
+    """
+    X = ihdp_covariates()
+    if n > len(X):
+        raise InputError(f"n={n}: IHDP has only {len(X)} rows")
+    x1, x2, _, _, _, x6 = X[:, :6].T
+    a, b = X[:, [3, *range(6, 15)]].mean(axis=1), X[:, 15:].mean(axis=1)
+    logit = x1 / (1 + x2) + X[:, [2, 4, 5]].max(axis=1) / (0.2 + X[:, [2, 4, 5]].min(axis=1))
+    logit += np.tanh(5 * (b - a.mean())) - 2
+    strength = 1.5 * np.tanh(5 * (a - a.mean()))
+    strength += 0.5 * np.exp(0.2 * (x1 - x6)) / (0.1 + X[:, [1, 2, 4]].min(axis=1))
+
+    def shape(t: Floats) -> Floats:
+        return np.sin(3 * np.pi * t) / (1.2 - t)
+
+    rows = stream(seed, "covariates").permutation(len(X))[:n]
+    t = expit(2 * (logit[rows] + 0.5 * stream(seed, "doses").standard_normal(n)))
+    mean = shape(t) * strength[rows]
+    clean = with_raised_outcomes(
+        seed, 0, X[rows], t, mean, 0.5, lambda t: shape(t) * strength.mean()
+    )
+    return raise_by_deviations(clean, p, seed)
+
+
+ihdp.check_available = ihdp_covariates  # type: ignore[attr-defined]

@@ -93,6 +93,10 @@ _BUILT_IN = {
     "econml_spline_huber": _Method(
         "peers.econml_spline.EconMLSpline", final="huber", outcome_model="lightgbm_l1"
     ),
+    "mgcv": _Method("peers.r_methods.Mgcv"),
+    "mgcv_robust": _Method("peers.r_methods.Mgcv", robust=True),
+    "bart": _Method("peers.r_methods.Bart"),
+    "bart_robust": _Method("peers.r_methods.Bart", robust=True),
     "shift_ts": _Method("paper.time_series.SHIFTTimeSeries"),
     "shift_trailing_ts": _Method("paper.time_series.SHIFTTrailing"),
     # Not "gnc_fixed_ts": `adrf fit --time` would then swap it in for gnc_fixed.

@@ -11,6 +11,8 @@ from adrf_robust_dml.core.errors import InputError, unknown
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout keeps them beside it.
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+# Likewise the leaderboard's committed rows.
+RESULTS = FOLDER.with_name("verification_output_full")
 
 
 @dataclass(frozen=True)

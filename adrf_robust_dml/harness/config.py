@@ -270,6 +270,10 @@ class Experiment(_Strict):
         Files and folders that the fits read, beyond those that a setting names.
     timed : bool
         Time each fit, with nothing running beside it and nothing taken from a cache.
+    extends : str, optional
+        "leaderboard" or a result folder, whose config and rows are taken over.
+    skip_missing : bool
+        Leave out, and do not refuse, a DGP or method whose library, program or file is missing.
     output : str, optional
         Names the main CSV. The default is ``name``.
     summaries, tables, figures : list of View
@@ -287,6 +291,8 @@ class Experiment(_Strict):
     grid: Annotated[JsonValue, AfterValidator(_grid)] = None
     files: Several[str] = []
     timed: bool = False
+    extends: str | None = None
+    skip_missing: bool = False
     output: FileName | None = None
     summaries: Several[Summary] = []
     tables: Several[Table] = []

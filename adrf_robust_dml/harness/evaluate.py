@@ -1,20 +1,22 @@
 """Run one fit: draw the data, fit the estimator, and measure it."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
 
-from adrf_robust_dml.core.arguments import checked, parameters
+from adrf_robust_dml.core.arguments import checked, parameters, unwrap
 from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.core.types import Floats
 from adrf_robust_dml.dgps import Dataset, simulate
 from adrf_robust_dml.dgps.dataset import fit_keywords
 from adrf_robust_dml.estimators import METHODS, make_estimator
+from adrf_robust_dml.estimators.base import Estimator
 from adrf_robust_dml.harness.failures import raised
 from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.harness.grid import experiment_grid
@@ -28,6 +30,12 @@ _MOST_KEPT_FITS = 1_000
 _MOST_KEPT_VALUES = 4_000_000
 
 
+def _processor_seconds() -> float:
+    """This process's, and those of the programs that it has waited for."""
+    times = os.times()
+    return process_time() + times.children_user + times.children_system
+
+
 class Evaluator:
     """Call it with a ``Fit`` to get its ``Outcome``, in which any error is recorded, not raised.
 
@@ -39,6 +47,7 @@ class Evaluator:
         self.stage = "data"
         self._drawn: tuple[Choice, int] | None = None
         self._nuisance_fits: dict[str, Floats] = {}
+        self._loaded: set[str] = set()
 
     def __call__(self, fit: Fit) -> Outcome:
         try:
@@ -83,17 +92,24 @@ class Evaluator:
         self._drawn = (fit.data, fit.seed)
 
     def _trial(self, fit: Fit, grid: Floats | None) -> Trial:
-        shared = {} if fit.timed else dict(self._nuisance_fits)
+        is_costed = any(choice.name == "cost" for choice in fit.measures)
+        if is_costed:
+            self._load_code(fit, grid)
+        is_alone = fit.timed or is_costed
+        shared = {} if is_alone else dict(self._nuisance_fits)
         with (
             sharing(shared),
             seeded(fit.seed, "fit") as has_drawn,
             warnings.catch_warnings(record=True, action="always") as caught,
         ):
+            started = _processor_seconds()
             estimator = self._fitted(fit, grid)
+            spent = _processor_seconds() - started
             # To reuse a learner's fit would skip its draws, and the order of fits would matter.
-            if not (fit.timed or has_drawn()):
+            if not (is_alone or has_drawn()):
                 self._nuisance_fits = shared
-        return Trial(estimator, self._data, fit.seed, tuple(each.category for each in caught), grid)
+        categories = tuple(each.category for each in caught)
+        return Trial(estimator, self._data, fit.seed, categories, grid, spent)
 
     def _measured(self, fit: Fit, trial: Trial, values: dict[str, Any]) -> Outcome:
         details = {}
@@ -109,6 +125,14 @@ class Evaluator:
                     values[name] = value if isinstance(value, str) else float(value)
         converged = getattr(trial.estimator, "converged_", None)
         return Outcome(values, details, None if converged is None else bool(np.all(converged)))
+
+    def _load_code(self, fit: Fit, grid: Floats | None) -> None:
+        """A bundled estimator's first fit imports and compiles, which is not the method's cost."""
+        kind = unwrap(resolve("method", fit.method.name, METHODS))
+        is_ours = fit.method.name in METHODS and issubclass(kind, Estimator)
+        if is_ours and fit.method.name not in self._loaded:
+            self._loaded.add(fit.method.name)
+            self._fitted(fit, grid)
 
     def _fitted(self, fit: Fit, grid: Floats | None) -> Any:
         """The method sees what an analyst would have, and nothing of the truth."""

@@ -15,6 +15,7 @@ from adrf_robust_dml.core.versions import (
     versions,
     with_requirements,
 )
+from adrf_robust_dml.harness.available import program_versions
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.inputs import Inputs
 from adrf_robust_dml.harness.plugins import plugin_modules, trace
@@ -89,6 +90,9 @@ class Keys:
         self.hashes = dict(self._inputs.hashes)
         self.plugins = {module: trace(module) for module in plugin_modules(choices)}
         self.libraries = dict(_our_libraries())
+        self._programs = {choice.name: program_versions(choice.name) for choice in choices}
+        for found in self._programs.values():
+            self.libraries |= found
         self._theirs = {}
         for module, plugin in self.plugins.items():
             libraries = with_requirements(plugin.libraries)
@@ -104,7 +108,8 @@ class Keys:
             (choice.name, choice.settings, self._inputs.of(choice)) for choice in fit.choices
         ]
         plugins = [self._theirs[module] for module in plugin_modules(fit.choices)]
-        return _digest([self._ours, settings, plugins, fit.seed, fit.timed, fit.grid])
+        programs = self._programs.get(fit.method.name)
+        return _digest([self._ours, programs, settings, plugins, fit.seed, fit.timed, fit.grid])
 
 
 def _digest(described: object) -> str:

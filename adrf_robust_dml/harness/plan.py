@@ -8,15 +8,17 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from adrf_robust_dml.core.arguments import checked, parameters, unwrap
+from adrf_robust_dml.core.arguments import checked, parameters
 from adrf_robust_dml.core.errors import InputError, unknown
-from adrf_robust_dml.core.names import require, resolve
+from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
+from adrf_robust_dml.harness.available import check_available, without_missing
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.implied import ESTIMATES, with_implied_views
 from adrf_robust_dml.harness.inputs import require_files
+from adrf_robust_dml.harness.stored import Stored, stored_experiment
 from adrf_robust_dml.measures import MEASURES
 from adrf_robust_dml.measures.trial import COLUMNS
 
@@ -43,8 +45,6 @@ def _choose(kind: Kind, cell: dict[str, Any]) -> Choice:
     """Check one combination of a block's settings against the function that they are for."""
     name, label = cell.pop(kind.name_key), cell.pop("label", None)
     function = resolve(kind.noun, name, kind.table)
-    for module, extra in getattr(unwrap(function), "requires", {}).items():
-        require(module, extra)
     try:
         if taken := set(cell) & set(kind.supplied):
             raise InputError(f"{taken.pop()} is set by the harness; use seeds and first_seed")
@@ -107,6 +107,10 @@ class Plan:
         Every combination of the settings in each block.
     measure_sets : list of tuple
         Every way to take one choice from each block of measures.
+    stored : Stored or None
+        The rows of the run that the experiment extends.
+    skipped : list of str
+        A line for each cause for which ``skip_missing`` left something out.
     seeds : range
     size : int
         The number of fits.
@@ -123,13 +127,22 @@ class Plan:
     """
 
     def __init__(self, experiment: Experiment, folder: Path | None = None) -> None:
+        earlier = stored_experiment(experiment)
+        stored = _expand(METHOD, earlier.methods) if earlier else []
+        self.skipped: list[str] = []
+        if experiment.skip_missing:
+            experiment, self.skipped = without_missing(experiment, {each.name for each in stored})
         self.experiment = experiment
         self.folder = None if folder is None else str(folder.absolute())
         if folder is not None:
             require_files(experiment.files, folder)
         self.data = _expand(DATA, experiment.data)
         self.methods = _expand(METHOD, experiment.methods)
-        for method in self.methods:
+        to_fit = [method for method in self.methods if method not in stored]
+        for kind, choices in ((DATA, self.data), (METHOD, to_fit)):
+            for name in dict.fromkeys(choice.name for choice in choices):
+                check_available(kind.noun, name, kind.table)
+        for method in to_fit:
             if method.name == "command" and self.folder:
                 if "working_directory" in method.settings:
                     raise InputError("a command's working_directory is the config's folder")
@@ -161,6 +174,9 @@ class Plan:
             raise InputError(f"two different things would share the column {clash[0]!r}")
         if None not in declared:
             self._check_views(columns)
+        self.stored = Stored(experiment.extends, stored) if experiment.extends else None
+        if self.stored:
+            self.stored.check_plan(experiment, self.fits())
 
     def _check_views(self, columns: list[str]) -> None:
         experiment = with_implied_views(self.experiment, self.factors)

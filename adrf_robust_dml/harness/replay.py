@@ -86,7 +86,8 @@ def replaying(
     with chdir(working):
         sys.path += [str(each) for each in (config.resolve(), working) if str(each) not in sys.path]
         import_plugins([experiment.data, experiment.methods, experiment.measures])
-        plan = Plan(experiment, config)
+        # To skip anything now would renumber the rows.
+        plan = Plan(experiment.model_copy(update={"skip_missing": False}), config)
         _, fit = next(islice((shard or WHOLE).rows(plan), number - 1, None), (None, None))
         # A CSV that was sorted or cut would otherwise have another fit replayed in its name.
         if fit is None or not is_row_of(fit, recorded):

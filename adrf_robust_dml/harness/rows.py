@@ -28,7 +28,7 @@ class Tally:
     details: list[str] = field(default_factory=list)
 
 
-def _cell(value: Any, digits: int) -> str:
+def cell_text(value: Any, digits: int) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float):
@@ -38,7 +38,7 @@ def _cell(value: Any, digits: int) -> str:
 
 def is_row_of(fit: Fit, cells: dict[str, str]) -> bool:
     """Whether a row that was read back has this fit's factors."""
-    return all(cells.get(for_spreadsheet(k)) == _cell(v, 15) for k, v in fit.factors.items())
+    return all(cells.get(for_spreadsheet(k)) == cell_text(v, 15) for k, v in fit.factors.items())
 
 
 def _rows(outcome: Outcome) -> Iterator[tuple[str | None, dict[str, Any]]]:
@@ -60,7 +60,7 @@ def _write_failures(path: Path, factors: list[str], outcomes: Outcomes) -> None:
             if outcome.error is not None:
                 cells = [*map(fit.factors.get, factors), row]
                 cells += [outcome.stage, outcome.error, outcome.traceback]
-                writer.writerow(_cell(cell, 15) for cell in cells)
+                writer.writerow(cell_text(cell, 15) for cell in cells)
 
 
 def write_rows(
@@ -105,10 +105,10 @@ def write_rows(
             writers[detail].writerow(map(for_spreadsheet, [*factors, *names]))
         for fit, outcome in outcomes():
             levels = fit.factors
-            labels = [_cell(levels.get(name), 15) for name in factors]
+            labels = [cell_text(levels.get(name), 15) for name in factors]
             for detail, row in _rows(outcome):
                 digits = 8 if detail is None else 6
-                cells = [_cell(row.get(name), digits) for name in columns[detail]]
+                cells = [cell_text(row.get(name), digits) for name in columns[detail]]
                 writers[detail].writerow(labels + cells)
     if tally.failed:
         _write_failures(folder / experiment.failures_name, factors, outcomes)

@@ -105,17 +105,25 @@ def run_experiment(
     with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
 
         def is_missing(fit: Fit) -> bool:
+            if plan.stored and plan.stored.outcome(fit):
+                return False
             # A failure is stored for the CSV's sake, but the next run tries it again.
             stored = None if fresh or fit.timed else cache.get(key_of(fit))
             return stored is None or stored.error is not None
 
         def record(fit: Fit, outcome: Outcome) -> None:
             cache.put(key_of(fit), outcome)
+            if plan.stored:  # At once, and not after every fit has run.
+                plan.stored.check(fit, outcome)
             on_progress(next(done), missing)
 
         def outcome_of(fit: Fit) -> Outcome:
+            if plan.stored and (earlier := plan.stored.outcome(fit)):
+                return earlier
             if (stored := cache.get(key_of(fit))) is None:
                 raise OSError(0, "the cache was damaged during the run", str(folder))
+            if plan.stored:
+                plan.stored.check(fit, stored)
             return stored
 
         def outcomes() -> Iterator[tuple[Fit, Outcome]]:

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from adrf_robust_dml.measures import (
     answers,
     cautions,
+    comparing,
     curves,
     detection,
     estimates,
@@ -36,6 +37,9 @@ MEASURES: dict[str, Callable[..., Measured]] = {
     "masks": detection.masks,
     "bootstrap_coverage": intervals.bootstrap_coverage,
     "coverage": intervals.coverage,
+    "pointwise_coverage": comparing.pointwise_coverage,
+    "cost": comparing.cost,
+    "checksums": comparing.checksums,
     "bounds": intervals.bounds,
     "estimate": estimates.estimate,
     "curve_estimates": estimates.curve_estimates,

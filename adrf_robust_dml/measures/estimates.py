@@ -18,7 +18,7 @@ def _record(
     return {"estimate": value, "se": se, "lower": lower, "upper": upper, "truth": truth}
 
 
-def _limits(trial: Trial, level: float) -> tuple[Floats, Floats]:
+def curve_limits(trial: Trial, level: float) -> tuple[Floats, Floats]:
     """The limits on the grid. They are blank for a method that has none, or declines."""
     table = None
     if hasattr(trial.estimator, "confint"):
@@ -87,7 +87,7 @@ def estimate(
     truth = true_curve(np.array([at], dtype=float))
     lower = upper = np.array([np.nan])
     if reference is None:
-        below, above = _limits(trial, level)
+        below, above = curve_limits(trial, level)
         if not np.isnan(below).all():
             lower = value + _between_points(trial, below - trial.curve, at)
             upper = value + _between_points(trial, above - trial.curve, at)
@@ -126,5 +126,5 @@ def curve_estimates(trial: Trial, level: Probability = 0.95) -> Measured:
     detail = {"point": np.arange(len(trial.grid), dtype=float)}
     if trial.grid.ndim == 1:
         detail["dose"] = trial.grid
-    detail |= _record(trial.curve, *_limits(trial, level), truth, level)
+    detail |= _record(trial.curve, *curve_limits(trial, level), truth, level)
     return {"mean_error": np.mean(trial.curve - truth), "estimates": detail}

@@ -56,6 +56,8 @@ class Trial:
         The class of each warning from the fit.
     doses : ndarray, optional
         The experiment's grid. Without one, ``grid`` is the estimator's ``grid_``.
+    cpu_seconds : float
+        The processor time of the fit, with that of the programs that it ran.
     """
 
     estimator: Any
@@ -63,6 +65,7 @@ class Trial:
     seed: int
     warnings: tuple[type[Warning], ...] = ()
     doses: Floats | None = None
+    cpu_seconds: float = np.nan
 
     @cached_property
     def own(self) -> "Trial":

@@ -35,6 +35,8 @@ class Rules:
         Pass over the files that one folder lacks.
     rtol_unconverged : float, optional
         In place of ``rtol``, for a fit that converged on neither side.
+    partial : str, optional
+        The name of a CSV of which the new side may hold only some rows.
     """
 
     rtol: float
@@ -43,6 +45,7 @@ class Rules:
     keys: list[str] | None = None
     only_shared: bool = False
     rtol_unconverged: float | None = None
+    partial: str | None = None
 
 
 @dataclass
@@ -168,6 +171,8 @@ def compare_files(old_path: Path, new_path: Path, rules: Rules, name: str) -> Co
     result = Comparison(name)
     result.versions = _changed_versions(old_path, new_path)
     old, new = _keyed(old, factors, rules), _keyed(new, factors, rules)
+    if old_path.name == rules.partial:
+        old = old[old.index.isin(new.index)]
     if old.empty and new.empty:
         raise InputError(f"{name}: there are no rows to compare")
     old, new = (

@@ -14,6 +14,7 @@ from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.config import Experiment, Summary, as_list
 from adrf_robust_dml.presentation.sheets import csv_text
 from adrf_robust_dml.reporting.performance import summarise_performance
+from adrf_robust_dml.reporting.ranks import summarise_ranks
 from adrf_robust_dml.reporting.results import (
     Results,
     check_numbers,
@@ -222,6 +223,7 @@ KINDS: dict[str, Callable[[Results, Summary], pd.DataFrame]] = {
     "welch": partial(_of_one_value, welch),
     "paired": partial(_of_one_value, paired),
     "performance": summarise_performance,
+    "ranks": summarise_ranks,
 }
 
 

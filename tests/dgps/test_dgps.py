@@ -6,10 +6,10 @@ from scipy.stats import rankdata
 from adrf_robust_dml import simulate
 from adrf_robust_dml.dgps import DGPS
 
-SIMULATED = [name for name in DGPS if name != "diabetes"]
+SIMULATED = [name for name in DGPS if name not in ("diabetes", "ihdp")]
 # These are tested apart.
 TROUBLES = [name for name in DGPS if {"troubles", "kinds"} & set(DGPS[name].__module__.split("."))]
-CURVES = [name for name in SIMULATED if name not in TROUBLES and simulate(name).curve]
+CURVES = [name for name in SIMULATED if name not in (*TROUBLES, "kennedy") and simulate(name).curve]
 
 
 @pytest.mark.parametrize("name", SIMULATED)

@@ -38,7 +38,8 @@ OUTCOMES = {
 @pytest.mark.filterwarnings("ignore::adrf_robust_dml.DataWarning")
 @pytest.mark.parametrize("outcome", OUTCOMES)
 @pytest.mark.parametrize(
-    "method", [name for name in METHODS if name not in ("joint_adrf", "command")]
+    "method",
+    [name for name in METHODS if not name.startswith(("joint_", "command", "mgcv", "bart"))],
 )
 def test_every_method_gives_the_mean_or_refuses(method, outcome):
     kind, (draw, mean, allowed) = unwrap(METHODS[method]), OUTCOMES[outcome]

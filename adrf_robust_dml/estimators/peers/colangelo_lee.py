@@ -97,7 +97,9 @@ class ColangeloLee(PlainCurveEstimator):
         return predicted + kernel * (sample.y - predicted) / density
 
     def _predict(self, points: Floats) -> Floats:
-        scores = map(self._scores, points[:, 0])
+        scores = np.array([self._scores(dose) for dose in points[:, 0]])
+        if points is self._points:  # The intervals need them again.
+            self._grid_scores = scores
         return np.array([np.average(each, weights=self._sample.weights) for each in scores])
 
     def _slopes(self, points: Floats, curve: Floats) -> Floats:
@@ -125,7 +127,7 @@ class ColangeloLee(PlainCurveEstimator):
         """
         self._check_interval(level)
         sample = self._sample
-        scores = np.array([self._scores(dose) for dose in self.grid_]) - self.curve_[:, None]
+        scores = self._grid_scores - self.curve_[:, None]
         errors = np.linalg.norm(cluster_sums(scores * sample.weights, sample.units), axis=1)
         comparisons = len(errors) if uniform else 1
         margins = norm.isf((1 - level) / 2 / comparisons) * errors / len(sample.y)
