@@ -58,7 +58,8 @@ class Part:
             "another split": {"the number of shards": self.shard.count},
             "other versions": stated["versions"] | stated["libraries"],
             "another source": {"the code of adrf-robust-dml": stated["source_hash"]},
-            "other source or data files": stated["shard"]["inputs"],
+            "other source or data files": stated.get("inputs", {}),
+            "other inputs": {"the keys of its fits": stated["shard"]["keys"]},
         }
 
 
@@ -146,8 +147,10 @@ def _merged_manifest(parts: list[Part], tally: Tally) -> dict[str, Any]:
     for key in ("commit", "cpu"):
         found = list(dict.fromkeys(part.manifest[key] for part in parts))
         merged[key] = found if len(found) > 1 else found[0]
+    own = ("rows", "commit", "cpu", "folders")  # A replay starts in the first shard's folders.
     merged["shards"] = [
-        {"share": str(part.shard)} | {key: part.manifest[key] for key in ("rows", "commit", "cpu")}
+        {"share": str(part.shard)}
+        | {key: part.manifest[key] for key in own if key in part.manifest}
         for part in parts
     ]
     return merged

@@ -156,7 +156,7 @@ def run_experiment(
             described = manifest_record(manifest, size, tally.failed)
             if shard:
                 described["shard"] = {"share": str(shard), "values": plan.values}
-                described["shard"] |= {"all_rows": plan.size, "inputs": _inputs(plan, key_of)}
+                described["shard"] |= {"all_rows": plan.size, "keys": _digest(plan, key_of)}
                 rows = ((row, key_of(fit), fit, outcome_of(fit)) for row, fit in shard.rows(plan))
                 described["shard"]["checksum"] = write_outcomes(folder, described, rows)
             write_manifest(folder, described)
@@ -165,7 +165,7 @@ def run_experiment(
     return Finished(folder / named.csv_name, size, missing, tally)
 
 
-def _inputs(plan: Plan, key_of: Keys) -> dict[str, str]:
-    """A hash of each of the user's files, and last of all else that enters the fits' keys."""
+def _digest(plan: Plan, key_of: Keys) -> str:
+    """A hash of all that the fits depend on, which is the same for every shard."""
     keys = "".join(key_of(fit) for fit in plan.fits() if fit.seed == plan.seeds[0])
-    return key_of.hashes | {"what the fits depend on": sha256(keys.encode()).hexdigest()}
+    return sha256(keys.encode()).hexdigest()

@@ -88,7 +88,8 @@ figures: {name: f, x: n, y: rmse, hue: method}
     assert "2 computed, 6 from the cache" in go("--out", "joined").out
 
 
-def test_the_manifest_names_every_machine_and_commit(adrf, go, monkeypatch):
+def test_the_manifest_names_every_machine_and_commit(adrf, go, write, monkeypatch):
+    write("mine.yaml", "{name: mine, seeds: 2, data: {dgp: parabola, n: 60}, methods: naive_ll}")
     for k in (1, 2):
         monkeypatch.setattr(manifest, "cpu_name", lambda k=k: f"chip {k}")
         monkeypatch.setattr(manifest, "_commit", lambda k=k: [None, "abc"][k - 1])
@@ -123,11 +124,11 @@ def test_a_bad_shard_is_refused_by_name(adrf, go, write, monkeypatch):
             path.write_bytes(damaged)
             refused("(shard 1/3) is damaged")
         path.write_bytes(intact)
-    for name, word in (("theirs.py", "theirs"),):
+    for name in ("theirs.py", "doses.csv"):
         intact = Path(name).read_text()
         write(name, intact + "2\n")
         first()
-        refused("(shard 1/3) is from other source or data files", word)
+        refused("(shard 1/3) is from other source or data files", name)
         write(name, intact)
     for name, other, word in (
         ("versions", lambda: {"python": "3.0"}, "python (3.0 against"),
