@@ -147,7 +147,7 @@ class Command(BaseEstimator):
             If the program fails or writes a bad curve. The message ends with its stderr's end.
         """
         for fitted in ("grid_", "curve_"):  # A refit that fails must not leave the old curve.
-            vars(self).pop(fitted, None)
+            self.__dict__.pop(fitted, None)
         words = self.words()
         data = _table(X, treatment=treatment, y=y, groups=groups, sample_weight=sample_weight)
         grid = make_grid(self.grid, data[["treatment"]].dropna().to_numpy(float))[:, 0]
