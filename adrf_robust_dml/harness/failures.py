@@ -22,7 +22,8 @@ def _as_imported(frame: re.Match[str]) -> str:
     return min(below, key=lambda each: len(each.parts), default=path).as_posix()
 
 
-def _portable(text: str) -> str:
+def portable(text: str) -> str:
+    """A traceback without this machine's folders, and with its middle cut if it is long."""
     text = _FRAME.sub(_as_imported, text).strip().encode(errors="backslashreplace").decode()
     if len(text) <= _LONGEST_TRACEBACK:
         return text
@@ -34,4 +35,4 @@ def raised(error: BaseException, stage: str) -> Outcome:
     """The outcome of a fit that raised ``error``."""
     message = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_MESSAGE]
     text = "".join(traceback.format_exception(error))
-    return Outcome(error=_portable(message), stage=stage, traceback=_portable(text))
+    return Outcome(error=portable(message), stage=stage, traceback=portable(text))

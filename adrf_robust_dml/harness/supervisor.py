@@ -22,6 +22,7 @@ from adrf_robust_dml.core.programs import with_stderr
 from adrf_robust_dml.harness.chores import Chore
 from adrf_robust_dml.harness.fits import Fit, Outcome
 from adrf_robust_dml.harness.processes import Forked, end, has_one_thread, spawn
+from adrf_robust_dml.harness.trail import Trail, start_trail
 from adrf_robust_dml.harness.worker import Progress
 
 _ATTEMPTS = 3  # Our choice: a fit that loses three workers running is taken to be the cause.
@@ -34,10 +35,11 @@ _RAN_OUT = re.compile(
 
 
 class _WorkerLost(Exception):
-    def __init__(self, timed_out: bool, reason: str, last: Progress) -> None:
+    def __init__(self, timed_out: bool, reason: str, last: Progress, calls: str) -> None:
         self.timed_out = timed_out
         error = with_stderr(reason, last.stderr)
-        self.outcome = Outcome(error=error, stage=last.stage, traceback=last.stderr or None)
+        traceback = "\n".join(filter(None, [calls and f"{calls}\n{reason}", last.stderr]))
+        self.outcome = Outcome(error=error, stage=last.stage, traceback=traceback or None)
 
 
 def load_machine_code() -> None:
@@ -64,6 +66,8 @@ class _Worker:
         self._process = start(self._scratch)
         self._ending = Lock()
         self._is_warm = False
+        self._trail: Trail | None = None
+        self._timeout: float | None = None
         self.is_used = False
         self.growth = 0
 
@@ -71,6 +75,10 @@ class _Worker:
         if timeout is not None and not self._is_warm:
             self.ask(load_machine_code, None)  # Starting up must not count against the fit.
             self._is_warm = True
+        if not self.is_used or timeout != self._timeout:
+            self._timeout = timeout
+            if path := self.ask(partial(start_trail, timeout), None):
+                self._trail = Trail(path)
         self.is_used = True
         return self.ask(fit, timeout)
 
@@ -97,11 +105,11 @@ class _Worker:
             value, self.growth = message
             return value
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            self.stop()
+            calls = self.stop()
             reason = f"crashed its worker (exit code {process.returncode})"
             if timed_out := expired.is_set():
                 reason = f"timed out after {timeout:g} s"
-            raise _WorkerLost(timed_out, reason, last) from None
+            raise _WorkerLost(timed_out, reason, last, calls) from None
         finally:
             alarm.cancel()
 
@@ -110,11 +118,13 @@ class _Worker:
             end(self._process)
             shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def stop(self) -> None:
+    def stop(self) -> str:
+        """End the process, and give the calls that it was in, if it wrote them."""
         self._end()
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             with suppress(OSError):
                 pipe.close()
+        return self._trail.close() if self._trail else ""
 
 
 class WorkerPool:

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from adrf_robust_dml.core.programs import SUPERVISION
 from adrf_robust_dml.harness.keeper import fork_worker
+from adrf_robust_dml.harness.trail import WRITER
 
 
 class Progress(NamedTuple):
@@ -78,12 +79,20 @@ def serve(scratch: Path) -> None:
 
     from adrf_robust_dml.harness.evaluate import Evaluator
 
-    evaluate = Evaluator(on_stage=lambda stage: send(Progress(stage)))
+    def enter(stage: str) -> None:
+        WRITER.clear()
+        send(Progress(stage))
+
+    evaluate = Evaluator(on_stage=enter)
     SUPERVISION.scratch = scratch
     SUPERVISION.on_stderr = lambda end: send(Progress(evaluate.stage, end))
     gc.freeze()  # The libraries' objects never die, so the collector need not visit them.
     at_start = _resident_bytes()
     while True:
         request = inbox.get()
-        value = request() if callable(request) else evaluate(request)
+        if callable(request):
+            value = request()
+        else:
+            with WRITER.watching():
+                value = evaluate(request)
         send(Reply(value, _resident_bytes() - at_start))
