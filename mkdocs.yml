@@ -24,6 +24,7 @@ nav:
       - docs/causes.md
   - Experiments and code:
       - docs/leaderboard.md
+      - docs/new-method.md
       - docs/configs.md
       - docs/extending.md
       - docs/performance.md
