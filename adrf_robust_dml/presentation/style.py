@@ -149,9 +149,17 @@ def plain_log_ticks(axes: Axes) -> None:
     axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
+def _letters(name: str) -> str:
+    """The same for a method's name and for its label in a paper, such as RobustADRF."""
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+_MAIN_BY_LETTERS = {_letters(name): look for name, look in _MAIN.items()}
+
+
 def _method_style(method: str) -> dict[str, Any]:
     """A method that is in neither list gets a look from its name, the same on every run."""
-    if main := _MAIN.get(method.removesuffix("_ts")):
+    if main := _MAIN_BY_LETTERS.get(_letters(method.removesuffix("_ts"))):
         return {"color": main[0], "marker": main[1], "linestyle": "-"}
     k = _OTHERS.index(method) if method in _OTHERS else crc32(method.encode())
     return {"color": _MUTED[k % len(_MUTED)], "marker": _MARKERS[k % 10], "linestyle": "--"}
