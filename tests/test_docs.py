@@ -1,9 +1,12 @@
 """The manual's commands and snippets run, and its links and lists are current."""
 
+import os
 import re
 import shlex
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from conftest import ROOT
 
@@ -20,6 +23,22 @@ BLOCK = re.compile(r"(?:as `([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
     [("extending", "results/plugins/plugins.csv"), ("spec", "second/spec.yaml")],
 )
 def test_the_page_runs_from_top_to_bottom(adrf, page, result):
+    follow(adrf, page)
+    assert Path(result).exists()
+
+
+def test_a_new_method_gets_a_papers_table_and_figure(adrf, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    follow(adrf, "new-method")
+    included = re.findall(r"\{(results/.*)\}", Path("paper.tex").read_text())
+    assert [Path(each).exists() for each in included] == [True] * 3
+    assert "Outliers & Method & RMSE & Coverage & Width" in Path(included[0]).read_text()
+    both = pd.read_csv("results/both/both.csv").groupby("method")[["rmse", "coverage", "width"]]
+    assert both.get_group("script").to_numpy() == pytest.approx(both.get_group("class").to_numpy())
+
+
+def follow(adrf, page):
+    """Save the page's files, and run its snippets and commands."""
     namespace = {}
     for file, language, code in BLOCK.findall((ROOT / f"docs/{page}.md").read_text("utf-8")):
         if file:
@@ -29,7 +48,6 @@ def test_the_page_runs_from_top_to_bottom(adrf, page, result):
         else:
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert (program, adrf(*arguments).code) == ("adrf", 0)
-    assert Path(result).exists()
 
 
 def test_the_readmes_commands_and_snippet_run(adrf):
