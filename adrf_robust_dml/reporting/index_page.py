@@ -63,11 +63,12 @@ def _opening(results: Results) -> str:
     wins = Counter({describe(table.columns, x): len(n) for x, n in groups(leading, table.columns)})
     if not wins:
         return words
+    if len(scenarios) == 1:
+        return f"{words} Best by {value}, or tied with the best: {'; '.join(wins)}."
     counts = wins.most_common()
     cut = counts[:_MOST_NAMES][-1][1]  # No method is left out for one with the same count.
-    leaders = [f"{name} in {count}" for name, count in counts if count >= cut]
-    named = "; ".join(leaders if len(scenarios) > 1 else wins)
-    return f"{words} Best by {value}, or tied with the best: {named}."
+    leaders = "; ".join(f"{name} in {count}" for name, count in counts if count >= cut)
+    return f"{words} Most often best by {value}, or tied with the best: {leaders}."
 
 
 def _overview(results: Results) -> list[Markup]:

@@ -69,9 +69,9 @@ def _default_figures(results: Results) -> list[Figure]:
         return []
     if rivals == 1:
         return [figure(kind="bars", x=scenario[:1], hue=scenario[1:])]
-    if scenarios > _MOST_BAR_PANELS:
+    if scenarios > _MOST_BAR_PANELS or methods != ["method"]:  # Variants share a colour.
         return [figure(kind="ranking")]
-    return [figure(kind="bars", x=["method"], hue=methods if methods[1:] else [], panels=scenario)]
+    return [figure(kind="bars", x=methods, panels=scenario)]
 
 
 @dataclass

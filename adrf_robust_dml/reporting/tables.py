@@ -87,7 +87,7 @@ def laid_out(
         rows.setdefault(row, {})[len(down) + list(columns).index(column)] = entry
     header = [*(renamed(spec, factor) for factor in down), *columns.values()]
     body = []
-    marks = {}
+    marks: dict[tuple[int, int], str] = {}
     for k, (row, cells) in enumerate(rows.items()):
         texts = [cells[c].text if c in cells else "" for c in range(len(down), len(header))]
         body.append([*(renamed(spec, level) for level in row), *texts])
