@@ -67,7 +67,7 @@ extras_for() {
         *) settings=$(settings_of "$what" "$@") ;;
     esac
     case "$settings" in *econml_* | *doubleml_* | *causalml_*) echo peers ;; esac
-    case "$settings" in *lightgbm*) echo lightgbm ;; esac
+    case "$settings" in *lightgbm* | *shift_l1*) echo lightgbm ;; esac
     case "$settings" in *--scheduler*) echo cluster ;; esac
 }
 

@@ -2,7 +2,7 @@ name: leaderboard
 suite: leaderboard
 title: RobustADRF and its strongest peers on the designs of other papers, clean and dirty
 seeds: 20
-skip_missing: true  # mgcv and BART need R, EconML the extra peers, and IHDP its file.
+skip_missing: true  # mgcv and BART need R, EconML and shift_l1 the extra peers, and IHDP its file.
 data:
   - {dgp: [colangelo_lee, hirano_imbens, vcnet, ihdp], p: [0, 0.1]}
   - {dgp: cork, shape: sublinear, label: cork_sublinear, p: [0, 0.1]}
@@ -15,6 +15,7 @@ methods:
   - bart
   - bart_robust
   - shift
+  - shift_l1
   - econml_spline
   - econml_spline_huber
   - colangelo_lee

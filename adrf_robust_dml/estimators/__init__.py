@@ -71,6 +71,7 @@ _BUILT_IN = {
     "standard_dml": _Method("paper.dml.StandardDML"),
     "naive_ll": _Method("paper.local.NaiveLL"),
     "shift_tukey": _Method("paper.shift.SHIFT", loss="tukey"),
+    "shift_l1": _Method("paper.shift.SHIFT", outcome_model="lightgbm_l1"),
     "qte_25": _Method("paper.dml.QuantileDML", tau=0.25),
     "qte_75": _Method("paper.dml.QuantileDML", tau=0.75),
     "winsor_dml_raw": _Method("paper.dml.RawWinsorDML"),

@@ -10,11 +10,16 @@ from adrf_robust_dml.core.names import require, resolve
 from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.config import Experiment, as_list
+from adrf_robust_dml.nuisance.learners import LEARNERS
 
 
 def check_available(noun: str, name: str, table: Mapping[str, Callable[..., Any]]) -> None:
     """Raise ``UnavailableError`` if a library, a program or a file that it needs is missing."""
-    function = unwrap(resolve(noun, name, table))
+    build = resolve(noun, name, table)
+    for setting in getattr(build, "keywords", {}).values():  # Those that the name stands for.
+        if isinstance(setting, str) and setting in LEARNERS:
+            LEARNERS[setting]()
+    function = unwrap(build)
     for module, extra in getattr(function, "requires", {}).items():
         require(module, extra)
     if hasattr(function, "check_available"):

@@ -37,9 +37,22 @@ class _RMethod(Command):
     package: ClassVar[str]
 
     def __init__(self, *, robust: bool = False, grid: Any = None, random_state: Any = None) -> None:
-        self.robust = robust
-        self.grid = grid
-        self.random_state = random_state
+        super().__init__(
+            f"Rscript --default-packages=stats,utils,methods {self.script}",
+            grid=grid,
+            random_state=random_state,
+            working_directory=str(_SCRIPTS),
+            robust=robust,
+        )
+
+    @property
+    def robust(self) -> bool:
+        """Kept among the settings that go to the script."""
+        return self.settings["robust"]
+
+    @robust.setter
+    def robust(self, value: bool) -> None:
+        self.settings["robust"] = value
 
     @classmethod
     def program_versions(cls) -> dict[str, str]:
@@ -53,21 +66,16 @@ class _RMethod(Command):
         if f"r-{cls.package}" not in cls.program_versions():
             raise UnavailableError(_NOT_INSTALLED)
 
-    def fit(self, X: Any, y: Any, *, treatment: Any, **design: Any) -> Any:
-        """As ``Command.fit``. The scripts refuse weights, groups and blanks."""
+    def words(self) -> list[str]:
+        """Find Rscript, or raise an ``InputError`` that says how to install it.
+
+        Returns
+        -------
+        list of str
+            Its full path, and its arguments.
+        """
         self.check_available()
-        self.run = f"Rscript --default-packages=stats,utils,methods {self.script}"
-        self.working_directory = str(_SCRIPTS)
-        self.settings = {"robust": bool(self.robust)}
-        return super().fit(X, y, treatment=treatment, **design)
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings by name."""
-        return super(Command, self).get_params(deep)
-
-    def set_params(self, **params: Any) -> Any:
-        """Change settings."""
-        return super(Command, self).set_params(**params)
+        return super().words()
 
 
 class Mgcv(_RMethod):
