@@ -37,7 +37,7 @@ def _processor_seconds() -> float:
     return times.children_user + times.children_system
 
 
-def main(fits: Annotated[int, typer.Option(min=2)] = 40) -> None:
+def main(fits: Annotated[int, typer.Option(min=2)] = 20) -> None:
     """``adrf run`` from start to exit, with its report. Half of the loop runs on either side."""
     if not shutil.which("Rscript"):
         print("Skipped: Rscript is not on PATH.")
