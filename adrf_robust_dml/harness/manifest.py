@@ -12,7 +12,7 @@ from adrf_robust_dml.core.errors import InputError
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.core.versions import versions
 from adrf_robust_dml.harness.config import Experiment, parse_experiment
-from adrf_robust_dml.harness.fingerprint import PACKAGE, source_hash
+from adrf_robust_dml.harness.source import PACKAGE, source_hash
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -13,7 +13,7 @@ from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.cache import CACHE_FOLDER
 from adrf_robust_dml.harness.chores import DoChores, in_turn
 from adrf_robust_dml.harness.config import Experiment, Figure
-from adrf_robust_dml.harness.fingerprint import PACKAGE, hash_files
+from adrf_robust_dml.harness.source import PACKAGE, hash_files
 from adrf_robust_dml.reporting.figure_kinds import FIGURE_KEYS
 from adrf_robust_dml.reporting.index_page import PAGE, AnyTable, write_page
 from adrf_robust_dml.reporting.paired_table import paired_tables
