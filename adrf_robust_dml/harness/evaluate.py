@@ -128,7 +128,7 @@ class Evaluator:
 
     def _load_code(self, fit: Fit, grid: Floats | None) -> None:
         """A bundled estimator's first fit imports and compiles, which is not the method's cost."""
-        kind = unwrap(resolve("method", fit.method.name, METHODS))
+        kind: Any = unwrap(resolve("method", fit.method.name, METHODS))
         is_ours = fit.method.name in METHODS and issubclass(kind, Estimator)
         if is_ours and fit.method.name not in self._loaded:
             self._loaded.add(fit.method.name)

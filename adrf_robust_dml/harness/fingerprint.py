@@ -15,7 +15,6 @@ from adrf_robust_dml.core.versions import (
     versions,
     with_requirements,
 )
-from adrf_robust_dml.harness.available import program_versions
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.inputs import Inputs
 from adrf_robust_dml.harness.plugins import plugin_modules, trace
@@ -47,6 +46,8 @@ class Keys:
         The config's. The default is the working folder.
     declared : iterable of str
         The config's ``files``, which enter every key.
+    programs : dict, optional
+        For some methods' names, the versions of the programs that they run.
 
     Attributes
     ----------
@@ -59,7 +60,11 @@ class Keys:
     """
 
     def __init__(
-        self, choices: Iterable[Choice], folder: str | None = None, declared: Iterable[str] = ()
+        self,
+        choices: Iterable[Choice],
+        folder: str | None = None,
+        declared: Iterable[str] = (),
+        programs: dict[str, dict[str, str]] | None = None,
     ) -> None:
         choices = list(choices)
         self._inputs = Inputs(Path(folder or Path.cwd()))
@@ -70,7 +75,7 @@ class Keys:
         self.hashes = dict(self._inputs.hashes)
         self.plugins = {module: trace(module) for module in plugin_modules(choices)}
         self.libraries = dict(_our_libraries())
-        self._programs = {choice.name: program_versions(choice.name) for choice in choices}
+        self._programs = programs or {}
         for found in self._programs.values():
             self.libraries |= found
         self._theirs = {}

@@ -13,7 +13,7 @@ from adrf_robust_dml.core.errors import InputError, unknown
 from adrf_robust_dml.core.names import resolve
 from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
-from adrf_robust_dml.harness.available import check_available, without_missing
+from adrf_robust_dml.harness.available import check_available, program_versions, without_missing
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.implied import ESTIMATES, with_implied_views
@@ -109,6 +109,8 @@ class Plan:
         Every way to take one choice from each block of measures.
     stored : Stored or None
         The rows of the run that the experiment extends.
+    programs : dict
+        For each method's name, the versions of any programs outside Python that it runs.
     skipped : list of str
         A line for each cause for which ``skip_missing`` left something out.
     seeds : range
@@ -142,6 +144,7 @@ class Plan:
         for kind, choices in ((DATA, self.data), (METHOD, to_fit)):
             for name in dict.fromkeys(choice.name for choice in choices):
                 check_available(kind.noun, name, kind.table)
+        self.programs = {method.name: program_versions(method.name) for method in to_fit}
         for method in to_fit:
             if method.name == "command" and self.folder:
                 if "working_directory" in method.settings:

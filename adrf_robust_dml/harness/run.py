@@ -101,7 +101,12 @@ def run_experiment(
     """
     share = shard or WHOLE
     named = shard.naming(plan.experiment) if shard else plan.experiment
-    key_of = Keys([*plan.data, *plan.methods, *plan.measures], plan.folder, plan.experiment.files)
+    key_of = Keys(
+        [*plan.data, *plan.methods, *plan.measures],
+        plan.folder,
+        plan.experiment.files,
+        plan.programs,
+    )
     with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
 
         def is_missing(fit: Fit) -> bool:

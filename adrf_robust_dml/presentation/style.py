@@ -37,6 +37,11 @@ _MAIN = {
     "shift_trailing": (SKY, "D"),
     "gnc_fixed_trailing": (RED, "s"),
     "robust_adrf": (BLACK, "o"),
+    "shift_l1": (SKY, "o"),
+    "mgcv": (ORANGE, "s"),
+    "mgcv_robust": (RED, "s"),
+    "bart": (GREY, "D"),
+    "bart_robust": (GREEN, "D"),
     "rx_learner": (BLUE, "o"),
     "rx_learner_huber": (RED, "s"),
     "x_learner": (GREY, "P"),
@@ -99,6 +104,7 @@ _AXIS_LABELS = {
     "mask_fraction": "Share of rows flagged",
     "location": "What is corrupted",
     "dgp": "Design",
+    "relative": "Error over the best method's",
     "ci": "Interval",
 }
 
