@@ -6,7 +6,6 @@ data:
   - {dgp: [confounded, colangelo_lee, hirano_imbens, vcnet], p: [0, 0.15]}
   - {dgp: [product_confounding, skewed_dose, unequal_noise, thresholds, dose_spread], p: 0.15}
   - {dgp: sinusoidal, p: 0.25}
-grid: own  # On hirano_imbens, RobustADRF's is mostly log-spaced and the others' is even.
 methods: [robust_adrf, econml_spline, econml_spline_huber, colangelo_lee, shift]
 measures: [curve_error]
 tables:

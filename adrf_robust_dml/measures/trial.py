@@ -104,12 +104,34 @@ class Trial:
         return np.gradient(self.curve, self.grid) if slope is None else slope
 
     def on_grid(self, values: Any) -> Floats:
-        """Interpolate to ``grid`` what the estimator gives at each point of its ``grid_``."""
+        """Interpolate to ``grid`` what the estimator gives at each point of its ``grid_``.
+
+        Parameters
+        ----------
+        values : array-like
+            One for each point of ``grid_``.
+
+        Returns
+        -------
+        ndarray
+            One for each point of ``grid``.
+        """
         values = np.asarray(values, dtype=float)
         return values if self.is_on_grid else interpolate(self.own.grid, values, self.grid)
 
     def limits(self, lower: Any, upper: Any) -> tuple[Floats, Floats]:
-        """Move limits from ``grid_`` to ``grid``, keeping their distances from the curve."""
+        """Move limits from ``grid_`` to ``grid``, keeping their distances from the curve.
+
+        Parameters
+        ----------
+        lower, upper : array-like
+            At each point of ``grid_``.
+
+        Returns
+        -------
+        tuple of ndarray
+            The same two at each point of ``grid``.
+        """
         lower, upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
         if self.is_on_grid:
             return lower, upper
