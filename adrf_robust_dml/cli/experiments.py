@@ -168,9 +168,11 @@ def _execute(
 ) -> bool:
     """Run one experiment and report on it; return whether every fit succeeded."""
     from adrf_robust_dml.harness.run import exclusive, run_experiment
+    from adrf_robust_dml.harness.stored import check_apart
 
     name = plan.experiment.name
     folder = options.out / name
+    check_apart(plan.experiment, folder)
     for line in plan.skipped:
         say(line)
     if plan.stored:
@@ -282,9 +284,11 @@ def merge(
     from adrf_robust_dml.harness.chores import in_turn
     from adrf_robust_dml.harness.merge import merge_parts, read_parts
     from adrf_robust_dml.harness.run import exclusive
+    from adrf_robust_dml.harness.stored import check_apart
 
     parts = read_parts(folders)
     folder = out / parts[0].experiment.name
+    check_apart(parts[0].experiment, folder)
     with exclusive(folder, partial(_waiting, folder)):
         merged = merge_parts(parts, folder, complain)
         _announce(folder.name, merged, f"from {len(parts)} shard{'s' * (len(parts) > 1)}")

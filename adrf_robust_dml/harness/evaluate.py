@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from inspect import Parameter
 from time import perf_counter, process_time
 from typing import Any
 
@@ -134,6 +135,14 @@ class Evaluator:
             self._loaded.add(fit.method.name)
             self._fitted(fit, grid)
 
+    def _takes_doses(self, fit: Fit, declared: Parameter) -> bool:
+        """Whether to give the method our grid. One that keeps its own is scored on ours even so."""
+        given = fit.method.settings.get("grid")
+        if declared.default is None or declared.default is declared.empty:
+            return given in (None, fit.grid)
+        # A plug-in's own default may be a count, and not doses. Only a DGP's grid displaces it.
+        return given is None and self._data.grid is not None
+
     def _fitted(self, fit: Fit, grid: Floats | None) -> Any:
         """The method sees what an analyst would have, and nothing of the truth."""
         data = self._data
@@ -141,8 +150,7 @@ class Evaluator:
         accepted = parameters(resolve("method", fit.method.name, METHODS))
         if "random_state" in accepted:
             settings["random_state"] = fit.seed
-        # A method that the config sets to another grid keeps it, and is scored on ours even so.
-        if "grid" in accepted and grid is not None and settings.get("grid") in (None, fit.grid):
+        if "grid" in accepted and grid is not None and self._takes_doses(fit, accepted["grid"]):
             settings["grid"] = grid.copy()
         if fit.method.name == "command":
             settings["working_directory"] = fit.folder

@@ -182,7 +182,7 @@ def merge_parts(parts: list[Part], folder: Path, on_notice: Callable[[str], None
                 offsets[json.loads(line)[0]] = spool.tell()
                 spool.write(line)
 
-        def stored() -> Iterator[tuple[str, Fit, Outcome]]:
+        def stored() -> Iterator[tuple[str | None, Fit, Outcome]]:
             for row in range(stated["shard"]["all_rows"]):
                 spool.seek(offsets[row])
                 _, key, fit, outcome = json.loads(spool.readline())
@@ -197,7 +197,9 @@ def merge_parts(parts: list[Part], folder: Path, on_notice: Callable[[str], None
             write_manifest(folder, _merged_manifest(parts, tally))
         with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
             for key, _, outcome in stored():
-                cache.put(key, outcome)
-    if experiment.timed and len({part.manifest["cpu"] for part in parts}) > 1:
+                if key:
+                    cache.put(key, outcome)
+    has_timings = experiment.timed or "cpu_seconds" in values
+    if has_timings and len({part.manifest["cpu"] for part in parts}) > 1:
         on_notice("The shards ran on different processors, so their timings are not comparable.")
     return Finished(folder / experiment.csv_name, len(offsets), 0, tally)

@@ -23,6 +23,8 @@ def _set_where_taken(document: dict[str, Any], key: str, value: Any) -> None:
             for name in as_list(block[kind.name_key]):
                 declared = ["dgp"] * (kind is DATA)
                 declared += parameters(resolve(kind.noun, name, kind.table))
+                # A command, or a plug-in with **settings, declares none of those that it is given.
+                declared += [each for each in block if each not in (kind.name_key, "label")]
                 valid += [
                     f"{chosen}.{each}" if chosen in (section, name) else each for each in declared
                 ]

@@ -15,6 +15,7 @@ from adrf_robust_dml.dgps import DGPS
 from adrf_robust_dml.estimators import METHODS
 from adrf_robust_dml.harness.available import check_available, program_versions, without_missing
 from adrf_robust_dml.harness.config import MAX_FITS, Block, Experiment, as_list
+from adrf_robust_dml.harness.fingerprint import Keys
 from adrf_robust_dml.harness.fits import Choice, Fit
 from adrf_robust_dml.harness.implied import ESTIMATES, with_implied_views
 from adrf_robust_dml.harness.inputs import require_files
@@ -190,6 +191,11 @@ class Plan:
 
     def _fit(self, data: Choice, method: Choice, measures: tuple[Choice, ...], seed: int) -> Fit:
         return Fit(data, method, measures, seed, self.experiment.timed, self.folder, self._grid)
+
+    def cache_keys(self) -> Keys:
+        """The keys of this plan's fits, from the user's files as they are now."""
+        choices = [*self.data, *self.methods, *self.measures]
+        return Keys(choices, self.folder, self.experiment.files, self.programs)
 
     def fits(self) -> Iterator[Fit]:
         """Every fit, lazily, in the order of the CSV's rows."""

@@ -92,12 +92,6 @@ def replaying(
         # A CSV that was sorted or cut would otherwise have another fit replayed in its name.
         if fit is None or not is_row_of(fit, recorded):
             raise InputError(f"row {number} of {path} is not the one that the run wrote there")
-        keys = Keys(
-            [*plan.data, *plan.methods, *plan.measures],
-            plan.folder,
-            experiment.files,
-            plan.programs,
-        )
-        if changes := ", ".join(_changes(manifest, keys)):
+        if changes := ", ".join(_changes(manifest, plan.cache_keys())):
             on_notice(f"Changed since the run, so the result may differ: {changes}")
         yield number, fit, recorded

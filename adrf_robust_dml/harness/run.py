@@ -101,12 +101,7 @@ def run_experiment(
     """
     share = shard or WHOLE
     named = shard.naming(plan.experiment) if shard else plan.experiment
-    key_of = Keys(
-        [*plan.data, *plan.methods, *plan.measures],
-        plan.folder,
-        plan.experiment.files,
-        plan.programs,
-    )
+    key_of = plan.cache_keys()
     with closing(Cache(folder / CACHE_FOLDER / "fits.sqlite")) as cache:
 
         def is_missing(fit: Fit) -> bool:
@@ -130,6 +125,10 @@ def run_experiment(
             if plan.stored:
                 plan.stored.check(fit, stored)
             return stored
+
+        def own_key(fit: Fit) -> str | None:
+            """None for a row of the run that this one extends, which other code may have made."""
+            return None if plan.stored and plan.stored.outcome(fit) else key_of(fit)
 
         def outcomes() -> Iterator[tuple[Fit, Outcome]]:
             return ((fit, outcome_of(fit)) for _, fit in share.rows(plan))
@@ -162,7 +161,7 @@ def run_experiment(
             if shard:
                 described["shard"] = {"share": str(shard), "values": plan.values}
                 described["shard"] |= {"all_rows": plan.size, "keys": _digest(plan, key_of)}
-                rows = ((row, key_of(fit), fit, outcome_of(fit)) for row, fit in shard.rows(plan))
+                rows = ((row, own_key(fit), fit, outcome_of(fit)) for row, fit in shard.rows(plan))
                 described["shard"]["checksum"] = write_outcomes(folder, described, rows)
             write_manifest(folder, described)
     if shard:

@@ -94,9 +94,9 @@ def check_free(folder: Path, shard: Shard | None) -> None:
 
 
 def write_outcomes(
-    folder: Path, manifest: dict[str, Any], rows: Iterable[tuple[int, str, Fit, Outcome]]
+    folder: Path, manifest: dict[str, Any], rows: Iterable[tuple[int, str | None, Fit, Outcome]]
 ) -> str:
-    """Store each fit's place, cache key, settings and unrounded outcome.
+    """Store each fit's place, cache key if it has one, settings and unrounded outcome.
 
     Returns a checksum of them and of the manifest, so that damage to either shows.
     """

@@ -16,11 +16,27 @@ from adrf_robust_dml.harness.rows import cell_text
 _CHECKSUMS = {"data_checksum": "other data", "grid_checksum": "another grid or truth"}
 
 
+def _place(name: str) -> Path:
+    return bundled.RESULTS / name if name in bundled.names() else Path(name)
+
+
 def _folder(name: str) -> Path:
-    folder = bundled.RESULTS / name if name in bundled.names() else Path(name)
-    if not (folder / MANIFEST).is_file():
+    if not ((folder := _place(name)) / MANIFEST).is_file():
         raise InputError(f"extends should be leaderboard or a result folder; {folder} holds none")
     return folder
+
+
+def check_apart(experiment: Experiment, folder: Path) -> None:
+    """Refuse to write over the stored rows, among which a new method would never be refitted."""
+    if experiment.extends and _place(experiment.extends).resolve() == folder.resolve():
+        raise InputError(
+            f"{folder} holds the results that this config extends. "
+            "Give the config a name of its own, or use another --out"
+        )
+
+
+def _labels(block: dict[str, Any]) -> list[Any]:
+    return as_list(block.get("label") or block.get("name"))
 
 
 def extended(document: Any, config_folder: Path) -> Any:
@@ -33,13 +49,17 @@ def extended(document: Any, config_folder: Path) -> Any:
     own = [{"name": m} if isinstance(m, str) else m for m in as_list(document.get("methods") or [])]
     methods = base["methods"] + [block for block in own if block not in base["methods"]]
     # The tables and figures must tell a new method's settings apart, and not average over them.
-    blocks = [block for block in own if isinstance(block, dict)]
-    labels = [block.get("label", block.get("name")) for block in blocks]
+    blocks = [block for block in methods if isinstance(block, dict)]
+    labels = [label for block in blocks for label in _labels(block)]
+    new = [label for block in blocks[len(base["methods"]) :] for label in _labels(block)]
     varied = [
         key
-        for block, label in zip(blocks, labels, strict=True)
+        for block in blocks
+        for label in _labels(block)
         for key, levels in block.items()
-        if key not in ("name", "label") and (len(as_list(levels)) > 1 or labels.count(label) > 1)
+        if label in new
+        and key not in ("name", "label")
+        and (len(as_list(levels)) > 1 or labels.count(label) > 1)
     ]
     for view in (*base["tables"], *base["figures"]):
         for side in ("rows", "columns", "hue"):

@@ -6,6 +6,7 @@ import pandas as pd
 from adrf_robust_dml.core.types import Probability
 from adrf_robust_dml.dgps.dataset import checksum, fit_keywords
 from adrf_robust_dml.measures.estimates import curve_limits
+from adrf_robust_dml.measures.intervals import interval_scores
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
@@ -30,11 +31,7 @@ def pointwise_coverage(trial: Trial, level: Probability = 0.95) -> Measured:
     lower, upper = curve_limits(trial, level)
     if np.isnan(lower).all():
         return {}
-    truth = trial.true_curve
-    return {
-        "coverage": np.mean((lower <= truth) & (truth <= upper)),
-        "width": np.mean(upper - lower),
-    }
+    return interval_scores(lower, upper, trial.true_curve)
 
 
 @measure("cpu_seconds")

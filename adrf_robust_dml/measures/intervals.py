@@ -14,7 +14,7 @@ from adrf_robust_dml.measures.refitting import refitted_interval
 from adrf_robust_dml.measures.trial import Measured, Trial, measure
 
 
-def _scored(lower: Floats, upper: Floats, truth: Floats) -> Measured:
+def interval_scores(lower: Floats, upper: Floats, truth: Floats) -> Measured:
     """The share of the intervals that hold their truth, and their mean width."""
     covered = (lower <= truth) & (truth <= upper)
     return {"coverage": covered.mean(), "width": np.mean(upper - lower)}
@@ -49,7 +49,7 @@ def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
 
     def scored(**option: bool) -> Measured:
         table = confint(level, **option)
-        return _scored(*trial.limits(table["lower"], table["upper"]), trial.true_curve)
+        return interval_scores(*trial.limits(table["lower"], table["upper"]), trial.true_curve)
 
     found = scored()
     if "uniform" in options or any(each.kind is each.VAR_KEYWORD for each in options.values()):
@@ -58,7 +58,9 @@ def coverage(trial: Trial, level: Probability = 0.95) -> Measured:
     if trial.data.slope and "slope" in options:
         table = confint(level, slope=True)
         lower, upper = trial.on_grid(table["lower"]), trial.on_grid(table["upper"])
-        found["slope_coverage"] = _scored(lower, upper, trial.data.slope(trial.grid))["coverage"]
+        found["slope_coverage"] = interval_scores(lower, upper, trial.data.slope(trial.grid))[
+            "coverage"
+        ]
     return found
 
 
@@ -107,7 +109,7 @@ def bootstrap_coverage(
         by_row = nuisance == "refitted_by_row"
         table = refitted_interval(trial, ci, n_boot, scale, level, by_row=by_row)
     truth = trial.true_curve - (scale != "outcome") * trial.true_curve.mean()
-    scores = _scored(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
+    scores = interval_scores(table["lower"].to_numpy(), table["upper"].to_numpy(), truth)
     gap = abs(np.mean(table["estimate"] - truth))
     return scores | {"level_gap": gap}
 
@@ -127,4 +129,4 @@ def bounds(trial: Trial) -> Measured:
     """
     if not hasattr(trial.estimator, "bounds_"):
         return {}
-    return _scored(*trial.limits(*trial.estimator.bounds_.T), trial.true_curve)
+    return interval_scores(*trial.limits(*trial.estimator.bounds_.T), trial.true_curve)

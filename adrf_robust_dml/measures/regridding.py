@@ -45,5 +45,5 @@ def interpolate(own: Floats, values: Floats, grid: Floats) -> Floats:
             return both[:, 0]
     raise InputError(
         f"the method's grid_ ({_span(own)}) does not span the experiment's grid ({_span(grid)}). "
-        "Let the method take grid, or set a narrower grid for the experiment"
+        "Let the method take grid=None, or set a narrower grid for the experiment"
     )

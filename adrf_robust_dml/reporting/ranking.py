@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 BEST = "best"
 TIED = "tied"
 UNRANKED = "unranked"
-_DEFAULT_LEVEL = 0.95
+DEFAULT_LEVEL = 0.95
 # What is best in each of the measures' columns. A column that is not here is not ranked.
 _AIMS = {
     "lowest": "rmse mae sup_error mase level_rmse inner_rmse squared_error_at false_rate_pct "
@@ -38,7 +38,9 @@ def _by_seed(rivals: dict[int, pd.DataFrame], value: str) -> pd.DataFrame:
     return pd.DataFrame(means).dropna(how="all").dropna(how="all", axis=1)
 
 
-def standings(rivals: dict[int, pd.DataFrame], value: str, aim: Any) -> dict[int, str]:
+def standings(
+    rivals: dict[int, pd.DataFrame], value: str, aim: Any, level: float = DEFAULT_LEVEL
+) -> dict[int, str]:
     """Mark the rivals of one scenario.
 
     Parameters
@@ -49,6 +51,8 @@ def standings(rivals: dict[int, pd.DataFrame], value: str, aim: Any) -> dict[int
         The column to rank by.
     aim : str or float
         As from ``aim_of``, or the number to be nearest to.
+    level : float, default 0.95
+        The intervals' nominal coverage.
 
     Returns
     -------
@@ -59,14 +63,10 @@ def standings(rivals: dict[int, pd.DataFrame], value: str, aim: Any) -> dict[int
     """
     if aim == "none" or len(rivals) < 2 or min((by_seed := _by_seed(rivals, value)).shape) < 2:
         return {}
-    rows = next(iter(rivals.values()))
-    stated = pd.to_numeric(rows.get("level", pd.Series()), errors="coerce").dropna()
-    level = stated.iloc[0] if len(stated) else _DEFAULT_LEVEL
-
     # The seeds on which a method fails may be the hard ones, so its mean is no match for others'.
     counts = pd.Series({k: rivals[k][value].count() for k in by_seed})
     eligible = by_seed.notna().all() & (counts == counts.max())
-    if value == "width" and "coverage" in rows:
+    if value == "width" and "coverage" in next(iter(rivals.values())):
         coverage = _by_seed(rivals, "coverage").reindex(columns=by_seed.columns)
         eligible &= coverage.mean() + _reach(coverage) >= level
     marks = dict.fromkeys(by_seed.columns[~eligible], UNRANKED)

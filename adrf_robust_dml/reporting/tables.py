@@ -11,7 +11,7 @@ from adrf_robust_dml.core.escaping import for_markdown
 from adrf_robust_dml.core.files import write_text
 from adrf_robust_dml.harness.config import Printed, Table
 from adrf_robust_dml.presentation.sheets import csv_text
-from adrf_robust_dml.reporting.ranking import aim_of, standings
+from adrf_robust_dml.reporting.ranking import DEFAULT_LEVEL, aim_of, standings
 from adrf_robust_dml.reporting.result_sheet import ResultSheet, legend
 from adrf_robust_dml.reporting.results import (
     Results,
@@ -139,6 +139,14 @@ def write_sheets(folder: Path, spec: Printed, sheets: list[ResultSheet], note: s
     return list(texts)
 
 
+def _level(results: Results, rivals: dict[int, pd.DataFrame]) -> float:
+    """The measures' confidence level. A method's or a DGP's ``level`` is something else."""
+    rows = next(iter(rivals.values()))
+    if "level" not in rows or not any("level" in block for block in results.experiment.measures):
+        return DEFAULT_LEVEL
+    return next(iter(pd.to_numeric(rows["level"], errors="coerce").dropna()), DEFAULT_LEVEL)
+
+
 class Pivot:
     """One of a config's tables, with the statistics of ``over_seeds`` in each cell.
 
@@ -194,7 +202,7 @@ class Pivot:
             for (value, *_), rivals in contests.items():
                 if (aim := table.best_for(value)) is None:
                     aim = "none" if pooled else aim_of(value)
-                self.marks |= standings(rivals, value, aim)
+                self.marks |= standings(rivals, value, aim, _level(results, rivals))
 
     def sheets(self) -> list[ResultSheet]:
         """The table as text: a sheet for each level of its ``split``."""

@@ -40,6 +40,14 @@ class Given(Line):
         return np.array(self.grid, dtype=float)
 
 
+class Counts(Line):
+    def __init__(self, grid=7):
+        self.grid = grid
+
+    def doses(self, treatment):
+        return np.linspace(-3, 3, self.grid)
+
+
 class Predicts(Line):
     def predict(self, doses):
         return doses
@@ -47,7 +55,7 @@ class Predicts(Line):
 
 @pytest.fixture
 def outcomes(monkeypatch):
-    for method in (Line, Given, Predicts):
+    for method in (Line, Given, Counts, Predicts):
         monkeypatch.setitem(METHODS, method.__name__, method)
 
     def run(*methods, dgp="parabola", assignments=(), **keys):
@@ -74,6 +82,13 @@ def test_a_curve_that_stops_short_fails(outcomes, dgp):
     assert "does not span the experiment's grid" in narrow.error
 
 
+@pytest.mark.parametrize("assignments", [[], ["grid=9"]])
+def test_a_plug_in_whose_grid_is_a_count_keeps_it(outcomes, assignments):
+    given, counts = outcomes("Given", "Counts", assignments=assignments)
+    assert counts.error is None
+    assert counts.values == pytest.approx(given.values, nan_ok=True)
+
+
 def test_predict_extends_a_curve_but_not_its_limits(outcomes):
     methods = "Given", {"name": "Predicts", "reach": 0.5}
     given, narrow = outcomes(*methods, measures="curve_error")
@@ -93,6 +108,12 @@ def test_predict_extends_a_curve_but_not_its_limits(outcomes):
 )
 def test_a_config_sets_the_grid(outcomes, method, keys, doses):
     assert outcomes(method, **keys)[0].details["estimates"]["dose"] == doses
+
+
+def test_set_reaches_the_settings_that_a_command_is_given():
+    methods = {"name": "command", "run": "fit", "knots": 5}
+    config = {"name": "x", "seeds": 1, "data": {"dgp": "parabola"}, "methods": methods}
+    assert with_overrides(parse_experiment(config), ["knots=9"]).methods[0]["knots"] == 9
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,21 @@ def test_only_the_new_method_is_fitted_and_all_are_ranked(adrf, board):
     assert adrf("diff", *files, "--partial", "mine.csv").code == 0
 
 
+def test_a_stored_method_is_kept_apart_from_its_new_settings_and_from_the_cache(adrf, board, write):
+    tuned = "{extends: results/board, methods: [{name: 'ours:Off', by: 1, label: old}]}"
+    ran = adrf("run", write("mine.yaml", tuned))
+    assert (ran.code, "a name of its own" in ran.err) == (2, True)
+
+    # Stored rows are those of the code that made them, so no cache may take them for this code's.
+    write("ours.py", PLUGINS.replace("+ self.by", "+ 10 * self.by"))
+    assert adrf("run", "mine.yaml", "--jobs", 1, "--shard", "1/1", "--out", "part").code == 0
+    assert adrf("merge", "part", "--out", "joined").code == 0
+    ranking = pd.read_csv("joined/board/tables/ranking.csv").query("metric == 'rank'")
+    assert ranking.set_index("by")["mean"].to_dict() == {2: 1, 1: 2}
+    assert adrf("run", "board.yaml", "--jobs", 1, "--out", "joined").code == 0
+    assert pd.read_csv("joined/board/board.csv")["level_rmse"].tolist() == [20, 20]
+
+
 def test_rows_from_other_data_or_another_grid_are_refused(adrf, board, write):
     for change, said in (("seeds=3", "seed 2"), ("grid=9", "grid"), ("timed=true", "timed")):
         ran = adrf("run", "mine.yaml", "--set", change)

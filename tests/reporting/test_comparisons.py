@@ -17,13 +17,16 @@ PLUGIN = """
     import numpy as np
 
     class Known:
-        def __init__(self, a=0, b=0, random_state=0):
-            self.loss = a + b + random_state
+        def __init__(self, a=0, b=0, level=0, random_state=0):
+            self.a, self.loss = a, a + b + random_state
 
         def fit(self, X, y, treatment):
             self.grid_ = np.linspace(-9, 9, 5)
             self.curve_ = np.zeros(5)
             return self
+
+    def covered(trial, level=0.95):
+        return {"coverage": trial.estimator.a}
 
     def loss(trial):
         found = trial.estimator.loss
@@ -47,12 +50,12 @@ def run(adrf, write):
     return study
 
 
-def marks(value, *columns, **others):
+def marks(value, *columns, level=0.95, **others):
     rivals = {
         k: pd.DataFrame({"seed": range(4), value: column} | {c: x[k] for c, x in others.items()})
         for k, column in enumerate(columns)
     }
-    return standings(rivals, value, aim_of(value))
+    return standings(rivals, value, aim_of(value), level)
 
 
 def test_ties_go_by_the_paired_error_and_not_by_each_mean_s_own():
@@ -69,8 +72,18 @@ def test_a_method_does_not_win_on_its_surviving_seeds():
 
 def test_coverage_is_best_at_its_level_and_width_counts_only_with_coverage():
     assert marks("coverage", 1.0, 0.94, 0.8, np.nan) == {1: "best"}
-    assert marks("coverage", 1.0, 0.94, 0.8, level=[0.8] * 3) == {2: "best"}
+    assert marks("coverage", 1.0, 0.94, 0.8, level=0.8) == {2: "best"}
     assert marks("width", 0.1, 1, 2, coverage=[0.5, 0.95, 1]) == {0: "unranked", 1: "best"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "measure", "best"), [({"level": 3}, {}, "0.950"), ({}, {"level": 0.8}, "0.800")]
+)
+def test_only_a_measure_s_level_is_the_nominal_one(run, setting, measure, best):
+    methods = [known(f"a{a}", a=a, **setting) for a in (1, 0.95, 0.8)]
+    table = {"name": "t", "value": "coverage", "errors": "none"}
+    run(methods, seeds=2, measures={"name": "known:covered", **measure}, tables=table)
+    assert f"**{best}" in (FOLDER / "tables/t.md").read_text("utf-8")
 
 
 def test_a_method_meets_the_variant_with_its_settings_or_else_each(run):
