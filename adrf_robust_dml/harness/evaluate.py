@@ -23,6 +23,7 @@ from adrf_robust_dml.harness.fits import Choice, Fit, Outcome
 from adrf_robust_dml.harness.grid import experiment_grid
 from adrf_robust_dml.harness.randomness import import_plugins, seeded
 from adrf_robust_dml.measures import MEASURES
+from adrf_robust_dml.measures.aligned import aligned
 from adrf_robust_dml.measures.trial import Trial
 from adrf_robust_dml.nuisance.crossfit import compiled_boosting, sharing
 
@@ -116,8 +117,9 @@ class Evaluator:
         details = {}
         for choice in fit.measures:
             function = resolve("measure", choice.name, MEASURES)
+            seen = trial if choice.name in MEASURES else aligned(trial)
             with seeded(fit.seed, f"measure {choice.name}"):
-                measured = function(trial, **checked(function, choice.settings))
+                measured = function(seen, **checked(function, choice.settings))
             for name, value in measured.items():
                 if isinstance(value, Mapping):
                     columns = np.broadcast_arrays(*map(np.atleast_1d, value.values()))

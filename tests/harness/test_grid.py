@@ -122,3 +122,20 @@ def test_set_reaches_the_settings_that_a_command_is_given():
 def test_what_is_no_grid_is_refused(outcomes, grid):
     with pytest.raises(InputError, match="grid: should be a count"):
         outcomes("Line", grid=grid)
+
+
+def from_attributes(trial):
+    """A plug-in measure that takes the estimator's grid for the trial's."""
+    fit = trial.estimator
+    return {
+        "worst": np.abs(fit.curve_ - trial.true_curve).max(),
+        "margin": np.mean(fit.confint(0.95)["upper"] - trial.true_curve),
+        "first": fit.grid_[0],
+        "own_first": trial.own.estimator.grid_[0],
+    }
+
+
+@pytest.mark.parametrize("points", [7, 12])  # The method's own grid has seven.
+def test_a_plug_in_measure_finds_the_estimators_results_on_the_grid(outcomes, points):
+    given, other = outcomes("Given", "Line", grid=points, measures=[f"{__name__}:from_attributes"])
+    assert other.values == pytest.approx(given.values | {"own_first": 3})
