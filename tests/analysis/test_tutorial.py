@@ -66,6 +66,6 @@ def test_the_commands_pages_call_of_analyse_runs(adrf, capsys):
 
 
 def test_the_commands_pages_experiments_run(adrf, capsys):
-    run(section("A first experiment", "On a cluster"), adrf, capsys)
+    run(section("A first experiment", "A job array"), adrf, capsys)
     assert Path("results/mine/figures/rmse.png").exists()
     assert Path("results/study/index.html").exists()
